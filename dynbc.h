@@ -385,8 +385,8 @@ typedef struct dynbc_krylov_options {
     dynbc_lanczos lanczos;
 } dynbc_krylov_options;
 
-/* Preconditioned conjugate gradients for a symmetric positive definite matrix. Creation builds the preconditioner and
- * borrows the matrix. A solve starts from the guess in x, and leaves x alone if it fails. `iterations` may be NULL. */
+/* Preconditioned conjugate gradients for a symmetric positive definite matrix. Creation copies the matrix and builds
+ * the preconditioner. A solve starts from the guess in x, and leaves x alone if it fails. `iterations` may be NULL. */
 typedef struct dynbc_cg dynbc_cg;
 DYNBC_API dynbc_cg *dynbc_cg_create(const dynbc_matrix *a, const dynbc_krylov_options *options, dynbc_error *err);
 DYNBC_API dynbc_status dynbc_cg_solve(dynbc_cg *cg, const double *b, double *x, int *iterations, dynbc_error *err);
@@ -455,7 +455,7 @@ typedef struct dynbc_options {
     dynbc_projection projection; /* how problem->initial gives the initial values */
     dynbc_reactions reactions;
     int surface_substeps; /* splittings: parts of each surface step, with data taken at their midpoints; default 1 */
-    int mean_bulk_load;   /* Strang splittings: the mean of the bulk loads at both ends, not the load at the midpoint */
+    int mean_bulk_load;   /* splittings: the mean of the bulk loads at both ends, not the load at the midpoint */
     dynbc_preconditioner preconditioner;
     dynbc_lanczos lanczos;
     dynbc_linear_solver_fn *linear_solver; /* replaces the preconditioner; BDF and Radau only */
@@ -525,7 +525,7 @@ DYNBC_API void dynbc_solver_free(dynbc_solver *solver);
  * Numbers keep all their digits and have a decimal point in every locale. Values must be finite. */
 
 typedef struct dynbc_picture {
-    int width, height; /* in pixels, from 160 to 4096; default 720, and three quarters of the width */
+    int width, height; /* in pixels, from 160 x 120 to 4096 x 4096; default 720, and 3/4 of the width */
     double min, max;   /* the range of the colours; default, when both are 0, that of the values */
     int show_mesh;
 } dynbc_picture;
@@ -562,3 +562,1973 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 }
 #endif
 #endif /* DYNBC_H */
+
+#if defined(DYNBC_IMPLEMENTATION) && !defined(DYNBC__IMPLEMENTED)
+#define DYNBC__IMPLEMENTED
+
+/* =====================================================================================================================
+ * SECTION base: errors, checked allocation, threads, vector instructions
+ * ================================================================================================================== */
+
+#include <errno.h>
+#include <float.h>
+#include <limits.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error "dynbc.h must be able to detect NaN: compile it without -ffast-math, -Ofast and -ffinite-math-only"
+#endif
+#if defined(DYNBC_MALLOC) != defined(DYNBC_FREE)
+#error "define both DYNBC_MALLOC and DYNBC_FREE, or neither"
+#elif !defined(DYNBC_MALLOC)
+#define DYNBC_MALLOC(size) malloc(size)
+#define DYNBC_FREE(pointer) free(pointer)
+#endif
+
+/* clang-format off */
+#ifdef __cplusplus
+#define DYNBC__ZERO {}
+#else
+#define DYNBC__ZERO {0}
+#endif
+/* clang-format on */
+
+#if defined(__GNUC__) && !defined(__MINGW32__)
+#define DYNBC__PRINTF(string, first) __attribute__((format(printf, string, first)))
+#else
+#define DYNBC__PRINTF(string, first)
+#endif
+
+#define DYNBC__PI 3.14159265358979323846
+#define DYNBC__COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
+
+static int dynbc__imin(int a, int b) { return a < b ? a : b; }
+static int dynbc__imax(int a, int b) { return a > b ? a : b; }
+static double dynbc__min(double a, double b) { return a < b ? a : b; }
+static double dynbc__max(double a, double b) { return a > b ? a : b; }
+static int dynbc__finite(double x) { return fabs(x) <= DBL_MAX; }
+
+/* Inside the library, a function that can fail returns 1 for success, or records the cause and returns 0. The first
+ * cause stands, so several calls can share one check. */
+DYNBC__PRINTF(3, 4) static void dynbc__record(dynbc_error *err, dynbc_status status, const char *format, ...)
+{
+    if (err->status != DYNBC_OK) return;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(err->message, sizeof err->message, format, arguments);
+    va_end(arguments);
+    err->status = status;
+}
+
+#define DYNBC__FAIL(...) (dynbc__record(__VA_ARGS__), 0)
+#define DYNBC__REQUIRE(err, condition, ...) ((condition) || DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, __VA_ARGS__))
+
+/* Puts the place, such as the name of a file, before the cause. A long place gives way, never the cause. */
+static void dynbc__add_place(dynbc_error *err, const char *place)
+{
+    const dynbc_error cause = *err;
+    const size_t length = strlen(place), cut = length > 160 ? length - 160 : 0;
+    if (cause.status == DYNBC_OK) return;
+    err->status = DYNBC_OK;
+    dynbc__record(err, cause.status, "%s%s: %s", cut ? "..." : "", place + cut, cause.message);
+}
+
+/* Ends every public call: hands its outcome to the caller. */
+static dynbc_status dynbc__report(const dynbc_error *outcome, dynbc_error *err)
+{
+    if (err) {
+        *err = *outcome;
+        if (err->status == DYNBC_OK) err->message[0] = '\0';
+    } else if (outcome->status != DYNBC_OK && outcome->status != DYNBC_STOPPED) {
+        fprintf(stderr, "dynbc: %s\n", outcome->message);
+    }
+    return outcome->status;
+}
+
+/* Requires an object that an earlier call should have made; if that call left a message in `earlier`, it stands. */
+static int dynbc__given(const void *object, const char *name, const dynbc_error *earlier, dynbc_error *err)
+{
+    if (object) return 1;
+    if (earlier && earlier->status > DYNBC_OK && earlier->status < DYNBC_STOPPED) *err = *earlier;
+    return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "the %s is NULL", name);
+}
+
+static int dynbc__require_finite(const double *x, int count, const char *name, dynbc_error *err)
+{
+    if (!DYNBC__REQUIRE(err, x, "%s is NULL", name)) return 0;
+    for (int i = 0; i < count; i++)
+        if (!dynbc__finite(x[i])) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "%s[%d] is %g", name, i, x[i]);
+    return 1;
+}
+
+static int dynbc__require_nonnegative(double x, const char *name, dynbc_error *err)
+{
+    return DYNBC__REQUIRE(err, x >= 0 && dynbc__finite(x), "%s is %g, but must be finite and not negative", name, x);
+}
+
+static int dynbc__require_range(int x, int low, int high, const char *name, dynbc_error *err)
+{
+    return DYNBC__REQUIRE(err, x >= low && x <= high, "%s is %d, but must be from %d to %d", name, x, low, high);
+}
+
+/* A pool owns allocations and frees them together. After a failure it allocates nothing more, so that one test of
+ * dynbc__ok follows any number of allocations. */
+typedef union dynbc__block {
+    union dynbc__block *next;
+    double alignment[2];
+} dynbc__block;
+
+typedef struct dynbc__pool {
+    dynbc__block *blocks;
+    dynbc_error *err;
+} dynbc__pool;
+
+static int dynbc__ok(const dynbc__pool *pool) { return pool->err->status == DYNBC_OK; }
+
+static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int zeroed)
+{
+    if (!dynbc__ok(pool)) return NULL;
+    const int fits = count >= 0 && (uint64_t)count < (PTRDIFF_MAX - sizeof(dynbc__block)) / size;
+    dynbc__block *block = fits ? (dynbc__block *)DYNBC_MALLOC(sizeof(dynbc__block) + (size_t)count * size) : NULL;
+    if (!block) {
+        dynbc__record(pool->err, DYNBC_OUT_OF_MEMORY, "out of memory: cannot allocate %.0f bytes",
+                      (double)count * (double)size);
+        return NULL;
+    }
+    block->next = pool->blocks;
+    pool->blocks = block;
+    return zeroed ? memset(block + 1, 0, (size_t)count * size) : block + 1;
+}
+
+/* NEW gives zeros. RAW leaves the memory untouched, so that what is never used takes no room. */
+#define DYNBC__NEW(pool, type, count) ((type *)dynbc__allocate(pool, (int64_t)(count), sizeof(type), 1))
+#define DYNBC__RAW(pool, type, count) ((type *)dynbc__allocate(pool, (int64_t)(count), sizeof(type), 0))
+#define DYNBC__COPY(to, from, count) memmove(to, from, (size_t)(count) * sizeof *(to))
+#define DYNBC__CLEAR(array, count) memset(array, 0, (size_t)(count) * sizeof *(array))
+
+/* Frees one allocation early. */
+static void dynbc__release(dynbc__pool *pool, const void *memory)
+{
+    dynbc__block **link = &pool->blocks;
+    while (*link && (const void *)(*link + 1) != memory) link = &(*link)->next;
+    dynbc__block *block = *link;
+    if (!block) return;
+    *link = block->next;
+    DYNBC_FREE(block);
+}
+
+/* Returns the array with room for `needed` items, moved to twice that room if it had too little. */
+static void *dynbc__grow(dynbc__pool *pool, void *array, int64_t *capacity, int64_t needed, size_t size)
+{
+    if (needed <= *capacity) return array;
+    void *larger = dynbc__allocate(pool, 2 * needed, size, 0);
+    if (!larger) return array;
+    if (array) memcpy(larger, array, (size_t)*capacity * size);
+    dynbc__release(pool, array);
+    *capacity = 2 * needed;
+    return larger;
+}
+
+/* Takes the pool by value, since it may live in one of its own blocks. */
+static void dynbc__free_pool(dynbc__pool pool)
+{
+    while (pool.blocks) dynbc__release(&pool, pool.blocks + 1);
+}
+
+/* Ends a public call that used a pool for its scratch memory. */
+static dynbc_status dynbc__end_call(dynbc__pool *scratch, dynbc_error *err)
+{
+    dynbc__free_pool(*scratch);
+    return dynbc__report(scratch->err, err);
+}
+
+/* Ends a public call that makes an object. The object takes over the pool as `owner`, or both go on failure. */
+static void *dynbc__end_creation(dynbc__pool *pool, void *object, dynbc__pool *owner, dynbc_error *err)
+{
+    if (dynbc__report(pool->err, err) == DYNBC_OK && object) {
+        owner->blocks = pool->blocks;
+        return object;
+    }
+    dynbc__free_pool(*pool);
+    return NULL;
+}
+
+/* A loop over n items is cut into parts, one per thread. Sums are added up part by part, so that no result depends on
+ * timing. Small loops never enter OpenMP. */
+enum { DYNBC__MAX_PARTS = 64, DYNBC__ITEMS_PER_PART = 2048 };
+
+#ifdef _OPENMP
+static int dynbc__threads(void) { return omp_in_parallel() ? 1 : omp_get_max_threads(); }
+#define DYNBC__OMP(directive) _Pragma(#directive)
+#else
+static int dynbc__threads(void) { return 1; }
+#define DYNBC__OMP(directive)
+#endif
+
+static int dynbc__parts(int n)
+{
+    if (n < 2 * DYNBC__ITEMS_PER_PART) return 1;
+    return dynbc__imin(dynbc__imin(dynbc__threads(), DYNBC__MAX_PARTS), n / DYNBC__ITEMS_PER_PART);
+}
+
+/* Runs the statement for each part, with `part` its number and `begin` to `end` its share of the n items. */
+#define DYNBC__IN_PARTS(parts, n, ...)                                                                                 \
+    do {                                                                                                               \
+        const int dynbc__count = (parts);                                                                              \
+        if (dynbc__count == 1) {                                                                                       \
+            const int part = 0, begin = 0, end = (n);                                                                  \
+            (void)part;                                                                                                \
+            __VA_ARGS__;                                                                                               \
+        } else {                                                                                                       \
+            DYNBC__OMP(omp parallel for schedule(static, 1) num_threads(dynbc__count))                                 \
+            for (int part = 0; part < dynbc__count; part++) {                                                          \
+                const int begin = (int)((int64_t)(n)*part / dynbc__count);                                             \
+                const int end = (int)((int64_t)(n) * (part + 1) / dynbc__count);                                       \
+                __VA_ARGS__;                                                                                           \
+            }                                                                                                          \
+        }                                                                                                              \
+    } while (0)
+
+#define DYNBC__FOR_EACH(i, n, ...) DYNBC__IN_PARTS(dynbc__parts(n), n, for (int i = begin; i < end; i++) __VA_ARGS__)
+
+/* Runs a statement whose OpenMP tasks are shared among `parts` threads, and waits for them. */
+#define DYNBC__WITH_TASKS(parts, statement)                                                                            \
+    do {                                                                                                               \
+        if ((parts) > 1) {                                                                                             \
+            DYNBC__OMP(omp parallel num_threads(parts))                                                                \
+            DYNBC__OMP(omp master)                                                                                     \
+            statement;                                                                                                 \
+            break;                                                                                                     \
+        }                                                                                                              \
+        statement;                                                                                                     \
+    } while (0)
+
+/* A dynbc__lanes holds DYNBC__LANES doubles, and arithmetic works on all of them at once. */
+#if (defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 7)) && !defined(DYNBC_NO_SIMD) && !defined(__i386__)
+typedef double dynbc__lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define DYNBC__LANES 4
+/* clang-format off */
+#define DYNBC__WIDEN(floats) {(floats)[0], (floats)[1], (floats)[2], (floats)[3]}
+/* clang-format on */
+#define DYNBC__LANE_SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
+#define DYNBC__PREFETCH(address) __builtin_prefetch(address)
+#define DYNBC__INLINE static inline __attribute__((always_inline))
+#else
+typedef double dynbc__lanes;
+#define DYNBC__LANES 1
+#define DYNBC__WIDEN(floats) (floats)[0]
+#define DYNBC__LANE_SUM(v) (v)
+#define DYNBC__PREFETCH(address) (void)0
+#define DYNBC__INLINE static inline
+#endif
+#define DYNBC__LOAD(doubles) (*(const dynbc__lanes *)(doubles))
+#define DYNBC__STORE(doubles) (*(dynbc__lanes *)(doubles))
+
+/* Begins the definition of a kernel. On x86-64 its body is compiled twice, and the AVX2 version is chosen at run time
+ * where the processor has it. (MinGW cannot align the stack for AVX.) */
+#if DYNBC__LANES > 1 && defined(__x86_64__) && !defined(_WIN32)
+#ifdef __clang__
+#define DYNBC__AVX2 __attribute__((target("avx2,fma")))
+#else
+#define DYNBC__AVX2 __attribute__((target("avx2,fma"), optimize("fp-contract=fast")))
+#endif
+#define DYNBC__KERNEL(name, parameters, arguments)                                                                     \
+    DYNBC__INLINE void name##_body parameters;                                                                         \
+    DYNBC__AVX2 static void name##_avx2 parameters { name##_body arguments; }                                          \
+    static void name parameters                                                                                        \
+    {                                                                                                                  \
+        if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) name##_avx2 arguments;                    \
+        else name##_body arguments;                                                                                    \
+    }                                                                                                                  \
+    DYNBC__INLINE void name##_body parameters
+#else
+#define DYNBC__KERNEL(name, parameters, arguments) static void name parameters
+#endif
+
+/* =====================================================================================================================
+ * SECTION sparse: vector kernels, CSR matrices, orderings
+ * ================================================================================================================== */
+
+/* Two kernels do nearly all work on vectors: a linear combination, and dot products with one vector. */
+enum { DYNBC__MAX_TERMS = 48 };
+
+typedef struct dynbc__terms {
+    int count;
+    double weights[DYNBC__MAX_TERMS];
+    const double *vectors[DYNBC__MAX_TERMS];
+} dynbc__terms;
+
+static void dynbc__add_term(dynbc__terms *terms, double weight, const double *vector)
+{
+    terms->weights[terms->count] = weight;
+    terms->vectors[terms->count++] = vector;
+}
+
+DYNBC__KERNEL(dynbc__combine_range, (int begin, int end, const dynbc__terms *terms, double *out),
+              (begin, end, terms, out))
+{
+    const int count = terms->count;
+    int i = begin;
+    for (; i + 2 * DYNBC__LANES <= end; i += 2 * DYNBC__LANES) {
+        dynbc__lanes low = DYNBC__ZERO, high = DYNBC__ZERO;
+        for (int k = 0; k < count; k++) {
+            low += terms->weights[k] * DYNBC__LOAD(terms->vectors[k] + i);
+            high += terms->weights[k] * DYNBC__LOAD(terms->vectors[k] + i + DYNBC__LANES);
+        }
+        DYNBC__STORE(out + i) = low;
+        DYNBC__STORE(out + i + DYNBC__LANES) = high;
+    }
+    for (; i < end; i++) {
+        double sum = 0;
+        for (int k = 0; k < count; k++) sum += terms->weights[k] * terms->vectors[k][i];
+        out[i] = sum;
+    }
+}
+
+/* out = the sum of the terms, and may be one of them. */
+static void dynbc__combine(int n, const dynbc__terms *terms, double *out)
+{
+    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__combine_range(begin, end, terms, out));
+}
+
+/* out = a x + b y */
+static void dynbc__add(int n, double a, const double *x, double b, const double *y, double *out)
+{
+    dynbc__terms terms;
+    terms.count = 0;
+    dynbc__add_term(&terms, a, x);
+    if (b != 0) dynbc__add_term(&terms, b, y);
+    dynbc__combine(n, &terms, out);
+}
+
+static void dynbc__scale(int n, double a, const double *x, double *out) { dynbc__add(n, a, x, 0, x, out); }
+
+/* Adds to `sum` the products (x - shift) (y - shift). */
+DYNBC__KERNEL(dynbc__dot_range, (int begin, int end, const double *x, const double *y, double shift, double *sum),
+              (begin, end, x, y, shift, sum))
+{
+    dynbc__lanes low = DYNBC__ZERO, high = DYNBC__ZERO;
+    int i = begin;
+    for (; i + 2 * DYNBC__LANES <= end; i += 2 * DYNBC__LANES) {
+        low += (DYNBC__LOAD(x + i) - shift) * (DYNBC__LOAD(y + i) - shift);
+        high += (DYNBC__LOAD(x + i + DYNBC__LANES) - shift) * (DYNBC__LOAD(y + i + DYNBC__LANES) - shift);
+    }
+    low += high;
+    *sum += DYNBC__LANE_SUM(low);
+    for (; i < end; i++) *sum += (x[i] - shift) * (y[i] - shift);
+}
+
+static double dynbc__shifted_dot(int n, const double *x, const double *y, double shift)
+{
+    const int parts = dynbc__parts(n);
+    double sums[DYNBC__MAX_PARTS], total = 0;
+    DYNBC__IN_PARTS(parts, n, sums[part] = 0; dynbc__dot_range(begin, end, x, y, shift, &sums[part]));
+    for (int part = 0; part < parts; part++) total += sums[part];
+    return total;
+}
+
+static double dynbc__dot(int n, const double *x, const double *y) { return dynbc__shifted_dot(n, x, y, 0); }
+
+static double dynbc__largest(int n, const double *x)
+{
+    double largest = 0;
+    for (int i = 0; i < n; i++) largest = dynbc__max(fabs(x[i]), largest);
+    return largest;
+}
+
+/* The root mean square of x - center, also where the squares overflow or underflow. NaN if an entry is not finite. */
+static double dynbc__distance(int n, const double *x, double center)
+{
+    double squares = dynbc__shifted_dot(n, x, x, center), largest = 0;
+    if (squares > 1e-280 && squares < 1e280) return sqrt(squares / n);
+    for (int i = 0; i < n; i++) {
+        if (!dynbc__finite(x[i])) return (double)NAN;
+        largest = dynbc__max(fabs(x[i] - center), largest);
+    }
+    squares = 0;
+    for (int i = 0; i < n && largest > 0; i++) squares += ((x[i] - center) / largest) * ((x[i] - center) / largest);
+    return largest > 0 ? largest * sqrt(squares / n) : 0;
+}
+
+static double dynbc__rms(int n, const double *x) { return dynbc__distance(n, x, 0); }
+
+/* A counting sort of the items 0 to count - 1 by key: those with the key k become order[start[k]] to
+ * order[start[k + 1] - 1], ascending. */
+typedef struct dynbc__buckets {
+    int *start, *order;
+} dynbc__buckets;
+
+static dynbc__buckets dynbc__sort_by_key(dynbc__pool *pool, const int *keys, ptrdiff_t stride, int count, int key_count)
+{
+    dynbc__buckets b;
+    b.start = DYNBC__NEW(pool, int, key_count + 2);
+    b.order = DYNBC__RAW(pool, int, count);
+    if (!dynbc__ok(pool)) return b;
+    for (int i = 0; i < count; i++) b.start[keys[i * stride] + 2]++;
+    for (int k = 0; k < key_count; k++) b.start[k + 2] += b.start[k + 1];
+    for (int i = 0; i < count; i++) b.order[b.start[keys[i * stride] + 1]++] = i;
+    return b;
+}
+
+/* Shell sort: quick for short lists, and good enough for the rare long one. */
+static void dynbc__sort(int *list, int count)
+{
+    int gap = 1;
+    while (gap < count / 24) gap = 3 * gap + 1;
+    for (; gap > 0; gap /= 3)
+        for (int i = gap; i < count; i++) {
+            const int item = list[i];
+            int j = i;
+            for (; j >= gap && list[j - gap] > item; j -= gap) list[j] = list[j - gap];
+            list[j] = item;
+        }
+}
+
+/* In an ascending list that is not empty, the position of the last entry that does not exceed the item, or 0. */
+static int dynbc__search(const int *list, int count, int item)
+{
+    int low = 0;
+    for (; count > 1; count -= count / 2) low += list[low + count / 2] <= item ? count / 2 : 0;
+    return low;
+}
+
+/* ---- CSR matrices ---- */
+
+static int dynbc__entry_count(const dynbc_matrix *a) { return a->row_start[a->row_count]; }
+
+/* The index of the entry (i, j), which must exist. */
+static int dynbc__entry(const dynbc_matrix *a, int i, int j)
+{
+    const int first = a->row_start[i];
+    return first + dynbc__search(a->columns + first, a->row_start[i + 1] - first, j);
+}
+
+static double dynbc__value_at(const dynbc_matrix *a, int i, int j)
+{
+    if (a->row_start[i] == a->row_start[i + 1]) return 0;
+    const int k = dynbc__entry(a, i, j);
+    return a->columns[k] == j ? a->values[k] : 0;
+}
+
+/* A zero matrix that shares the pattern of another. */
+static dynbc_matrix dynbc__matrix_like(dynbc__pool *pool, const dynbc_matrix *pattern)
+{
+    dynbc_matrix a = *pattern;
+    a.values = dynbc__ok(pool) ? DYNBC__NEW(pool, double, dynbc__entry_count(pattern)) : NULL;
+    return a;
+}
+
+/* Builds a pattern from rows whose columns come in any order and with repeats. The rows are listed twice, first to
+ * count the entries and then to store them:
+ *     while (dynbc__next_pass(&builder)) for (each row) { dynbc__add_column(...) ...; dynbc__end_row(&builder); } */
+typedef struct dynbc__builder {
+    dynbc__pool *pool;
+    dynbc_matrix pattern;
+    int *row_start, *columns, *last_row; /* last_row[j] - 1 is the latest row with the column j */
+    int passes, row;
+    int64_t count;
+} dynbc__builder;
+
+static dynbc__builder dynbc__begin_pattern(dynbc__pool *pool, int row_count, int column_count)
+{
+    dynbc__builder b = DYNBC__ZERO;
+    b.pool = pool;
+    b.pattern.row_count = row_count;
+    b.pattern.column_count = column_count;
+    b.pattern.row_start = b.row_start = DYNBC__NEW(pool, int, row_count + 1);
+    b.last_row = DYNBC__RAW(pool, int, column_count);
+    return b;
+}
+
+static int dynbc__next_pass(dynbc__builder *b)
+{
+    if (b->count >= INT_MAX) return DYNBC__FAIL(b->pool->err, DYNBC_BAD_MESH, "a matrix would exceed 2^31 - 1 entries");
+    if (b->passes == 1) b->pattern.columns = b->columns = DYNBC__RAW(b->pool, int, b->count + 1);
+    if (b->passes == 2) dynbc__release(b->pool, b->last_row);
+    if (b->passes++ == 2 || !dynbc__ok(b->pool)) return 0;
+    DYNBC__CLEAR(b->last_row, b->pattern.column_count);
+    b->count = b->row = 0;
+    return 1;
+}
+
+DYNBC__INLINE void dynbc__add_column(dynbc__builder *b, int j)
+{
+    if (b->columns) b->columns[b->count] = j; /* a repeat is overwritten by the next column */
+    b->count += b->last_row[j] != b->row + 1;
+    b->last_row[j] = b->row + 1;
+}
+
+static void dynbc__end_row(dynbc__builder *b)
+{
+    const int first = b->row_start[b->row++];
+    if (!b->columns) return;
+    b->row_start[b->row] = (int)b->count;
+    dynbc__sort(b->columns + first, (int)b->count - first);
+}
+
+/* Adds the columns of row i of A, moved by an offset. */
+static void dynbc__add_row(dynbc__builder *b, const dynbc_matrix *a, int i, int offset)
+{
+    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) dynbc__add_column(b, a->columns[k] + offset);
+}
+
+/* The zero matrix with the pattern of the rows and columns `first` to `last` - 1 of A. */
+static dynbc_matrix dynbc__diagonal_block(dynbc__pool *pool, const dynbc_matrix *a, int first, int last)
+{
+    if (first == 0 && last == a->row_count) return dynbc__matrix_like(pool, a);
+    dynbc__builder b = dynbc__begin_pattern(pool, last - first, last - first);
+    while (dynbc__next_pass(&b))
+        for (int i = first; i < last; i++) {
+            for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+                if (a->columns[k] >= first && a->columns[k] < last) dynbc__add_column(&b, a->columns[k] - first);
+            dynbc__end_row(&b);
+        }
+    return dynbc__matrix_like(pool, &b.pattern);
+}
+
+/* Adds weight * A to the block of C whose corner is (row, column). Entries outside C's pattern are left out. */
+static void dynbc__add_block(dynbc_matrix *c, int row, int column, double weight, const dynbc_matrix *a)
+{
+    const int last = dynbc__imin(a->row_count, c->row_count - row);
+    if (c->columns == a->columns && row == 0 && column == 0) {
+        dynbc__add(c->row_start[last], 1, c->values, weight, a->values, c->values);
+        return;
+    }
+    for (int i = dynbc__imax(0, -row); i < last; i++) {
+        int to = c->row_start[row + i];
+        const int end = c->row_start[row + i + 1];
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) {
+            const int j = a->columns[k] + column;
+            while (to < end && c->columns[to] < j) to++;
+            if (to < end && c->columns[to] == j) c->values[to] += weight * a->values[k];
+        }
+    }
+}
+
+/* Gives the marked rows and columns zeros off the diagonal, which takes their unknowns out of a linear system. Only
+ * the first `count` rows can be marked. */
+static void dynbc__decouple(dynbc_matrix *a, const unsigned char *marked, int count)
+{
+    for (int i = 0; i < count; i++)
+        for (int k = a->row_start[i]; marked[i] && k < a->row_start[i + 1]; k++)
+            if (a->columns[k] != i) a->values[k] = a->values[dynbc__entry(a, a->columns[k], i)] = 0;
+}
+
+/* Raises the last digits of the diagonal in the first rows. That keeps a sum of mass and stiffness definite where the
+ * mass is lost in the rounding, as with huge steps. */
+static void dynbc__guard_diagonal(dynbc_matrix *a, int rows)
+{
+    DYNBC__FOR_EACH(i, rows, a->values[dynbc__entry(a, i, i)] *= 1 + 8 * DBL_EPSILON);
+}
+
+/* Row i of A times x. Two sums halve the chain of dependent additions. */
+DYNBC__INLINE double dynbc__row_times(const dynbc_matrix *a, int i, const double *x)
+{
+    const int end = a->row_start[i + 1];
+    double even = 0, odd = 0;
+    int k = a->row_start[i];
+    for (; k + 1 < end; k += 2) {
+        even += a->values[k] * x[a->columns[k]];
+        odd += a->values[k + 1] * x[a->columns[k + 1]];
+    }
+    return (k < end ? even + a->values[k] * x[a->columns[k]] : even) + odd;
+}
+
+DYNBC__KERNEL(dynbc__multiply_range,
+              (int begin, int end, const double *b, double weight, const dynbc_matrix *a, const double *x, double *y),
+              (begin, end, b, weight, a, x, y))
+{
+    const dynbc_matrix local = *a;
+    for (int i = begin; i < end; i++) y[i] = (b ? b[i] : 0) + weight * dynbc__row_times(&local, i, x);
+}
+
+/* y = b + weight * A x, where b may be y, or NULL for zero. */
+static void dynbc__multiply_add(const double *b, double weight, const dynbc_matrix *a, const double *x, double *y)
+{
+    DYNBC__IN_PARTS(dynbc__parts(a->row_count), a->row_count, dynbc__multiply_range(begin, end, b, weight, a, x, y));
+}
+
+static void dynbc__multiply(const dynbc_matrix *a, const double *x, double *y)
+{
+    dynbc__multiply_add(NULL, 1, a, x, y);
+}
+
+static double dynbc__row_sum(const dynbc_matrix *a, int i, int absolute)
+{
+    double sum = 0;
+    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += absolute ? fabs(a->values[k]) : a->values[k];
+    return sum;
+}
+
+/* The zero matrix with the pattern of A B. */
+static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b)
+{
+    dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, b->column_count);
+    while (dynbc__next_pass(&c))
+        for (int i = 0; i < a->row_count; i++) {
+            for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) dynbc__add_row(&c, b, a->columns[k], 0);
+            dynbc__end_row(&c);
+        }
+    return dynbc__matrix_like(pool, &c.pattern);
+}
+
+/* C = A B, for C with that pattern. `row` is scratch of the length of a row of C. */
+static void dynbc__product(const dynbc_matrix *a, const dynbc_matrix *b, dynbc_matrix *c, double *row)
+{
+    for (int i = 0; i < a->row_count; i++) {
+        for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) row[c->columns[k]] = 0;
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) {
+            const double weight = a->values[k];
+            const int end = b->row_start[a->columns[k] + 1];
+            for (int l = b->row_start[a->columns[k]]; l < end; l++) row[b->columns[l]] += weight * b->values[l];
+        }
+        for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) c->values[k] = row[c->columns[k]];
+    }
+}
+
+/* The zero matrix with the pattern of the transpose of A. Its k-th entry is entry (*source)[k] of A. */
+static dynbc_matrix dynbc__transpose_pattern(dynbc__pool *pool, const dynbc_matrix *a, const int **source)
+{
+    const int count = dynbc__entry_count(a);
+    const dynbc__buckets by_column = dynbc__sort_by_key(pool, a->columns, 1, count, a->column_count);
+    int *columns = DYNBC__RAW(pool, int, count), *row_of = DYNBC__RAW(pool, int, count);
+    dynbc_matrix t = {a->column_count, a->row_count, by_column.start, columns, NULL};
+    if (!dynbc__ok(pool)) return t;
+    for (int i = 0; i < a->row_count; i++)
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) row_of[k] = i;
+    for (int k = 0; k < count; k++) columns[k] = row_of[by_column.order[k]];
+    dynbc__release(pool, row_of);
+    *source = by_column.order;
+    return dynbc__matrix_like(pool, &t);
+}
+
+/* Checks a user's matrix, of which the test for a NULL pointer is done. */
+static int dynbc__check_matrix(const dynbc_matrix *a, int symmetric, dynbc_error *err)
+{
+    const int n = a->row_count;
+    if (!DYNBC__REQUIRE(err, n > 0 && a->column_count > 0, "the matrix has %d rows, %d columns", n, a->column_count) ||
+        !DYNBC__REQUIRE(err, a->row_start && a->columns && a->values, "an array of the matrix is NULL") ||
+        !DYNBC__REQUIRE(err, a->row_start[0] == 0, "row_start[0] of the matrix is not 0") ||
+        !DYNBC__REQUIRE(err, !symmetric || n == a->column_count, "the matrix is not square"))
+        return 0;
+    for (int i = 0; i < n; i++)
+        if (!DYNBC__REQUIRE(err, a->row_start[i] <= a->row_start[i + 1], "row_start falls after row %d", i)) return 0;
+    for (int i = 0; i < n; i++)
+        for (int k = a->row_start[i], last = -1; k < a->row_start[i + 1]; last = a->columns[k++])
+            if (a->columns[k] <= last || a->columns[k] >= a->column_count)
+                return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "the columns in row %d do not ascend within 0 to %d", i,
+                                   a->column_count - 1);
+    if (!dynbc__require_finite(a->values, dynbc__entry_count(a), "the matrix's values", err)) return 0;
+    for (int i = 0; symmetric && i < n; i++) {
+        const double slack = 1e-10 * dynbc__row_sum(a, i, 1);
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+            if (fabs(a->values[k] - dynbc__value_at(a, a->columns[k], i)) > slack)
+                return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "the matrix is not symmetric at (%d, %d)", i,
+                                   a->columns[k]);
+    }
+    return 1;
+}
+
+/* A matrix in the user's hands. */
+typedef struct dynbc__owned_matrix {
+    dynbc_matrix matrix;
+    dynbc__pool pool;
+} dynbc__owned_matrix;
+
+static dynbc_matrix *dynbc__hand_over_matrix(dynbc__pool *pool, const dynbc_matrix *a, dynbc_error *err)
+{
+    dynbc__owned_matrix *owned = DYNBC__NEW(pool, dynbc__owned_matrix, 1);
+    if (owned) owned->matrix = *a;
+    return (dynbc_matrix *)dynbc__end_creation(pool, owned, owned ? &owned->pool : NULL, err);
+}
+
+DYNBC_API void dynbc_matrix_free(dynbc_matrix *matrix)
+{
+    if (matrix) dynbc__free_pool(((dynbc__owned_matrix *)matrix)->pool);
+}
+
+DYNBC_API dynbc_status dynbc_matrix_multiply(const dynbc_matrix *a, const double *x, double *y, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    if (dynbc__given(a, "matrix", err, &e) && DYNBC__REQUIRE(&e, x && y && x != y, "x and y must be two arrays"))
+        dynbc__multiply(a, x, y);
+    return dynbc__report(&e, err);
+}
+
+/* The zero matrix with the entries of both A and B. */
+static dynbc_matrix dynbc__union_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b)
+{
+    dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, a->column_count);
+    while (dynbc__next_pass(&c))
+        for (int i = 0; i < a->row_count; i++) {
+            dynbc__add_row(&c, a, i, 0);
+            dynbc__add_row(&c, b, i, 0);
+            dynbc__end_row(&c);
+        }
+    return dynbc__matrix_like(pool, &c.pattern);
+}
+
+/* A copy of the square matrix A whose pattern is symmetric and holds the diagonal, as the solvers need it. */
+static dynbc_matrix dynbc__symmetric_copy(dynbc__pool *pool, const dynbc_matrix *a)
+{
+    dynbc__pool scratch = {NULL, pool->err};
+    const int *source;
+    const dynbc_matrix t = dynbc__transpose_pattern(&scratch, a, &source);
+    dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, a->row_count);
+    while (dynbc__next_pass(&c))
+        for (int i = 0; i < a->row_count; i++) {
+            dynbc__add_row(&c, a, i, 0);
+            dynbc__add_row(&c, &t, i, 0);
+            dynbc__add_column(&c, i);
+            dynbc__end_row(&c);
+        }
+    dynbc__free_pool(scratch);
+    dynbc_matrix copy = dynbc__matrix_like(pool, &c.pattern);
+    if (dynbc__ok(pool)) dynbc__add_block(&copy, 0, 0, 1, a);
+    return copy;
+}
+
+DYNBC_API dynbc_matrix *dynbc_matrix_sum(double alpha, const dynbc_matrix *a, double beta, const dynbc_matrix *b,
+                                         dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc_matrix sum = DYNBC__ZERO;
+    if (dynbc__given(a, "matrix a", err, &e) && dynbc__given(b, "matrix b", err, &e) && dynbc__check_matrix(a, 0, &e) &&
+        dynbc__check_matrix(b, 0, &e) &&
+        DYNBC__REQUIRE(&e, a->row_count == b->row_count && a->column_count == b->column_count,
+                       "the matrices differ in size") &&
+        DYNBC__REQUIRE(&e, dynbc__finite(alpha) && dynbc__finite(beta), "alpha is %g and beta is %g", alpha, beta))
+        sum = dynbc__union_pattern(&pool, a, b);
+    if (sum.values) {
+        dynbc__add_block(&sum, 0, 0, alpha, a);
+        dynbc__add_block(&sum, 0, 0, beta, b);
+    }
+    return dynbc__hand_over_matrix(&pool, &sum, err);
+}
+
+/* ---- Orderings. A symmetric pattern is a graph: its rows are the nodes, and its entries the edges. ---- */
+
+/* A breadth-first search through the `count` listed nodes, which are those with level[node] == -1. It starts from
+ * nodes[start], and goes on to each piece not yet reached after leaving one level empty. The nodes go to `order` as
+ * they are reached. Returns the number of levels. */
+static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int count, int start, int *level,
+                                int *order)
+{
+    int reached = 0, next = 0;
+    for (int head = 0; head < count; head++) {
+        if (head == reached) {
+            while (head > 0 && level[nodes[next]] != -1) next++;
+            order[reached++] = nodes[head > 0 ? next : start];
+            level[order[head]] = head > 0 ? level[order[head - 1]] + 2 : 0;
+        }
+        const int node = order[head], end = graph->row_start[node + 1], onward = level[node] + 1;
+        for (int k = graph->row_start[node]; k < end; k++) {
+            const int j = graph->columns[k];
+            if (level[j] != -1) continue;
+            level[j] = onward;
+            order[reached++] = j;
+        }
+    }
+    return level[order[count - 1]] + 1;
+}
+
+/* The Cuthill-McKee order, in which neighbours have near numbers: a search from a node at the far end of the graph.
+ * Returns the nodes in that order, and in *level their levels. */
+static int *dynbc__level_order(dynbc__pool *pool, const dynbc_matrix *graph, int **level)
+{
+    const int n = graph->row_count;
+    int *order = DYNBC__NEW(pool, int, n), *nodes = DYNBC__RAW(pool, int, n);
+    *level = DYNBC__RAW(pool, int, n);
+    if (!dynbc__ok(pool)) return NULL;
+    for (int pass = 0; pass < 2; pass++) {
+        for (int i = 0; i < n; i++) nodes[i] = i, (*level)[i] = -1;
+        dynbc__search_levels(graph, nodes, n, order[n - 1], *level, order);
+    }
+    dynbc__release(pool, nodes);
+    return order;
+}
+
+/* The connected pieces of a graph. On each, a stiffness matrix has the constants as its kernel, so that rounding
+ * errors pile up in a function's mean; the routines below let a caller set the mean from a conservation law. */
+typedef struct dynbc__pieces {
+    int n, count;
+    int *of;                   /* the piece of each node */
+    unsigned char *exempt;     /* pieces that dynbc__remove_sums leaves alone */
+    double *wanted;            /* by piece: the sum that it leaves */
+    double *excess, *capacity; /* by piece: the sum that it removed, and that of the direction it used */
+    double *ones;              /* by node */
+} dynbc__pieces;
+
+static dynbc__pieces dynbc__find_pieces(dynbc__pool *pool, const dynbc_matrix *graph)
+{
+    dynbc__pieces p = DYNBC__ZERO;
+    int *of = p.of = DYNBC__RAW(pool, int, p.n = graph->row_count);
+    if (!of) return p;
+    for (int i = 0; i < p.n; i++) { /* union-find, in which each node points to a lower one of its piece */
+        int root = of[i] = i;
+        for (int k = graph->row_start[i]; k < graph->row_start[i + 1] && graph->columns[k] < i; k++) {
+            int other = graph->columns[k];
+            while (of[other] != other) other = of[other] = of[of[other]];
+            of[dynbc__imax(root, other)] = dynbc__imin(root, other);
+            root = dynbc__imin(root, other);
+        }
+    }
+    for (int i = 0; i < p.n; i++) of[i] = of[i] == i ? p.count++ : of[of[i]];
+    p.exempt = DYNBC__NEW(pool, unsigned char, p.count);
+    p.wanted = DYNBC__NEW(pool, double, p.count);
+    p.excess = DYNBC__NEW(pool, double, p.count);
+    p.capacity = DYNBC__NEW(pool, double, p.count);
+    p.ones = DYNBC__RAW(pool, double, p.n);
+    for (int i = 0; p.ones && i < p.n; i++) p.ones[i] = 1;
+    return p;
+}
+
+/* Adds to sums[piece] the factor times the sum of x y over the piece, for vectors of the first n nodes. */
+static void dynbc__sum_pieces(const dynbc__pieces *p, int n, double factor, const double *x, const double *y,
+                              double *sums)
+{
+    if (p->count == 1) sums[0] += factor * dynbc__dot(n, x, y);
+    for (int i = 0; i < n && p->count > 1; i++) sums[p->of[i]] += factor * x[i] * y[i];
+}
+
+/* Subtracts from x, on each piece, the multiple of `direction` that makes the sum of weights * x the wanted one, which
+ * is then reset to 0. */
+static void dynbc__remove_sums(const dynbc__pieces *p, double *x, const double *weights, const double *direction)
+{
+    for (int k = 0; k < p->count; k++) p->excess[k] = -p->wanted[k], p->capacity[k] = 0;
+    dynbc__sum_pieces(p, p->n, 1, x, weights, p->excess);
+    dynbc__sum_pieces(p, p->n, 1, direction, weights, p->capacity);
+    for (int k = 0; k < p->count; k++) p->wanted[k] = p->exempt[k] ? 0 : p->excess[k] / p->capacity[k];
+    if (p->count == 1) dynbc__add(p->n, 1, x, -p->wanted[0], direction, x);
+    for (int i = 0; i < p->n && p->count > 1; i++) x[i] -= p->wanted[p->of[i]] * direction[i];
+    DYNBC__CLEAR(p->wanted, p->count);
+}
+
+/* The pattern of a symmetric matrix in a new numbering: row i was row old[i]. Returns the inverse map in *renumber. */
+static dynbc_matrix dynbc__permute_pattern(dynbc__pool *pool, const dynbc_matrix *a, const int *old, int **renumber)
+{
+    const int n = a->row_count;
+    int *start = DYNBC__NEW(pool, int, n + 2), *columns = DYNBC__RAW(pool, int, dynbc__entry_count(a));
+    int *number = *renumber = DYNBC__RAW(pool, int, n);
+    const dynbc_matrix permuted = {n, n, start, columns, NULL};
+    if (!dynbc__ok(pool)) return permuted;
+    for (int i = 0; i < n; i++) {
+        number[old[i]] = i;
+        start[i + 2] = start[i + 1] + a->row_start[old[i] + 1] - a->row_start[old[i]];
+    }
+    for (int j = 0; j < n; j++) /* column by column, which leaves each row sorted */
+        for (int k = a->row_start[old[j]]; k < a->row_start[old[j] + 1]; k++)
+            columns[start[number[a->columns[k]] + 1]++] = j;
+    return permuted;
+}
+
+/* Nested dissection cuts a graph in two by a small set of nodes, and then the halves in turn. Any level of a
+ * breadth-first search is such a cut, so it searches from a few far-apart nodes and takes the best level of all. The
+ * same levels serve for the next cuts too, which saves most of the searches. */
+enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 3, DYNBC__LEAF_SIZE = 24, DYNBC__MAX_DEPTH = 200 };
+
+typedef struct dynbc__dissection {
+    const dynbc_matrix *graph;
+    int *nodes;                    /* each subgraph is a range of this list, and ends as: half, half, cut */
+    int *halves;                   /* at the position where a subgraph's second half begins: its size */
+    int *cuts;                     /* and there: the size of the cut */
+    int *levels[DYNBC__LANDMARKS]; /* by node; never -1, except in the subgraph being searched */
+    int *order, *tally;            /* scratch, by position; two tallies for each */
+} dynbc__dissection;
+
+static void dynbc__search_from_landmarks(const dynbc__dissection *d, int first, int count)
+{
+    const int *nodes = d->nodes + first;
+    int start = 0;
+    for (int l = 0; l < DYNBC__LANDMARKS; l++) {
+        for (int i = 0; i < count; i++) d->levels[l][nodes[i]] = -1;
+        dynbc__search_levels(d->graph, nodes, count, start, d->levels[l], d->order + first);
+        for (int i = 0, farthest = -1; i < count; i++) { /* the next landmark is the farthest from those so far */
+            int distance = INT_MAX;
+            for (int k = 0; k <= l; k++) distance = dynbc__imin(distance, d->levels[k][nodes[i]]);
+            if (distance > farthest) farthest = distance, start = i;
+        }
+    }
+}
+
+/* Finds the level with the fewest nodes for the sizes of the halves that it leaves. Returns NULL if none leaves two. */
+static const int *dynbc__best_cut(const dynbc__dissection *d, int first, int count, int *cut_level)
+{
+    const int *nodes = d->nodes + first, *best = NULL;
+    int *tally = d->tally + 2 * (ptrdiff_t)first;
+    double best_cost = DBL_MAX;
+    for (int l = 0; l < DYNBC__LANDMARKS; l++) {
+        const int *level = d->levels[l];
+        int low = INT_MAX, high = 0;
+        for (int i = 0; i < count; i++) {
+            low = dynbc__imin(low, level[nodes[i]]);
+            high = dynbc__imax(high, level[nodes[i]]);
+        }
+        if (high <= low || high - low >= 2 * count) continue;
+        DYNBC__CLEAR(tally, high - low + 1);
+        for (int i = 0; i < count; i++) tally[level[nodes[i]] - low]++;
+        for (int v = 1, below = tally[0]; v < high - low; below += tally[v++]) {
+            const double balance = (double)below * (count - below - tally[v]);
+            const double cost = (tally[v] + 0.5) / (balance * sqrt(balance));
+            if (cost < best_cost) best_cost = cost, best = level, *cut_level = low + v;
+        }
+    }
+    return best;
+}
+
+/* Sorts a subgraph into: below the level, above it, the cut. A node of the level with no neighbour above joins those
+ * below. */
+static void dynbc__split(const dynbc__dissection *d, int first, int count, const int *level, int cut_level,
+                         int sizes[3])
+{
+    const dynbc_matrix *graph = d->graph;
+    int *nodes = d->nodes + first, *above = d->order + first, *cut = d->tally + 2 * (ptrdiff_t)first;
+    sizes[0] = sizes[1] = sizes[2] = 0;
+    for (int i = 0; i < count; i++) {
+        const int node = nodes[i];
+        int separates = 0;
+        for (int k = graph->row_start[node]; level[node] == cut_level && k < graph->row_start[node + 1]; k++)
+            separates |= level[graph->columns[k]] > cut_level;
+        if (separates) cut[sizes[2]++] = node;
+        else if (level[node] > cut_level) above[sizes[1]++] = node;
+        else nodes[sizes[0]++] = node;
+    }
+    DYNBC__COPY(nodes + sizes[0], above, sizes[1]);
+    DYNBC__COPY(nodes + sizes[0] + sizes[1], cut, sizes[2]);
+    for (int l = 0; l < DYNBC__LANDMARKS; l++)
+        for (int i = 0; i < sizes[2]; i++) d->levels[l][cut[i]] = -2; /* from now on, in no search and above no level */
+}
+
+static void dynbc__dissect_range(const dynbc__dissection *d, int first, int count, int depth)
+{
+    int cut_level = 0, sizes[3];
+    if (count <= DYNBC__LEAF_SIZE || depth == DYNBC__MAX_DEPTH) return;
+    const int *level = depth % DYNBC__CUTS_PER_SEARCH ? dynbc__best_cut(d, first, count, &cut_level) : NULL;
+    if (!level) {
+        dynbc__search_from_landmarks(d, first, count);
+        level = dynbc__best_cut(d, first, count, &cut_level);
+    }
+    if (!level) return;
+    dynbc__split(d, first, count, level, cut_level, sizes);
+    d->halves[first + sizes[0]] = sizes[1];
+    d->cuts[first + sizes[0]] = sizes[2];
+    DYNBC__OMP(omp task if (count > 2 * DYNBC__ITEMS_PER_PART))
+    dynbc__dissect_range(d, first, sizes[0], depth + 1);
+    dynbc__dissect_range(d, first + sizes[0], sizes[1], depth + 1);
+    DYNBC__OMP(omp taskwait)
+}
+
+/* The outcome of a dissection: a binary tree of groups of nodes, in which children come before their parent. */
+typedef struct dynbc__tree {
+    int group_count;
+    int *group;    /* by node */
+    int *children; /* two per group; -1 for a leaf */
+    int *unknowns; /* if the nodes stand for other unknowns, in an order that matters: those */
+} dynbc__tree;
+
+static int dynbc__collect_groups(const dynbc__dissection *d, int first, int count, dynbc__tree *tree)
+{
+    int children[2] = {-1, -1}, own = first, at = first + 1;
+    while (at < first + count && !(d->halves[at] && at + d->halves[at] + d->cuts[at] == first + count)) at++;
+    if (at < first + count) { /* the first split that reaches the end of the range is the outermost one */
+        children[0] = dynbc__collect_groups(d, first, at - first, tree);
+        children[1] = dynbc__collect_groups(d, at, d->halves[at], tree);
+        own = at + d->halves[at];
+    }
+    for (int i = own; i < first + count; i++) tree->group[d->nodes[i]] = tree->group_count;
+    DYNBC__COPY(tree->children + 2 * (ptrdiff_t)tree->group_count, children, 2);
+    return tree->group_count++;
+}
+
+static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph)
+{
+    const int n = graph->row_count;
+    dynbc__pool scratch = {NULL, pool->err};
+    dynbc__tree tree = {0, DYNBC__RAW(pool, int, n), DYNBC__RAW(pool, int, 4 * (int64_t)n), NULL};
+    dynbc__dissection d;
+    d.graph = graph;
+    d.nodes = DYNBC__RAW(&scratch, int, n);
+    d.halves = DYNBC__NEW(&scratch, int, n);
+    d.cuts = DYNBC__RAW(&scratch, int, n);
+    d.order = DYNBC__RAW(&scratch, int, n);
+    d.tally = DYNBC__RAW(&scratch, int, 2 * (int64_t)n);
+    for (int l = 0; l < DYNBC__LANDMARKS; l++) d.levels[l] = DYNBC__RAW(&scratch, int, n);
+    if (dynbc__ok(pool)) {
+        for (int i = 0; i < n; i++) d.nodes[i] = i;
+        DYNBC__WITH_TASKS(dynbc__parts(n), dynbc__dissect_range(&d, 0, n, 0));
+        dynbc__collect_groups(&d, 0, n, &tree);
+    }
+    dynbc__free_pool(scratch);
+    return tree;
+}
+
+/* =====================================================================================================================
+ * SECTION linear solvers: Cholesky, multigrid, CG, Anderson acceleration
+ * ================================================================================================================== */
+
+/* ---- The multifrontal Cholesky factorisation A = L D L^T ----
+ *
+ * Each group of a nested dissection has a dense matrix, its front. The front's rows are the group's own unknowns, the
+ * pivots, and then its border: the later unknowns to which they are coupled. Eliminating the pivots gives columns of
+ * L, and leaves on the border a matrix that is added to the parent's front.
+ *
+ * Dense matrices are made of 4 x 4 tiles, with pivots and border each padded to whole tiles. L is computed in double
+ * precision but kept in single, since reading it is what a solve costs; the iteration around it makes up the digits. */
+
+typedef struct dynbc__front {
+    int children[2];
+    int first, pivot_count, border_count; /* the pivots are order[first] onwards */
+    int pivot_tiles, tiles;               /* in each direction: for the pivots, and in all */
+    int forks;                            /* whether the children are worked on by two threads */
+    int64_t border, factor, padded;       /* where it begins in `borders`, in `factor`, and in padded vectors */
+    int64_t dense, vector;                /* where its matrix and its vector are while it is worked on */
+} dynbc__front;
+
+typedef struct dynbc__cholesky {
+    int front_count, parts;
+    dynbc__front *fronts;
+    int *order, *position; /* the unknown that is eliminated k-th, and the inverse map */
+    int *borders;          /* positions, ascending in each front */
+    int *parent_rows;      /* for each entry of `borders`, its row in the parent's front */
+    float *factor;
+    double *inverse_pivots, *middle; /* padded vectors: 1 / D, and the result of the forward solve */
+    double *dense, *vectors;
+    int64_t entry_count;
+    double flops;
+} dynbc__cholesky;
+
+/* A front keeps the tiles of its lower triangle row by row, and each tile column by column. */
+static int64_t dynbc__tile_at(int row, int column) { return 16 * ((int64_t)row * (row + 1) / 2 + column); }
+static int64_t dynbc__row_at(int i) { return dynbc__tile_at(i >> 2, 0) + (i & 3); } /* entry (i, j) is 4 j further */
+
+static int64_t dynbc__factor_size(const dynbc__front *f)
+{
+    return dynbc__tile_at(f->tiles, 0) - dynbc__tile_at(f->tiles - f->pivot_tiles, 0);
+}
+
+/* The row of a front that belongs to the unknown at this position. */
+static int dynbc__front_row(const dynbc__cholesky *c, const dynbc__front *f, int position)
+{
+    if (position < f->first + f->pivot_count) return position - f->first;
+    return 4 * f->pivot_tiles + dynbc__search(c->borders + f->border, f->border_count, position);
+}
+
+/* Appends to the border of front g, which ends at *end, the positions that come after its pivots and are new to it. */
+static void dynbc__extend_border(const dynbc__cholesky *c, int g, int position, int *seen, int64_t *end)
+{
+    if (position < c->fronts[g].first + c->fronts[g].pivot_count || seen[position] == g + 1) return;
+    seen[position] = g + 1;
+    c->borders[(*end)++] = position;
+}
+
+/* A border consists of the later neighbours of the pivots, and of what is left of the children's borders. */
+static int dynbc__find_borders(dynbc__pool *pool, dynbc__cholesky *c, const dynbc_matrix *a)
+{
+    int *seen = DYNBC__NEW(pool, int, a->row_count);
+    int64_t end = 0, capacity = 0;
+    for (int g = 0; g < c->front_count; g++) {
+        dynbc__front *f = &c->fronts[g];
+        c->borders = (int *)dynbc__grow(pool, c->borders, &capacity, end + a->row_count, sizeof(int));
+        if (!dynbc__ok(pool)) return 0;
+        f->border = end;
+        for (const int *pivot = c->order + f->first; pivot < c->order + f->first + f->pivot_count; pivot++)
+            for (int k = a->row_start[*pivot]; k < a->row_start[*pivot + 1]; k++)
+                dynbc__extend_border(c, g, c->position[a->columns[k]], seen, &end);
+        for (int side = 0; side < 2 && f->children[0] >= 0; side++) {
+            const dynbc__front *child = &c->fronts[f->children[side]];
+            for (int k = 0; k < child->border_count; k++)
+                dynbc__extend_border(c, g, c->borders[child->border + k], seen, &end);
+        }
+        f->border_count = (int)(end - f->border);
+        dynbc__sort(c->borders + f->border, f->border_count);
+    }
+    dynbc__release(pool, seen);
+    c->parent_rows = DYNBC__RAW(pool, int, end);
+    return dynbc__ok(pool);
+}
+
+static void dynbc__link_to_parent(const dynbc__cholesky *c, const dynbc__front *child, const dynbc__front *parent)
+{
+    for (int64_t k = child->border; k < child->border + child->border_count; k++)
+        c->parent_rows[k] = dynbc__front_row(c, parent, c->borders[k]);
+}
+
+/* Gives each front of a subtree its place in the two workspaces, which begin at at[0] and at[1]; at[] is moved to
+ * their ends. Children share their space unless they run side by side. */
+static void dynbc__place_fronts(const dynbc__cholesky *c, int g, int threads, int64_t at[2])
+{
+    dynbc__front *f = &c->fronts[g];
+    f->dense = at[0];
+    f->vector = at[1];
+    f->forks = threads > 1;
+    at[0] += dynbc__tile_at(f->tiles, 0);
+    at[1] += 4 * (int64_t)f->tiles + 8; /* with a cache line between threads */
+    if (f->children[0] < 0) return;
+    int64_t other[2] = {at[0], at[1]};
+    dynbc__place_fronts(c, f->children[0], (threads + 1) / 2, at);
+    dynbc__place_fronts(c, f->children[1], (threads + 1) / 2, f->forks ? at : other);
+    for (int k = 0; k < 2; k++) at[k] = other[k] > at[k] ? other[k] : at[k];
+}
+
+/* The symbolic factorisation: all that depends on the pattern only. */
+static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const dynbc_matrix *a,
+                                   const dynbc__tree *tree)
+{
+    const int n = a->row_count;
+    const dynbc__buckets groups = dynbc__sort_by_key(pool, tree->group, 1, n, tree->group_count);
+    c->front_count = tree->group_count;
+    c->parts = dynbc__parts(n);
+    c->order = groups.order;
+    c->position = DYNBC__RAW(pool, int, n);
+    c->fronts = DYNBC__NEW(pool, dynbc__front, c->front_count);
+    if (!dynbc__ok(pool)) return 0;
+    for (int p = 0; p < n && tree->unknowns; p++) c->order[p] = tree->unknowns[c->order[p]];
+    for (int p = 0; p < n; p++) c->position[c->order[p]] = p;
+    for (int g = 0; g < c->front_count; g++) {
+        DYNBC__COPY(c->fronts[g].children, tree->children + 2 * (ptrdiff_t)g, 2);
+        c->fronts[g].first = groups.start[g];
+        c->fronts[g].pivot_count = groups.start[g + 1] - groups.start[g];
+    }
+    if (!dynbc__find_borders(pool, c, a)) return 0;
+    int64_t padded = 0, workspace[2] = {0, 0};
+    for (int g = 0; g < c->front_count; g++) {
+        dynbc__front *f = &c->fronts[g];
+        f->pivot_tiles = (f->pivot_count + 3) / 4;
+        f->tiles = f->pivot_tiles + (f->border_count + 3) / 4;
+        f->factor = c->entry_count;
+        f->padded = padded;
+        padded += 4 * (int64_t)f->pivot_tiles;
+        c->entry_count += dynbc__factor_size(f);
+        c->flops += 64.0 / 3 * (pow(f->tiles, 3) - pow(f->tiles - f->pivot_tiles, 3));
+        for (int side = 0; side < 2 && f->children[0] >= 0; side++)
+            dynbc__link_to_parent(c, &c->fronts[f->children[side]], f);
+    }
+    dynbc__place_fronts(c, c->front_count - 1, c->parts, workspace);
+    c->factor = DYNBC__RAW(pool, float, c->entry_count);
+    c->inverse_pivots = DYNBC__RAW(pool, double, padded);
+    c->middle = DYNBC__RAW(pool, double, padded);
+    c->dense = DYNBC__RAW(pool, double, workspace[0]);
+    c->vectors = DYNBC__RAW(pool, double, workspace[1]);
+    return dynbc__ok(pool);
+}
+
+/* The heart of the factorisation. With L(i, p) the tile in row i and column p, this does, for the tiles of column j,
+ *     front(i, j) -= sum of L(i, p) D(p) L(j, p)^T over p from `first` to `last` - 1. */
+enum { DYNBC__PANEL_TILES = 16 };
+
+DYNBC__INLINE void dynbc__update_column(double *front, int tiles, int j, int first, int last, const double *pivots)
+{
+    const int depth = 4 * (last - first);
+    double b[16 * DYNBC__PANEL_TILES], spare[16] = DYNBC__ZERO;
+    const double *row = front + dynbc__tile_at(j, first);
+    for (int p = 0; p < depth; p++)
+        for (int r = 4 * p; r < 4 * p + 4; r += DYNBC__LANES) DYNBC__STORE(b + r) = pivots[p] * DYNBC__LOAD(row + r);
+    for (int i = j; i < tiles; i += 2) { /* two tiles at a time keep eight sums in registers */
+        const int next = i + 1 < tiles ? i + 1 : i;
+        const double *upper = front + dynbc__tile_at(i, first), *lower = front + dynbc__tile_at(next, first);
+        double *u = front + dynbc__tile_at(i, j), *l = next > i ? front + dynbc__tile_at(next, j) : spare;
+        for (int r = 0; r < 4; r += DYNBC__LANES) {
+            dynbc__lanes u0 = DYNBC__ZERO, u1 = u0, u2 = u0, u3 = u0, l0 = u0, l1 = u0, l2 = u0, l3 = u0;
+            for (int p = 0; p < 4 * depth; p += 4) {
+                const dynbc__lanes x = DYNBC__LOAD(upper + p + r), y = DYNBC__LOAD(lower + p + r);
+                u0 += x * b[p], u1 += x * b[p + 1], u2 += x * b[p + 2], u3 += x * b[p + 3];
+                l0 += y * b[p], l1 += y * b[p + 1], l2 += y * b[p + 2], l3 += y * b[p + 3];
+            }
+            DYNBC__STORE(u + r) -= u0, DYNBC__STORE(u + r + 4) -= u1;
+            DYNBC__STORE(u + r + 8) -= u2, DYNBC__STORE(u + r + 12) -= u3;
+            DYNBC__STORE(l + r) -= l0, DYNBC__STORE(l + r + 4) -= l1;
+            DYNBC__STORE(l + r + 8) -= l2, DYNBC__STORE(l + r + 12) -= l3;
+        }
+    }
+}
+
+/* Factorises one tile as L D L^T, and gives D and the inverse of L, column by column. */
+static void dynbc__factor_tile(double *tile, double pivots[4], double inverse[16])
+{
+    for (int k = 0; k < 16; k++) inverse[k] = k % 5 == 0;
+    for (int j = 0; j < 4; j++) {
+        pivots[j] = tile[4 * j + j];
+        for (int i = j + 1; i < 4; i++) {
+            const double l = tile[4 * j + i] / pivots[j];
+            for (int k = j + 1; k <= i; k++) tile[4 * k + i] -= l * tile[4 * j + k];
+            for (int k = 0; k <= j; k++) inverse[4 * k + i] -= l * inverse[4 * k + j];
+        }
+    }
+}
+
+/* Turns column j of the front into tiles of L. With E the inverse of its diagonal tile, the factor gets E - I and then
+ * -L(i, j) E, so that the solves need only add products. */
+DYNBC__INLINE void dynbc__finish_column(double *front, int tiles, int j, double pivots[4], float *factor)
+{
+    double e[16], kept[16];
+    dynbc__factor_tile(front + dynbc__tile_at(j, j), pivots, e);
+    for (int k = 0; k < 16; k++) *factor++ = (float)(e[k] - (k % 5 == 0));
+    const double d[4] = {1 / pivots[0], 1 / pivots[1], 1 / pivots[2], 1 / pivots[3]};
+    for (int i = j + 1; i < tiles; i++, factor += 16) {
+        double *tile = front + dynbc__tile_at(i, j);
+        for (int r = 0; r < 4; r += DYNBC__LANES) {
+            const dynbc__lanes a0 = DYNBC__LOAD(tile + r), a1 = DYNBC__LOAD(tile + r + 4);
+            const dynbc__lanes a2 = DYNBC__LOAD(tile + r + 8), a3 = DYNBC__LOAD(tile + r + 12);
+            const dynbc__lanes l0 = a0 * d[0], l1 = (a1 + a0 * e[1]) * d[1], l2 = (a2 + a0 * e[2] + a1 * e[6]) * d[2];
+            const dynbc__lanes l3 = (a3 + a0 * e[3] + a1 * e[7] + a2 * e[11]) * d[3]; /* L = A E^T / D */
+            DYNBC__STORE(tile + r) = l0, DYNBC__STORE(tile + r + 4) = l1;
+            DYNBC__STORE(tile + r + 8) = l2, DYNBC__STORE(tile + r + 12) = l3;
+            DYNBC__STORE(kept + r) = l0 + l1 * e[1] + l2 * e[2] + l3 * e[3];
+            DYNBC__STORE(kept + r + 4) = l1 + l2 * e[6] + l3 * e[7];
+            DYNBC__STORE(kept + r + 8) = l2 + l3 * e[11];
+            DYNBC__STORE(kept + r + 12) = l3;
+        }
+        for (int k = 0; k < 16; k++) factor[k] = (float)-kept[k];
+    }
+}
+
+/* Eliminates the pivots of a front, a panel of columns at a time so that the panel stays in the cache. */
+DYNBC__KERNEL(dynbc__eliminate, (const dynbc__cholesky *c, const dynbc__front *f), (c, f))
+{
+    double *front = c->dense + f->dense, *pivots = c->inverse_pivots + f->padded;
+    float *factor = c->factor + f->factor;
+    for (int first = 0; first < f->pivot_tiles; first += DYNBC__PANEL_TILES) {
+        const int last = dynbc__imin(first + DYNBC__PANEL_TILES, f->pivot_tiles);
+        for (int j = first; j < f->tiles; j++) {
+            if (j > first)
+                dynbc__update_column(front, f->tiles, j, first, dynbc__imin(j, last), pivots + 4 * (ptrdiff_t)first);
+            if (j >= last) continue;
+            dynbc__finish_column(front, f->tiles, j, pivots + 4 * (ptrdiff_t)j, factor);
+            factor += 16 * (ptrdiff_t)(f->tiles - j);
+        }
+    }
+    for (int p = 0; p < 4 * f->pivot_tiles; p++) pivots[p] = 1 / pivots[p];
+}
+
+/* Starts a front with the entries of A in the columns of its pivots. */
+static void dynbc__start_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc_matrix *a)
+{
+    double *front = c->dense + f->dense;
+    DYNBC__CLEAR(front, dynbc__tile_at(f->tiles, 0));
+    for (int j = 0; j < f->pivot_count; j++) {
+        const int unknown = c->order[f->first + j];
+        for (int k = a->row_start[unknown]; k < a->row_start[unknown + 1]; k++) {
+            const int position = c->position[a->columns[k]];
+            if (position >= f->first + j)
+                front[dynbc__row_at(dynbc__front_row(c, f, position)) + 4 * (int64_t)j] = a->values[k];
+        }
+    }
+    for (int j = f->pivot_count; j < 4 * f->pivot_tiles; j++) front[dynbc__row_at(j) + 4 * (int64_t)j] = 1;
+}
+
+static void dynbc__add_child_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc__front *child)
+{
+    const int *rows = c->parent_rows + child->border, skip = 4 * child->pivot_tiles;
+    for (int i = 0; i < child->border_count; i++) {
+        const double *from = c->dense + child->dense + dynbc__row_at(skip + i) + 4 * (int64_t)skip;
+        double *to = c->dense + f->dense + dynbc__row_at(rows[i]);
+        for (ptrdiff_t j = 0; j <= i; j++) to[4 * (ptrdiff_t)rows[j]] += from[4 * j];
+    }
+}
+
+/* Runs `work` on each child of the front f and then `collect`, with `child` pointing to it. */
+#define DYNBC__FOR_CHILDREN(c, f, work, collect)                                                                       \
+    if ((f)->children[0] >= 0) {                                                                                       \
+        for (int side = 0; side < 2 && (f)->forks; side++) {                                                           \
+            const dynbc__front *child = &(c)->fronts[(f)->children[side]];                                             \
+            DYNBC__OMP(omp task if (side == 0))                                                                        \
+            work;                                                                                                      \
+        }                                                                                                              \
+        if ((f)->forks) {                                                                                              \
+            DYNBC__OMP(omp taskwait)                                                                                   \
+        }                                                                                                              \
+        for (int side = 0; side < 2; side++) {                                                                         \
+            const dynbc__front *child = &(c)->fronts[(f)->children[side]];                                             \
+            if (!(f)->forks) work;                                                                                     \
+            collect;                                                                                                   \
+        }                                                                                                              \
+    }
+
+static void dynbc__factor_subtree(const dynbc__cholesky *c, const dynbc__front *f, const dynbc_matrix *a)
+{
+    dynbc__start_front(c, f, a);
+    DYNBC__FOR_CHILDREN(c, f, dynbc__factor_subtree(c, child, a), dynbc__add_child_front(c, f, child))
+    dynbc__eliminate(c, f);
+}
+
+/* The numeric factorisation, without pivoting. Returns the number of negative eigenvalues of A, which by Sylvester's
+ * law is that of negative pivots, or -1 if a pivot is zero. */
+static int dynbc__cholesky_factor(const dynbc__cholesky *c, const dynbc_matrix *a)
+{
+    const dynbc__front *root = &c->fronts[c->front_count - 1];
+    int negative = 0;
+    DYNBC__WITH_TASKS(c->parts, dynbc__factor_subtree(c, root, a));
+    for (int64_t p = 0; p < root->padded + 4 * (int64_t)root->pivot_tiles; p++) {
+        if (!dynbc__finite(c->inverse_pivots[p])) return -1;
+        negative += c->inverse_pivots[p] < 0;
+    }
+    return negative;
+}
+
+/* The solves read the factor as one stream, forwards and then backwards, and ask for it this far ahead. */
+#define DYNBC__READ_AHEAD(tile, bytes) DYNBC__PREFETCH((const void *)((uintptr_t)(tile) + (uintptr_t)(bytes)))
+
+DYNBC__KERNEL(dynbc__forward_tiles, (const float *tile, int pivot_tiles, int tiles, double *w),
+              (tile, pivot_tiles, tiles, w))
+{
+    for (int j = 0; j < 4 * pivot_tiles; j += 4) {
+        const double x0 = w[j], x1 = w[j + 1], x2 = w[j + 2], x3 = w[j + 3];
+        for (int i = j; i < 4 * tiles; i += 4, tile += 16) {
+            DYNBC__READ_AHEAD(tile, 2048);
+            for (int r = 0; r < 4; r += DYNBC__LANES) {
+                const dynbc__lanes l0 = DYNBC__WIDEN(tile + r), l1 = DYNBC__WIDEN(tile + r + 4);
+                const dynbc__lanes l2 = DYNBC__WIDEN(tile + r + 8), l3 = DYNBC__WIDEN(tile + r + 12);
+                DYNBC__STORE(w + i + r) = (DYNBC__LOAD(w + i + r) + l0 * x0 + l1 * x1) + (l2 * x2 + l3 * x3);
+            }
+        }
+    }
+}
+
+/* The transpose of the above; `tile` points just beyond the front's factor. */
+DYNBC__KERNEL(dynbc__backward_tiles, (const float *tile, int pivot_tiles, int tiles, double *w),
+              (tile, pivot_tiles, tiles, w))
+{
+    for (int j = 4 * pivot_tiles - 4; j >= 0; j -= 4) {
+        dynbc__lanes s0 = DYNBC__ZERO, s1 = s0, s2 = s0, s3 = s0;
+        for (int i = 4 * tiles - 4; i >= j; i -= 4) {
+            tile -= 16;
+            DYNBC__READ_AHEAD(tile, -2048);
+            for (int r = 0; r < 4; r += DYNBC__LANES) {
+                const dynbc__lanes l0 = DYNBC__WIDEN(tile + r), l1 = DYNBC__WIDEN(tile + r + 4);
+                const dynbc__lanes l2 = DYNBC__WIDEN(tile + r + 8), l3 = DYNBC__WIDEN(tile + r + 12);
+                const dynbc__lanes x = DYNBC__LOAD(w + i + r);
+                s0 += l0 * x, s1 += l1 * x, s2 += l2 * x, s3 += l3 * x;
+            }
+        }
+        const double sums[4] = {DYNBC__LANE_SUM(s0), DYNBC__LANE_SUM(s1), DYNBC__LANE_SUM(s2), DYNBC__LANE_SUM(s3)};
+        for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) += DYNBC__LOAD(sums + r);
+    }
+}
+
+static void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, const dynbc__front *child)
+{
+    const double *from = c->vectors + child->vector + 4 * (int64_t)child->pivot_tiles;
+    const int *rows = c->parent_rows + child->border;
+    for (int i = 0; i < child->border_count; i++) w[rows[i]] += from[i];
+}
+
+/* middle = D^-1 L^-1 b, from the leaves up. */
+static void dynbc__solve_forward(const dynbc__cholesky *c, const dynbc__front *f, const double *b)
+{
+    double *w = c->vectors + f->vector;
+    DYNBC__CLEAR(w, 4 * f->tiles);
+    for (int i = 0; i < f->pivot_count; i++) w[i] = b[c->order[f->first + i]];
+    DYNBC__FOR_CHILDREN(c, f, dynbc__solve_forward(c, child, b), dynbc__add_child_vector(c, w, child))
+    dynbc__forward_tiles(c->factor + f->factor, f->pivot_tiles, f->tiles, w);
+    for (int i = 0; i < 4 * f->pivot_tiles; i += DYNBC__LANES)
+        DYNBC__STORE(c->middle + f->padded + i) = DYNBC__LOAD(w + i) * DYNBC__LOAD(c->inverse_pivots + f->padded + i);
+}
+
+/* x = L^-T middle, from the root down. The parent's vector has the values on the border. */
+static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *f, const double *parent, double *x)
+{
+    double *w = c->vectors + f->vector, *border = w + 4 * (ptrdiff_t)f->pivot_tiles;
+    const int *rows = c->parent_rows + f->border;
+    if (f->tiles > 0) DYNBC__CLEAR(w + 4 * (ptrdiff_t)(f->tiles - 1), 4);
+    DYNBC__COPY(w, c->middle + f->padded, 4 * f->pivot_tiles);
+    for (int i = 0; i < f->border_count; i++) border[i] = parent[rows[i]];
+    dynbc__backward_tiles(c->factor + f->factor + dynbc__factor_size(f), f->pivot_tiles, f->tiles, w);
+    for (int i = 0; i < f->pivot_count; i++) x[c->order[f->first + i]] = w[i];
+    if (f->children[0] < 0) return;
+    if (f->forks) {
+        DYNBC__OMP(omp task)
+        dynbc__solve_backward(c, &c->fronts[f->children[0]], w, x);
+    }
+    dynbc__solve_backward(c, &c->fronts[f->children[1]], w, x);
+    if (!f->forks) dynbc__solve_backward(c, &c->fronts[f->children[0]], w, x);
+}
+
+static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, double *x)
+{
+    const dynbc__front *root = &c->fronts[c->front_count - 1];
+    DYNBC__WITH_TASKS(c->parts, (dynbc__solve_forward(c, root, b), dynbc__solve_backward(c, root, c->vectors, x)));
+}
+
+/* ---- Multigrid by smoothed aggregation ----
+ *
+ * Strongly coupled unknowns are gathered into aggregates, the unknowns of the next level. The interpolation P is
+ * constant on each aggregate and then smoothed once; the next matrix is P^T A P. */
+
+typedef struct dynbc__level {
+    dynbc_matrix a, p, restriction, restricted; /* A, P, P^T and P^T A */
+    double *damping;                            /* the smoother adds damping * residual */
+    double *b, *x, *residual;
+} dynbc__level;
+
+/* Marks the couplings that reach a quarter of the strongest in their row. */
+static void dynbc__find_strong(const dynbc_matrix *a, unsigned char *strong)
+{
+    for (int i = 0; i < a->row_count; i++) {
+        double largest = 0;
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+            largest = dynbc__max(a->columns[k] != i ? fabs(a->values[k]) : 0, largest);
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+            strong[k] = (a->columns[k] != i) & (fabs(a->values[k]) > 0.25 * largest);
+    }
+}
+
+/* An unknown whose strong neighbours are all free founds an aggregate with them; the others join a neighbour's. An
+ * unknown without couplings is left at -1. Returns the number of aggregates. */
+static int dynbc__aggregate(const dynbc_matrix *a, const unsigned char *strong, int *aggregate)
+{
+    const int n = a->row_count;
+    int count = 0;
+    for (int i = 0; i < n; i++) aggregate[i] = -1;
+    for (int i = 0; i < n; i++) {
+        int neighbours = 0, taken = aggregate[i] >= 0;
+        for (int k = a->row_start[i]; !taken && k < a->row_start[i + 1]; k++)
+            if (strong[k]) neighbours++, taken = aggregate[a->columns[k]] >= 0;
+        if (taken || neighbours == 0) continue;
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+            if (strong[k]) aggregate[a->columns[k]] = count;
+        aggregate[i] = count++;
+    }
+    for (int i = 0; i < n; i++) { /* those who join are marked as -2 - aggregate, so that none joins through them */
+        double best = 0;
+        for (int k = a->row_start[i]; aggregate[i] < 0 && k < a->row_start[i + 1]; k++)
+            if (aggregate[a->columns[k]] >= 0 && fabs(a->values[k]) > best)
+                best = fabs(a->values[k]), aggregate[i] = -2 - aggregate[a->columns[k]];
+    }
+    for (int i = 0; i < n; i++) aggregate[i] = aggregate[i] < -1 ? -2 - aggregate[i] : aggregate[i];
+    return count;
+}
+
+/* An unknown takes a third of its own aggregate's value, and two thirds of the mean over its strong neighbours. */
+static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *a, const unsigned char *strong,
+                                         const int *aggregate, int count)
+{
+    dynbc__builder b = dynbc__begin_pattern(pool, a->row_count, count);
+    while (dynbc__next_pass(&b))
+        for (int i = 0; i < a->row_count; i++) {
+            for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+                if ((strong[k] || a->columns[k] == i) && aggregate[a->columns[k]] >= 0)
+                    dynbc__add_column(&b, aggregate[a->columns[k]]);
+            dynbc__end_row(&b);
+        }
+    dynbc_matrix p = dynbc__matrix_like(pool, &b.pattern);
+    for (int i = 0; p.values && i < a->row_count; i++) {
+        double sum = 0;
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += strong[k] * fabs(a->values[k]);
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+            if (strong[k] && aggregate[a->columns[k]] >= 0)
+                p.values[dynbc__entry(&p, i, aggregate[a->columns[k]])] += 2 * fabs(a->values[k]) / (3 * sum);
+        if (aggregate[i] >= 0) p.values[dynbc__entry(&p, i, aggregate[i])] += 1.0 / 3;
+    }
+    return p;
+}
+
+/* Brings the smoother of a level and the matrix of the next up to date. Dividing by the absolute row sums makes the
+ * smoother converge for any factor below 2. */
+static void dynbc__refresh_level(dynbc__level *level)
+{
+    const dynbc_matrix *a = &level->a;
+    DYNBC__FOR_EACH(i, a->row_count, level->damping[i] = 1.8 / dynbc__row_sum(a, i, 1));
+    dynbc__product(&level->restriction, a, &level->restricted, level->residual);
+    dynbc__product(&level->restricted, &level->p, &level[1].a, level->residual);
+}
+
+/* Makes the level below this one. Returns 0 if there is none: nothing is coupled, or memory ran out. */
+static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
+{
+    const dynbc_matrix *a = &level->a;
+    unsigned char *strong = DYNBC__RAW(pool, unsigned char, dynbc__entry_count(a));
+    int *aggregate = DYNBC__RAW(pool, int, a->row_count);
+    const int *source = NULL;
+    if (!dynbc__ok(pool)) return 0;
+    dynbc__find_strong(a, strong);
+    const int count = dynbc__aggregate(a, strong, aggregate);
+    if (count == 0) return 0;
+    level->p = dynbc__interpolation(pool, a, strong, aggregate, count);
+    if (!dynbc__ok(pool)) return 0;
+    level->restriction = dynbc__transpose_pattern(pool, &level->p, &source);
+    level->restricted = dynbc__product_pattern(pool, &level->restriction, a);
+    level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p);
+    level->damping = DYNBC__RAW(pool, double, a->row_count);
+    level->residual = DYNBC__RAW(pool, double, a->row_count);
+    level[1].b = DYNBC__RAW(pool, double, count);
+    level[1].x = DYNBC__RAW(pool, double, count);
+    if (!dynbc__ok(pool)) return 0;
+    for (int k = 0; k < dynbc__entry_count(&level->p); k++) level->restriction.values[k] = level->p.values[source[k]];
+    dynbc__release(pool, source);
+    dynbc__release(pool, strong);
+    dynbc__release(pool, aggregate);
+    dynbc__refresh_level(level);
+    return 1;
+}
+
+/* x = one V-cycle on A x = b, through `below` more levels down to a Cholesky factor. With none it is that factor. */
+static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__cholesky *coarsest, const double *b,
+                           double *x)
+{
+    if (below == 0) {
+        dynbc__cholesky_solve(coarsest, b, x);
+        return;
+    }
+    DYNBC__FOR_EACH(i, level->a.row_count, x[i] = level->damping[i] * b[i]);
+    dynbc__multiply_add(b, -1, &level->a, x, level->residual);
+    dynbc__multiply(&level->restriction, level->residual, level[1].b);
+    dynbc__v_cycle(level + 1, below - 1, coarsest, level[1].b, level[1].x);
+    dynbc__multiply_add(x, 1, &level->p, level[1].x, x);
+    dynbc__multiply_add(b, -1, &level->a, x, level->residual);
+    DYNBC__FOR_EACH(i, level->a.row_count, x[i] += level->damping[i] * level->residual[i]);
+}
+
+/* ---- A linear system whose values may change, with its preconditioner ---- */
+
+enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 40 };
+
+/* The Gram matrix of some vectors, by its lower triangle. */
+typedef double dynbc__gram[DYNBC__BASIS_SIZE][DYNBC__BASIS_SIZE];
+
+/* Solves G x = x by L D L^T, with zeros for the vectors that depend on earlier ones. */
+static void dynbc__solve_gram(dynbc__gram g, int count, double *x)
+{
+    dynbc__gram l;
+    for (int i = 0; i < count; i++) {
+        for (int j = 0; j <= i; j++) {
+            double sum = g[i][j];
+            for (int k = 0; k < j; k++) sum -= l[i][k] * l[j][k] * l[k][k];
+            if (j < i) l[i][j] = l[j][j] > 0 ? sum / l[j][j] : 0;
+            else l[i][i] = sum > 1e-12 * g[i][i] ? sum : 0;
+        }
+        for (int k = 0; k < i; k++) x[i] -= l[i][k] * x[k];
+    }
+    for (int i = count - 1; i >= 0; i--) {
+        x[i] = l[i][i] > 0 ? x[i] / l[i][i] : 0;
+        for (int k = i + 1; k < count; k++) x[i] -= l[k][i] * x[k];
+    }
+}
+
+typedef struct dynbc__linear {
+    /* Set before dynbc__linear_prepare: */
+    dynbc_matrix a; /* symmetric, with all diagonal entries */
+    dynbc_preconditioner preconditioner;
+    dynbc_linear_solver_fn *callback;
+    void *user;
+    int negative_count;      /* of eigenvalues: 0, or for a saddle point problem its number of constraints */
+    const dynbc__tree *tree; /* a dissection to use, if not that of A */
+    int recycles;            /* whether the right-hand sides are a smooth sequence */
+    dynbc_stats *stats;
+
+    dynbc__level levels[DYNBC__MAX_LEVELS];
+    int coarse_count;
+    dynbc__cholesky cholesky;
+    int built, stale;            /* whether there is a preconditioner, and whether A has changed since */
+    int indefinite;              /* whether that is why the last call failed */
+    double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
+    double contraction;          /* the most that one use of a fresh Cholesky factor has left of an error */
+    double *scaling, *z, *p, *q; /* the inverse of A's diagonal, and the vectors of CG */
+    double *basis;               /* earlier solutions, with their Gram matrix in A's inner product */
+    int basis_count;
+    dynbc__gram gram;
+} dynbc__linear;
+
+/* A factor stays small if the graph has cuts of about sqrt(n) nodes, as in 2D. Levels of a search are such cuts. */
+static int dynbc__factor_is_cheap(dynbc__pool *pool, const dynbc_matrix *a)
+{
+    const int n = a->row_count;
+    int *level = NULL, width = 0;
+    const int *order = dynbc__level_order(pool, a, &level);
+    for (int i = 0; order && i < n; i++) width += level[i] == level[order[n / 2]];
+    dynbc__release(pool, order);
+    dynbc__release(pool, level);
+    return (double)width * width <= 24.0 * n;
+}
+
+/* Allocates all that solves will need. Multigrid chooses its aggregates from the present values of A. */
+static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
+{
+    const int n = s->a.row_count;
+    s->levels[0].a = s->a;
+    s->stale = 1;
+    s->scaling = DYNBC__RAW(pool, double, n);
+    s->z = DYNBC__RAW(pool, double, n);
+    s->p = DYNBC__RAW(pool, double, n);
+    s->q = DYNBC__RAW(pool, double, n);
+    s->basis = s->recycles ? DYNBC__RAW(pool, double, (int64_t)n *DYNBC__BASIS_SIZE) : NULL;
+    if (!dynbc__ok(pool) || s->callback || s->preconditioner == DYNBC_PRECONDITIONER_JACOBI) return dynbc__ok(pool);
+    if (s->preconditioner == DYNBC_PRECONDITIONER_DEFAULT && !s->tree && !dynbc__factor_is_cheap(pool, &s->a))
+        s->preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
+    dynbc__level *last = s->levels;
+    while (s->preconditioner == DYNBC_PRECONDITIONER_MULTIGRID && last->a.row_count > DYNBC__COARSEST &&
+           dynbc__coarsen(pool, last))
+        last++, s->coarse_count++;
+    if (!dynbc__ok(pool)) return 0;
+    const dynbc__tree tree = s->tree ? *s->tree : dynbc__dissect(pool, &last->a);
+    if (!dynbc__ok(pool) || !dynbc__cholesky_analyse(pool, &s->cholesky, &last->a, &tree)) return 0;
+    dynbc__release(pool, tree.group);
+    dynbc__release(pool, tree.children);
+    s->build_cost = s->coarse_count ? 10 : 10 + s->cholesky.flops / (16 * (double)s->cholesky.entry_count);
+    return 1;
+}
+
+/* To be called when values of A have changed. */
+static void dynbc__linear_changed(dynbc__linear *s) { s->stale = 1; }
+
+static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
+{
+    s->built = 0;
+    s->indefinite = 1;
+    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the matrix is not positive definite");
+}
+
+/* Builds the preconditioner for the present values of A. */
+static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
+{
+    s->indefinite = 0;
+    for (int i = 0; i < s->a.row_count && !s->negative_count; i++) {
+        s->scaling[i] = 1 / dynbc__value_at(&s->a, i, i);
+        if (!(s->scaling[i] > 0 && dynbc__finite(s->scaling[i]))) return dynbc__not_definite(s, err);
+    }
+    for (int l = 0; l < s->coarse_count; l++) dynbc__refresh_level(&s->levels[l]);
+    if (s->cholesky.fronts && dynbc__cholesky_factor(&s->cholesky, &s->levels[s->coarse_count].a) != s->negative_count)
+        return dynbc__not_definite(s, err);
+    s->built = 1;
+    s->stale = s->callback != NULL; /* the callback has yet to hear of the change */
+    s->wasted = s->contraction = 0;
+    s->stats->preconditioner_builds++;
+    return 1;
+}
+
+static int dynbc__precondition(dynbc__linear *s, const double *r, double *z, dynbc_error *err)
+{
+    s->stats->linear_iterations++;
+    if (s->callback) {
+        DYNBC__CLEAR(z, s->a.row_count);
+        const int result = s->callback(&s->a, s->stale, r, z, s->user);
+        if (result != 0) return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "options.linear_solver returned %d", result);
+        s->stale = 0;
+        return dynbc__require_finite(z, s->a.row_count, "options.linear_solver's x", err);
+    }
+    if (s->cholesky.fronts) dynbc__v_cycle(s->levels, s->coarse_count, &s->cholesky, r, z);
+    else DYNBC__FOR_EACH(i, s->a.row_count, z[i] = s->scaling[i] * r[i]);
+    return 1;
+}
+
+/* ---- Conjugate gradients ---- */
+
+/* An iteration ends when any of these is met. */
+typedef struct dynbc__goal {
+    double error;    /* a bound on the root mean square of the error */
+    double relative; /* the same, over that of the solution */
+    double residual; /* a bound on the root mean square of the residual */
+} dynbc__goal;
+
+/* x += step p and r -= step q, adding up the squares of p, q / diagonal, r / diagonal, r and x. */
+DYNBC__KERNEL(dynbc__cg_update_range,
+              (int begin, int end, const dynbc__linear *s, double step, double *x, double *r, double squares[5]),
+              (begin, end, s, step, x, r, squares))
+{
+    const double *p = s->p, *q = s->q, *scaling = s->scaling;
+    double pp = 0, qq = 0, ss = 0, rr = 0, xx = 0;
+    for (int i = begin; i < end; i++) {
+        const double xi = x[i] + step * p[i], ri = r[i] - step * q[i], qs = q[i] * scaling[i], rs = ri * scaling[i];
+        pp += p[i] * p[i], qq += qs * qs, ss += rs * rs, rr += ri * ri, xx += xi * xi;
+        x[i] = xi, r[i] = ri;
+    }
+    squares[0] = pp, squares[1] = qq, squares[2] = ss, squares[3] = rr, squares[4] = xx;
+}
+
+/* What is known after a step of CG. */
+typedef struct dynbc__progress {
+    double curvature;       /* p^T A p */
+    double gain;            /* the error per scaled residual, as the search directions have shown it */
+    double error, residual; /* root mean squares; the first is an estimate */
+    double size;            /* of x */
+} dynbc__progress;
+
+/* Moves x along s->p to the least error in the energy norm. */
+static int dynbc__cg_step(dynbc__linear *s, double *x, double *r, dynbc__progress *now, dynbc_error *err)
+{
+    const int n = s->a.row_count, parts = dynbc__parts(n);
+    double squares[DYNBC__MAX_PARTS][5];
+    dynbc__multiply(&s->a, s->p, s->q);
+    now->curvature = dynbc__dot(n, s->p, s->q);
+    if (!dynbc__finite(now->curvature)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "a linear solve overflowed");
+    if (now->curvature <= 0) return dynbc__not_definite(s, err);
+    const double step = dynbc__dot(n, s->p, r) / now->curvature;
+    DYNBC__IN_PARTS(parts, n, dynbc__cg_update_range(begin, end, s, step, x, r, squares[part]));
+    for (int part = 1; part < parts; part++)
+        for (int k = 0; k < 5; k++) squares[0][k] += squares[part][k];
+    now->gain = dynbc__max(now->gain, sqrt(squares[0][0] / squares[0][1]));
+    now->error = now->gain * sqrt(squares[0][2] / n);
+    now->residual = sqrt(squares[0][3] / n);
+    now->size = sqrt(squares[0][4] / n);
+    return 1;
+}
+
+static double *dynbc__basis_vector(const dynbc__linear *s, int k) { return s->basis + (int64_t)k * s->a.row_count; }
+
+/* The combination of the earlier solutions that is nearest to A^-1 r in the energy norm. */
+static void dynbc__project_on_basis(dynbc__linear *s, const double *r, double *guess)
+{
+    dynbc__terms terms;
+    terms.count = 0;
+    for (int k = 0; k < s->basis_count; k++)
+        dynbc__add_term(&terms, dynbc__dot(s->a.row_count, dynbc__basis_vector(s, k), r), dynbc__basis_vector(s, k));
+    dynbc__solve_gram(s->gram, terms.count, terms.weights);
+    dynbc__combine(s->a.row_count, &terms, guess);
+}
+
+/* Adds to the basis the vector that is already in its next slot, given its product with A. */
+static void dynbc__extend_basis(dynbc__linear *s, const double *product)
+{
+    const int last = s->basis_count++;
+    for (int k = 0; k <= last; k++) s->gram[last][k] = dynbc__dot(s->a.row_count, dynbc__basis_vector(s, k), product);
+}
+
+/* Keeping a stale preconditioner costs iterations. Once they add up to the cost of a new one, it is built: that is
+ * never more than twice as dear as the best choice in hindsight. */
+static int dynbc__needs_build(const dynbc__linear *s)
+{
+    return !s->built || (s->stale && (s->callback || s->wasted >= s->build_cost));
+}
+
+static int dynbc__is_fresh_factor(const dynbc__linear *s)
+{
+    return s->cholesky.fronts && !s->coarse_count && !s->stale;
+}
+
+/* Improves x, whose residual is r, until the goal is met. Directions are made conjugate by the formula of Polak and
+ * Ribiere, which tolerates a preconditioner that varies. */
+static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal goal, dynbc__progress now,
+                             dynbc_error *err)
+{
+    const int n = s->a.row_count, limit = 1000 + (s->coarse_count || !s->cholesky.fronts ? 10 * n : 0);
+    for (int iteration = 0; iteration < limit; iteration++) {
+        const double before = now.residual;
+        if (dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
+        if (!dynbc__precondition(s, r, iteration ? s->z : s->p, err)) return 0;
+        if (iteration) dynbc__add(n, 1, s->z, -dynbc__dot(n, s->z, s->q) / now.curvature, s->p, s->p);
+        if (iteration == 0 && s->contraction > 0 && dynbc__is_fresh_factor(s) &&
+            s->contraction <= dynbc__max(goal.error / dynbc__rms(n, s->p), goal.relative)) {
+            dynbc__add(n, 1, x, 1, s->p, x); /* the factor has proved accurate enough, so spare the check */
+            return 1;
+        }
+        if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
+        if (iteration == 0 && dynbc__is_fresh_factor(s))
+            s->contraction = dynbc__max(s->contraction, now.error / now.size);
+        if (now.error <= dynbc__max(goal.error, goal.relative * now.size) || now.residual <= goal.residual) return 1;
+        if (s->stale) s->wasted += !s->coarse_count || now.residual > 0.7 * before;
+    }
+    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "CG did not converge in %d iterations", limit);
+}
+
+/* The same, after a first step along the best combination of earlier solutions; what CG adds joins them. */
+static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__goal goal, dynbc__progress now,
+                               dynbc_error *err)
+{
+    const int n = s->a.row_count;
+    if (s->basis_count > 0) {
+        dynbc__project_on_basis(s, r, s->p);
+        if (dynbc__rms(n, s->p) > 0 && !dynbc__cg_step(s, x, r, &now, err)) return 0;
+        if (now.residual == 0) return 1;
+        now.gain = 0;
+    }
+    const int restarts = s->basis_count == DYNBC__BASIS_SIZE;
+    if (restarts) s->basis_count = 0;
+    double *added = dynbc__basis_vector(s, s->basis_count);
+    DYNBC__CLEAR(added, n);
+    goal.error = dynbc__max(goal.error, goal.relative * now.size);
+    if (!dynbc__cg_iterate(s, added, r, goal, now, err)) return 0;
+    dynbc__add(n, 1, x, 1, added, x);
+    if (restarts) DYNBC__COPY(added, x, n);
+    dynbc__multiply(&s->a, added, s->q);
+    dynbc__extend_basis(s, s->q);
+    return 1;
+}
+
+/* x = A^-1 r, to the goal; r is destroyed. */
+static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, dynbc__goal goal, dynbc_error *err)
+{
+    const int n = s->a.row_count;
+    dynbc__progress start = {0, 0, 0, dynbc__rms(n, r), 0};
+    DYNBC__CLEAR(x, n);
+    s->indefinite = 0;
+    s->stats->linear_solves++;
+    if (!dynbc__finite(start.residual)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
+    if (start.residual <= dynbc__max(goal.residual, DBL_MIN)) return 1;
+    if (dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
+    const double unit = start.residual < 1e-50 || start.residual > 1e50 ? start.residual : 1; /* keeps squares finite */
+    if (unit != 1) dynbc__scale(n, 1 / unit, r, r);
+    goal.error /= unit, goal.residual /= unit, start.residual /= unit;
+    const int recycles = s->recycles && !s->callback && !dynbc__is_fresh_factor(s);
+    if (!(recycles ? dynbc__cg_recycling : dynbc__cg_iterate)(s, x, r, goal, start, err)) return 0;
+    if (unit != 1) dynbc__scale(n, unit, x, x);
+    return 1;
+}
+
+static int dynbc__check_krylov_options(const dynbc_krylov_options *given, dynbc_krylov_options *options,
+                                       const char *tolerance, dynbc_error *err)
+{
+    if (given) *options = *given;
+    if (options->tolerance == 0) options->tolerance = 1e-8;
+    return DYNBC__REQUIRE(err, options->tolerance > 0 && options->tolerance < 1,
+                          "%s is %g, but must lie between 0 and 1", tolerance, options->tolerance) &&
+           dynbc__require_range((int)options->preconditioner, 0, DYNBC_PRECONDITIONER_MULTIGRID,
+                                "options.preconditioner", err) &&
+           dynbc__require_range((int)options->lanczos, 0, DYNBC_LANCZOS_SHIFT_INVERT, "options.lanczos", err);
+}
+
+struct dynbc_cg {
+    dynbc__pool pool;
+    dynbc__linear linear;
+    dynbc_krylov_options options;
+    dynbc_stats stats;
+    double *residual, *correction;
+};
+
+DYNBC_API dynbc_cg *dynbc_cg_create(const dynbc_matrix *a, const dynbc_krylov_options *options, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc_cg *cg = dynbc__given(a, "matrix", err, &e) ? DYNBC__NEW(&pool, dynbc_cg, 1) : NULL;
+    if (cg && dynbc__check_matrix(a, 1, &e) &&
+        dynbc__check_krylov_options(options, &cg->options, "options.tolerance", &e)) {
+        cg->linear.a = dynbc__symmetric_copy(&pool, a);
+        cg->linear.preconditioner = cg->options.preconditioner;
+        cg->linear.stats = &cg->stats;
+        cg->residual = DYNBC__RAW(&pool, double, a->row_count);
+        cg->correction = DYNBC__RAW(&pool, double, a->row_count);
+        if (dynbc__linear_prepare(&pool, &cg->linear)) dynbc__linear_build(&cg->linear, &e);
+    }
+    return (dynbc_cg *)dynbc__end_creation(&pool, cg, cg ? &cg->pool : NULL, err);
+}
+
+DYNBC_API dynbc_status dynbc_cg_solve(dynbc_cg *cg, const double *b, double *x, int *iterations, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    if (iterations) *iterations = 0;
+    if (!dynbc__given(cg, "CG solver", err, &e)) return dynbc__report(&e, err);
+    const int n = cg->linear.a.row_count;
+    if (!dynbc__require_finite(b, n, "b", &e) || !dynbc__require_finite(x, n, "x", &e)) return dynbc__report(&e, err);
+    const double size = dynbc__rms(n, b);
+    const dynbc__goal goal = {0, 0, cg->options.tolerance * size};
+    dynbc__multiply_add(b, -1, &cg->linear.a, x, cg->residual);
+    const int guess_helps = dynbc__rms(n, cg->residual) < 1e3 * size; /* a wild one would cost digits */
+    if (!guess_helps) DYNBC__COPY(cg->residual, b, n);
+    cg->stats.linear_iterations = 0;
+    if (dynbc__linear_solve(&cg->linear, cg->residual, cg->correction, goal, &e))
+        dynbc__add(n, 1, cg->correction, guess_helps, x, x);
+    if (iterations) *iterations = (int)cg->stats.linear_iterations;
+    return dynbc__report(&e, err);
+}
+
+DYNBC_API void dynbc_cg_free(dynbc_cg *cg)
+{
+    if (cg) dynbc__free_pool(cg->pool);
+}
+
+/* ---- Anderson acceleration ----
+ *
+ * An iteration x += d(x) converges faster if each step is the combination of the last few that makes d smallest. On a
+ * linear problem this is GMRES. A vector here is several blocks, of which only the first entries are measured. */
+
+enum { DYNBC__ANDERSON_DEPTH = 8 };
+
+typedef struct dynbc__anderson {
+    int capacity; /* of one vector */
+    int blocks, stride, measured;
+    int count;                  /* of corrections seen since it was last set to 0 */
+    double *changes, *outcomes; /* the differences between successive d, and between successive x + d */
+    dynbc__gram gram;
+} dynbc__anderson;
+
+static void dynbc__anderson_prepare(dynbc__pool *pool, dynbc__anderson *a, int blocks, int stride, int measured)
+{
+    a->capacity = blocks * stride;
+    a->stride = stride;
+    a->measured = measured;
+    a->changes = DYNBC__RAW(pool, double, (int64_t)a->capacity *(DYNBC__ANDERSON_DEPTH + 1));
+    a->outcomes = DYNBC__RAW(pool, double, (int64_t)a->capacity *(DYNBC__ANDERSON_DEPTH + 1));
+}
+
+static double dynbc__blocks_dot(const dynbc__anderson *a, const double *x, const double *y)
+{
+    double sum = 0;
+    for (int at = 0; at < a->blocks * a->stride; at += a->stride) sum += dynbc__dot(a->measured, x + at, y + at);
+    return sum;
+}
+
+static double dynbc__blocks_rms(const dynbc__anderson *a, const double *x)
+{
+    double sum = 0;
+    for (int at = 0; at < a->blocks * a->stride; at += a->stride) sum += dynbc__rms(a->measured, x + at);
+    return sum / a->blocks;
+}
+
+/* Turns the correction d, whose size is given, into the step to take. */
+static void dynbc__accelerate(dynbc__anderson *a, double *d, double size)
+{
+    if (a->count > DYNBC__ANDERSON_DEPTH) a->count = 0;
+    const int n = a->blocks * a->stride, known = a->count++;
+    double *change = a->changes + (int64_t)known * a->capacity, *outcome = a->outcomes + (int64_t)known * a->capacity;
+    dynbc__terms step;
+    step.count = 0;
+    if (known > 0) { /* the slot before holds the last d, and the last step less that d */
+        dynbc__add(n, 1 / size, d, -1 / size, change - a->capacity, change - a->capacity);
+        dynbc__add(n, 1 / size, d, 1 / size, outcome - a->capacity, outcome - a->capacity);
+    }
+    for (int k = 0; k < known; k++) {
+        const double *earlier = a->changes + (int64_t)k * a->capacity;
+        a->gram[known - 1][k] = dynbc__blocks_dot(a, earlier, change - a->capacity);
+        dynbc__add_term(&step, -dynbc__blocks_dot(a, earlier, d), a->outcomes + (int64_t)k * a->capacity);
+    }
+    dynbc__solve_gram(a->gram, known, step.weights);
+    dynbc__combine(n, &step, outcome);
+    DYNBC__COPY(change, d, n);
+    dynbc__add(n, 1, d, 1, outcome, d);
+}
+
+#endif /* DYNBC_IMPLEMENTATION */
+
+/* This software is available under two licences. Choose whichever you prefer.
+ *
+ * ALTERNATIVE A: MIT License
+ *
+ * Copyright (c) 2026 The dynbc.h authors
+ *
+ * Permission is hereby granted, free of charge, to any person obtaining a copy of this software and associated
+ * documentation files (the "Software"), to deal in the Software without restriction, including without limitation the
+ * rights to use, copy, modify, merge, publish, distribute, sublicense, and/or sell copies of the Software, and to
+ * permit persons to whom the Software is furnished to do so, subject to the following conditions:
+ *
+ * The above copyright notice and this permission notice shall be included in all copies or substantial portions of the
+ * Software.
+ *
+ * THE SOFTWARE IS PROVIDED "AS IS", WITHOUT WARRANTY OF ANY KIND, EXPRESS OR IMPLIED, INCLUDING BUT NOT LIMITED TO THE
+ * WARRANTIES OF MERCHANTABILITY, FITNESS FOR A PARTICULAR PURPOSE AND NONINFRINGEMENT. IN NO EVENT SHALL THE AUTHORS OR
+ * COPYRIGHT HOLDERS BE LIABLE FOR ANY CLAIM, DAMAGES OR OTHER LIABILITY, WHETHER IN AN ACTION OF CONTRACT, TORT OR
+ * OTHERWISE, ARISING FROM, OUT OF OR IN CONNECTION WITH THE SOFTWARE OR THE USE OR OTHER DEALINGS IN THE SOFTWARE.
+ *
+ * ALTERNATIVE B: Public domain (the Unlicense)
+ *
+ * This is free and unencumbered software released into the public domain.
+ *
+ * Anyone is free to copy, modify, publish, use, compile, sell, or distribute this software, either in source code form
+ * or as a compiled binary, for any purpose, commercial or non-commercial, and by any means.
+ *
+ * In jurisdictions that recognize copyright laws, the author or authors of this software dedicate any and all copyright
+ * interest in the software to the public domain. We make this dedication for the benefit of the public at large and to
+ * the detriment of our heirs and successors. We intend this dedication to be an overt act of relinquishment in
+ * perpetuity of all present and future rights to this software under copyright law.
+ *
+ * THE SOFTWARE IS PROVIDED "AS IS", WITHOUT WARRANTY OF ANY KIND, EXPRESS OR IMPLIED, INCLUDING BUT NOT LIMITED TO THE
+ * WARRANTIES OF MERCHANTABILITY, FITNESS FOR A PARTICULAR PURPOSE AND NONINFRINGEMENT. IN NO EVENT SHALL THE AUTHORS BE
+ * LIABLE FOR ANY CLAIM, DAMAGES OR OTHER LIABILITY, WHETHER IN AN ACTION OF CONTRACT, TORT OR OTHERWISE, ARISING FROM,
+ * OUT OF OR IN CONNECTION WITH THE SOFTWARE OR THE USE OR OTHER DEALINGS IN THE SOFTWARE.
+ */
