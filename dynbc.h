@@ -2494,6 +2494,332 @@ static void dynbc__accelerate(dynbc__anderson *a, double *d, double size)
     dynbc__add(n, 1, d, 1, outcome, d);
 }
 
+/* =====================================================================================================================
+ * SECTION matrix functions: Lanczos for exp and phi
+ * ================================================================================================================== */
+
+/* With the symmetric matrix H = M^-1/2 A M^-1/2, Lanczos builds an orthonormal basis V of a Krylov space of either H
+ * or (I + shift H)^-1, in which that operator is a tridiagonal matrix T. Then f(H) v is nearly |v| V f(H(T)) e_1.
+ *
+ * The plain method may need thousands of vectors. It keeps the first few, and makes the rest a second time. */
+enum { DYNBC__PLAIN_VECTORS = 24, DYNBC__INVERTED_VECTORS = 64, DYNBC__CONTOUR_POINTS = 36 };
+
+typedef struct dynbc__complex {
+    double re, im;
+} dynbc__complex;
+
+typedef struct dynbc__lanczos {
+    dynbc_matrix a; /* the caller fills in A and M, and then calls dynbc__lanczos_changed */
+    double *mass;
+    long long *iterations; /* a counter */
+    dynbc_lanczos choice;
+    dynbc__linear linear;  /* its matrix is H if the shift is 0, and else M + shift A */
+    double shift, largest; /* the shift is negative while that matrix is not set; a bound on H's eigenvalues */
+    double lightest;       /* sqrt(least mass), which turns errors in M^1/2 u into bounds for u */
+    double *root, *basis, *work;
+    int capacity;                                /* of T */
+    double *diagonal, *coupling, *y, *earlier_y; /* T, with coupling[j] between j and j + 1; and f(H(T)) e_1 */
+    dynbc__complex *pivots, *x;
+} dynbc__lanczos;
+
+static dynbc__complex dynbc__times(dynbc__complex a, dynbc__complex b)
+{
+    const dynbc__complex product = {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+    return product;
+}
+
+static dynbc__complex dynbc__reciprocal(dynbc__complex a)
+{
+    const double inverse = 1 / (a.re * a.re + a.im * a.im);
+    const dynbc__complex result = {a.re * inverse, -a.im * inverse};
+    return result;
+}
+
+/* x = (s + tau H(T))^-1 e_1, for T of order m. With H(T) = (T^-1 - I) / shift too, that is a tridiagonal system
+ * (p + q T) x = b. Returns whether all pivots have a positive real part. */
+static int dynbc__resolvent(const dynbc__lanczos *l, int m, double tau, dynbc__complex s)
+{
+    const double c = l->shift > 0 ? tau / l->shift : 0;
+    dynbc__complex p = s, q = {tau, 0};
+    int positive = 1;
+    if (l->shift > 0) p.re = c, p.im = 0, q.re = s.re - c, q.im = s.im;
+    for (int j = 0; j < m; j++) {
+        dynbc__complex pivot = {p.re + q.re * l->diagonal[j], p.im + q.im * l->diagonal[j]}, b = {0, 0};
+        if (j == 0) b.re = l->shift > 0 ? l->diagonal[0] : 1;
+        if (j == 1 && l->shift > 0) b.re = l->coupling[0];
+        if (j > 0) {
+            const dynbc__complex off = {q.re * l->coupling[j - 1], q.im * l->coupling[j - 1]};
+            const dynbc__complex carried = dynbc__times(off, l->x[j - 1]);
+            l->pivots[j - 1] = dynbc__times(off, l->pivots[j - 1]); /* from now on the multiplier */
+            const dynbc__complex fill = dynbc__times(off, l->pivots[j - 1]);
+            pivot.re -= fill.re, pivot.im -= fill.im, b.re -= carried.re, b.im -= carried.im;
+        }
+        positive &= pivot.re > 0;
+        l->pivots[j] = dynbc__reciprocal(pivot);
+        l->x[j] = dynbc__times(b, l->pivots[j]);
+    }
+    for (int j = m - 2; j >= 0; j--) {
+        const dynbc__complex carried = dynbc__times(l->pivots[j], l->x[j + 1]);
+        l->x[j].re -= carried.re, l->x[j].im -= carried.im;
+    }
+    return positive;
+}
+
+/* How far the eigenvalues of -tau H(T) reach to the right of 0, to within a quarter, by bisection. */
+static double dynbc__growth(const dynbc__lanczos *l, int m, double tau)
+{
+    dynbc__complex s = {0.25, 0};
+    double low = 0, high = 1024; /* beyond which exp overflows anyway */
+    if (dynbc__resolvent(l, m, tau, s)) return 0;
+    while (high - low > 0.25) {
+        s.re = (low + high) / 2;
+        *(dynbc__resolvent(l, m, tau, s) ? &high : &low) = s.re;
+    }
+    return high;
+}
+
+/* y = phi_k(Z) e_1 for Z = -tau H(T), as Cauchy's integral of e^s s^-k (s - Z)^-1 e_1 / (2 pi i). The path is the
+ * parabola of Trefethen, Weideman and Schmelzer, on which the midpoint rule gains a digit every two points. Returns
+ * the last entry of phi_(k+1)(Z) e_1. */
+static double dynbc__small_phi(const dynbc__lanczos *l, int m, int k, double tau)
+{
+    const double n = DYNBC__CONTOUR_POINTS, growth = dynbc__growth(l, m, tau);
+    double next = 0;
+    DYNBC__CLEAR(l->y, m);
+    for (int point = 0; 2 * point < DYNBC__CONTOUR_POINTS; point++) { /* the lower half is the mirror image */
+        const double angle = (2 * point + 1) * DYNBC__PI / n;
+        const dynbc__complex s = {growth + n * (0.1309 - 0.1194 * angle * angle), 0.25 * n * angle};
+        const dynbc__complex ds = {-0.4776 * angle, 0.5}, power = {exp(s.re) * cos(s.im), exp(s.re) * sin(s.im)};
+        dynbc__complex weight = dynbc__times(power, ds);
+        for (int i = 0; i < k; i++) weight = dynbc__times(weight, dynbc__reciprocal(s));
+        dynbc__resolvent(l, m, tau, s);
+        for (int j = 0; j < m; j++) l->y[j] += dynbc__times(weight, l->x[j]).im;
+        next += dynbc__times(dynbc__times(weight, dynbc__reciprocal(s)), l->x[m - 1]).im;
+    }
+    return next;
+}
+
+/* Allocates for matrices with this pattern. */
+static void dynbc__lanczos_create(dynbc__pool *pool, dynbc__lanczos *l, const dynbc_matrix *a)
+{
+    const int n = a->row_count;
+    l->a = *a;
+    l->shift = -1;
+    l->linear.a = dynbc__matrix_like(pool, a);
+    l->capacity = 20000 + n;
+    l->mass = DYNBC__RAW(pool, double, n);
+    l->root = DYNBC__RAW(pool, double, n);
+    l->work = DYNBC__RAW(pool, double, n);
+    l->diagonal = DYNBC__RAW(pool, double, l->capacity);
+    l->coupling = DYNBC__RAW(pool, double, l->capacity);
+    l->y = DYNBC__RAW(pool, double, l->capacity);
+    l->earlier_y = DYNBC__RAW(pool, double, DYNBC__INVERTED_VECTORS);
+    l->pivots = DYNBC__RAW(pool, dynbc__complex, l->capacity);
+    l->x = DYNBC__RAW(pool, dynbc__complex, l->capacity);
+}
+
+/* Sets the operator for a shift. Only the first rows, and the entries that mirror theirs, need it. */
+static void dynbc__lanczos_shift(dynbc__lanczos *l, double shift, int rows)
+{
+    const dynbc_matrix *a = &l->a;
+    double *values = l->linear.a.values;
+    for (int i = 0; i < rows; i++)
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) {
+            const int j = a->columns[k];
+            values[k] =
+                shift > 0 ? shift * a->values[k] + (i == j) * l->mass[i] : a->values[k] / (l->root[i] * l->root[j]);
+            if (j >= rows) values[dynbc__entry(a, j, i)] = values[k];
+        }
+    if (shift > 0) dynbc__guard_diagonal(&l->linear.a, rows);
+    l->shift = shift;
+    dynbc__linear_changed(&l->linear);
+}
+
+/* To be called when A or M have changed in the first rows. */
+static void dynbc__lanczos_changed(dynbc__lanczos *l, int rows)
+{
+    if (rows == l->a.row_count) l->largest = 0, l->lightest = DBL_MAX;
+    for (int i = 0; i < rows; i++) {
+        l->root[i] = sqrt(l->mass[i]);
+        l->lightest = dynbc__min(l->lightest, l->root[i]);
+        l->largest = dynbc__max(l->largest, dynbc__row_sum(&l->a, i, 1) / l->mass[i]);
+    }
+    if (l->shift >= 0) dynbc__lanczos_shift(l, l->shift, rows);
+}
+
+/* The plain method needs some 5 sqrt(tau |H|) products with H; a dozen solves cost about 100, or 400 by multigrid. */
+static int dynbc__inverts(const dynbc__lanczos *l, double tau)
+{
+    if (l->choice != DYNBC_LANCZOS_DEFAULT) return l->choice == DYNBC_LANCZOS_SHIFT_INVERT;
+    return tau * l->largest > (l->linear.coarse_count ? 6400 : 400);
+}
+
+#define DYNBC__SHIFT_PER_STEP 0.08
+
+/* Completes the allocation, once A and M have typical values and tau is the usual step, or 0 if it will vary. */
+static int dynbc__lanczos_prepare(dynbc__pool *pool, dynbc__lanczos *l, double tau)
+{
+    dynbc__lanczos_changed(l, l->a.row_count);
+    if (tau > 0 && !dynbc__inverts(l, tau)) l->choice = DYNBC_LANCZOS_PLAIN;
+    const int vectors = l->choice == DYNBC_LANCZOS_PLAIN ? DYNBC__PLAIN_VECTORS + 3 : DYNBC__INVERTED_VECTORS + 1;
+    l->basis = DYNBC__RAW(pool, double, (int64_t)vectors * l->a.row_count);
+    if (l->choice == DYNBC_LANCZOS_PLAIN) return dynbc__ok(pool);
+    dynbc__lanczos_shift(l, tau > 0 ? DYNBC__SHIFT_PER_STEP * tau : 1e3 / dynbc__max(l->largest, DBL_MIN * 1e10),
+                         l->a.row_count);
+    return dynbc__linear_prepare(pool, &l->linear);
+}
+
+/* Basis vector j; those of the plain method that are not kept take turns in three slots. */
+static double *dynbc__lanczos_vector(const dynbc__lanczos *l, int j)
+{
+    const int slot = l->shift > 0 || j < DYNBC__PLAIN_VECTORS ? j : DYNBC__PLAIN_VECTORS + j % 3;
+    return l->basis + (int64_t)slot * l->a.row_count;
+}
+
+/* Makes column j of T and basis vector j + 1, which stays zero at a breakdown. A solve may have this error. */
+static int dynbc__lanczos_extend(dynbc__lanczos *l, int j, double error, dynbc_error *err)
+{
+    const int n = l->a.row_count;
+    const double *v = dynbc__lanczos_vector(l, j), before = j > 0 ? l->coupling[j - 1] : 0;
+    double *w = dynbc__lanczos_vector(l, j + 1);
+    if (l->shift > 0) {
+        const dynbc__goal goal = {error / sqrt(dynbc__dot(n, l->root, l->root)), 1e-15, 0};
+        DYNBC__FOR_EACH(i, n, l->work[i] = l->root[i] * v[i]);
+        if (!dynbc__linear_solve(&l->linear, l->work, w, goal, err)) return 0;
+        DYNBC__FOR_EACH(i, n, w[i] *= l->root[i]);
+    } else {
+        dynbc__multiply(&l->linear.a, v, w);
+    }
+    if (j > 0) dynbc__add(n, 1, w, -before, dynbc__lanczos_vector(l, j - 1), w);
+    l->diagonal[j] = dynbc__dot(n, v, w);
+    dynbc__add(n, 1, w, -l->diagonal[j], v, w);
+    l->coupling[j] = sqrt(dynbc__dot(n, w, w));
+    if (l->coupling[j] <= 1e-15 * (fabs(l->diagonal[j]) + before)) l->coupling[j] = 0;
+    dynbc__scale(n, l->coupling[j] > 0 ? 1 / l->coupling[j] : 0, w, w);
+    return 1;
+}
+
+/* Extends the basis until y, which is for a first vector of length 1, has an error below `error` plus `relative` times
+ * its length. Returns the size of the basis, or 0.
+ * The plain method bounds its error by the residual; the other converges so fast that the last changes tell. */
+static int dynbc__lanczos_converge(dynbc__lanczos *l, int k, double tau, double error, double relative,
+                                   dynbc_error *err)
+{
+    const int inverted = l->shift > 0, limit = inverted ? DYNBC__INVERTED_VECTORS : l->capacity;
+    double change = 1, earlier_change = 1;
+    for (int m = 1, next_check = 1; m <= limit; m++) {
+        const double slack = 0.05 * (inverted ? l->shift / tau : 0) * error / dynbc__min(1, change + earlier_change);
+        if (!dynbc__lanczos_extend(l, m - 1, dynbc__min(slack, 1e-4), err)) return 0;
+        ++*l->iterations;
+        if (m < next_check && l->coupling[m - 1] > 0) continue;
+        next_check = m + 1 + (inverted ? 0 : m / 6);
+        double estimate = tau * l->coupling[m - 1] * fabs(dynbc__small_phi(l, m, k, tau));
+        const double length = dynbc__rms(m, l->y) * sqrt(m);
+        if (!dynbc__finite(length)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the matrix exponential overflowed");
+        if (inverted) {
+            l->earlier_y[m - 1] = 0;
+            dynbc__add(m, 1, l->y, -1, l->earlier_y, l->earlier_y);
+            earlier_change = change;
+            change = dynbc__rms(m, l->earlier_y) * sqrt(m);
+            estimate = m < 4 ? DBL_MAX : change + earlier_change / 3;
+            DYNBC__COPY(l->earlier_y, l->y, m);
+        }
+        if (l->coupling[m - 1] == 0 || estimate <= error + dynbc__max(relative, 1e-13) * length) return m;
+    }
+    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Lanczos did not converge in %d iterations; try %s", limit,
+                       inverted ? "a smaller step" : "DYNBC_LANCZOS_SHIFT_INVERT");
+}
+
+/* result = weight V y. */
+static void dynbc__lanczos_sum(dynbc__lanczos *l, int m, double weight, double *result, dynbc_error *err)
+{
+    dynbc__terms terms;
+    terms.count = 0;
+    for (int j = 0; j < m; j++) {
+        const int remade = l->shift == 0 && j >= DYNBC__PLAIN_VECTORS;
+        if (remade) dynbc__lanczos_extend(l, j - 1, 0, err);
+        dynbc__add_term(&terms, weight * l->y[j], dynbc__lanczos_vector(l, j));
+        if (j + 1 < m && terms.count < DYNBC__MAX_TERMS && !(remade && j % 3 == 2)) continue;
+        dynbc__combine(l->a.row_count, &terms, result);
+        terms.count = 0;
+        dynbc__add_term(&terms, 1, result);
+    }
+}
+
+/* result = phi_k(-tau M^-1 A) v, to the goal; result may be v. */
+static int dynbc__phi(dynbc__lanczos *l, int k, double tau, const double *v, double *result, dynbc__goal goal,
+                      dynbc_error *err)
+{
+    const int n = l->a.row_count;
+    DYNBC__FOR_EACH(i, n, l->basis[i] = l->root[i] * v[i]);
+    const double size = dynbc__rms(n, l->basis), length = size * sqrt(n);
+    if (!dynbc__finite(length)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
+    if (size < DBL_MIN || tau == 0) {
+        dynbc__scale(n, 1 / tgamma(k + 1), v, result);
+        return 1;
+    }
+    dynbc__scale(n, 1 / length, l->basis, l->basis);
+    const double error = goal.error * l->lightest / size,
+                 relative = goal.relative * l->lightest / dynbc__rms(n, l->root);
+    double shift = dynbc__inverts(l, tau) ? DYNBC__SHIFT_PER_STEP * tau : 0;
+    if (l->shift < shift / 2.1 || l->shift > shift * 2.1) dynbc__lanczos_shift(l, shift, n);
+    dynbc_error attempt = DYNBC__ZERO;
+    int m = dynbc__lanczos_converge(l, k, tau, error, relative, &attempt);
+    while (m == 0 && l->shift > 0) { /* A is too indefinite for this shift: a smaller one, or the plain method */
+        const int retries = l->linear.indefinite && l->shift > 1e-3 * tau;
+        if (!retries && l->choice == DYNBC_LANCZOS_SHIFT_INVERT) break;
+        dynbc__lanczos_shift(l, retries ? l->shift / 4 : 0, n);
+        attempt.status = DYNBC_OK;
+        m = dynbc__lanczos_converge(l, k, tau, error, relative, &attempt);
+    }
+    if (m == 0) return DYNBC__FAIL(err, attempt.status, "%s", attempt.message);
+    dynbc__lanczos_sum(l, m, length, result, err);
+    DYNBC__FOR_EACH(i, n, result[i] /= l->root[i]);
+    return 1;
+}
+
+static int dynbc__read_diagonal(const dynbc_matrix *m, int n, double *mass, dynbc_error *err)
+{
+    if (m && !(dynbc__check_matrix(m, 1, err) && DYNBC__REQUIRE(err, m->row_count == n, "m and a differ in size")))
+        return 0;
+    for (int i = 0; i < n; i++) {
+        mass[i] = m ? dynbc__value_at(m, i, i) : 1;
+        if (m && !(mass[i] > 0 && dynbc__row_sum(m, i, 1) == mass[i]))
+            return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "row %d of m is not diagonal and positive; lump the mass", i);
+    }
+    return 1;
+}
+
+DYNBC_API dynbc_status dynbc_phi(int k, double tau, const dynbc_matrix *m, const dynbc_matrix *a, const double *v,
+                                 double *result, const dynbc_krylov_options *options, int *iterations, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc_krylov_options o = DYNBC__ZERO;
+    dynbc_stats stats = DYNBC__ZERO;
+    dynbc__lanczos *l = NULL;
+    if (dynbc__given(a, "matrix a", err, &e) && dynbc__check_matrix(a, 1, &e) &&
+        dynbc__require_range(k, 0, 3, "k", &e) && dynbc__require_nonnegative(tau, "tau", &e) &&
+        dynbc__require_finite(v, a->row_count, "v", &e) && DYNBC__REQUIRE(&e, result, "result is NULL") &&
+        dynbc__check_krylov_options(options, &o, "options.tolerance", &e))
+        l = DYNBC__NEW(&pool, dynbc__lanczos, 1);
+    if (l) {
+        const int n = a->row_count;
+        const dynbc_matrix copy = dynbc__symmetric_copy(&pool, a);
+        const dynbc__goal goal = {o.tolerance * dynbc__rms(n, v), o.tolerance, 0};
+        dynbc__lanczos_create(&pool, l, &copy);
+        l->choice = o.lanczos;
+        l->iterations = &stats.lanczos_iterations;
+        l->linear.preconditioner = o.preconditioner;
+        l->linear.stats = &stats;
+        if (dynbc__ok(&pool) && dynbc__read_diagonal(m, n, l->mass, &e) && dynbc__lanczos_prepare(&pool, l, tau) &&
+            dynbc__phi(l, k, tau, v, l->work, goal, &e) && dynbc__require_finite(l->work, n, "result", &e))
+            DYNBC__COPY(result, l->work, n);
+    }
+    if (iterations) *iterations = (int)stats.lanczos_iterations;
+    return dynbc__end_call(&pool, err);
+}
+
 #endif /* DYNBC_IMPLEMENTATION */
 
 /* This software is available under two licences. Choose whichever you prefer.
