@@ -2820,6 +2820,1615 @@ DYNBC_API dynbc_status dynbc_phi(int k, double tau, const dynbc_matrix *m, const
     return dynbc__end_call(&pool, err);
 }
 
+/* =====================================================================================================================
+ * SECTION mesh: arrays, boundary, labels, generators, subdivision
+ * ================================================================================================================== */
+
+static double dynbc__dot3(const double a[3], const double b[3]) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
+static double dynbc__length(const double a[3]) { return sqrt(dynbc__dot3(a, a)); }
+static double dynbc__largest3(const double a[3]) { return dynbc__max(fabs(a[0]), dynbc__max(fabs(a[1]), fabs(a[2]))); }
+
+/* out = a + weight b */
+static void dynbc__add3(const double a[3], double weight, const double b[3], double out[3])
+{
+    out[0] = a[0] + weight * b[0], out[1] = a[1] + weight * b[1], out[2] = a[2] + weight * b[2];
+}
+
+static void dynbc__scale3(double weight, const double a[3], double out[3])
+{
+    out[0] = weight * a[0], out[1] = weight * a[1], out[2] = weight * a[2];
+}
+
+static void dynbc__cross(const double a[3], const double b[3], double out[3])
+{
+    out[0] = a[1] * b[2] - a[2] * b[1], out[1] = a[2] * b[0] - a[0] * b[2], out[2] = a[0] * b[1] - a[1] * b[0];
+}
+
+static double dynbc__determinant(const double a[3], const double b[3], const double c[3])
+{
+    double normal[3];
+    dynbc__cross(a, b, normal);
+    return dynbc__dot3(normal, c);
+}
+
+static const double *dynbc__node(const double *coords, int node) { return coords + 3 * (ptrdiff_t)node; }
+
+/* By the dimension of a simplex: its name, its edges, and its faces, of which face f is opposite vertex f and is
+ * oriented outwards. */
+static const char dynbc__simplex_names[4][12] = {"point", "interval", "triangle", "tetrahedron"};
+static const int dynbc__edge_counts[4] = {0, 1, 3, 6};
+static const int dynbc__edges[6][4] = {{0, 1}, {1, 2}, {0, 2}, {0, 3}, {1, 3}, {2, 3}};
+static const int dynbc__faces[4][4][4] = {
+    {{0}}, {{1}, {0}}, {{1, 2}, {2, 0}, {0, 1}}, {{1, 2, 3}, {0, 3, 2}, {0, 1, 3}, {0, 2, 1}}};
+
+typedef struct dynbc__name {
+    int label;
+    char text[256];
+} dynbc__name;
+
+typedef struct dynbc__labelled_shape {
+    int label;
+    dynbc_shape shape;
+} dynbc__labelled_shape;
+
+/* The whole of a mesh, of which users see the first part. */
+typedef struct dynbc__mesh {
+    dynbc_mesh m;
+    dynbc__pool pool;
+    int name_count, shape_count;
+    dynbc__name *names;
+    dynbc__labelled_shape *shapes; /* the last one that matches a label counts */
+    dynbc__buckets facets_at;      /* for each node, its places in m.facets */
+} dynbc__mesh;
+
+static const dynbc__mesh *dynbc__whole(const dynbc_mesh *mesh) { return (const dynbc__mesh *)mesh; }
+
+static dynbc_mesh *dynbc__hand_over_mesh(dynbc__pool *pool, dynbc__mesh *mesh, dynbc_error *err)
+{
+    return (dynbc_mesh *)dynbc__end_creation(pool, mesh, mesh ? &mesh->pool : NULL, err);
+}
+
+DYNBC_API void dynbc_mesh_free(dynbc_mesh *mesh)
+{
+    if (mesh) dynbc__free_pool(dynbc__whole(mesh)->pool);
+}
+
+static int dynbc__check_size(double nodes, double cells, dynbc_error *err)
+{
+    return (nodes <= DYNBC_MAX_NODES && cells <= DYNBC_MAX_CELLS) ||
+           DYNBC__FAIL(err, DYNBC_BAD_MESH, "%.0f nodes and %.0f cells exceed the limits of %d nodes and %d cells",
+                       nodes, cells, DYNBC_MAX_NODES, DYNBC_MAX_CELLS);
+}
+
+/* ---- Finding equal simplices: repeated cells, shared faces, shared edges ---- */
+
+/* A list of simplices with `width` vertices each, in ascending order. */
+typedef struct dynbc__tuples {
+    int width, count;
+    int *nodes;
+    unsigned char *odd; /* whether the sorting turned the orientation */
+} dynbc__tuples;
+
+static dynbc__tuples dynbc__new_tuples(dynbc__pool *pool, int width, int64_t capacity)
+{
+    const dynbc__tuples t = {width, 0, DYNBC__RAW(pool, int, capacity *width),
+                             DYNBC__RAW(pool, unsigned char, capacity)};
+    return t;
+}
+
+/* Appends, for each of `count` simplices, the `per` sub-simplices in the table; for a NULL table, the simplex itself.
+ */
+static void dynbc__add_tuples(dynbc__tuples *t, const int *simplices, int count, int stride, const int (*table)[4],
+                              int per)
+{
+    const int width = t->width;
+    for (const int *simplex = simplices; count > 0; count--, simplex += stride)
+        for (int s = 0; s < per; s++) {
+            int v[4] = {INT_MAX, INT_MAX, INT_MAX, INT_MAX}, *out = t->nodes + (ptrdiff_t)t->count * width;
+            for (int i = 0; i < width; i++) v[i] = simplex[table ? table[s][i] : i];
+            const int ab = v[0] > v[1], ac = v[0] > v[2], ad = v[0] > v[3], bc = v[1] > v[2], bd = v[1] > v[3];
+            const int cd = v[2] > v[3];
+            const int ranks[4] = {ab + ac + ad, 1 - ab + bc + bd, 2 - ac - bc + cd, 3 - ad - bd - cd};
+            for (int i = 0; i < width; i++) out[ranks[i]] = v[i];
+            t->odd[t->count++] = (unsigned char)((ab + ac + ad + bc + bd + cd + (width == 1 ? s : 0)) & 1);
+        }
+}
+
+/* For each tuple, the first one that equals it. Tuples with the same lowest node meet in a small hash table. */
+static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, int node_count)
+{
+    const ptrdiff_t width = t->width;
+    const dynbc__buckets b = dynbc__sort_by_key(pool, t->nodes, width, t->count, node_count);
+    int *first = DYNBC__RAW(pool, int, t->count), *table = NULL;
+    int64_t capacity = 0;
+    for (int node = 0; node < node_count && dynbc__ok(pool); node++) {
+        uint32_t mask = 3;
+        while (mask / 4 < (uint32_t)(b.start[node + 1] - b.start[node])) mask = 2 * mask + 1;
+        table = (int *)dynbc__grow(pool, table, &capacity, (int64_t)mask + 1, sizeof(int));
+        if (!dynbc__ok(pool)) break;
+        memset(table, -1, ((size_t)mask + 1) * sizeof(int));
+        for (int k = b.start[node]; k < b.start[node + 1]; k++) {
+            const int i = b.order[k], *tuple = t->nodes + i * width;
+            if (k + 16 < t->count) DYNBC__PREFETCH(t->nodes + b.order[k + 16] * width);
+            const ptrdiff_t second = width > 1, third = width / 2, last = width - 1;
+            const uint64_t key =
+                ((uint64_t)tuple[second] << 32) + ((uint64_t)tuple[third] << 16) + (uint64_t)tuple[last];
+            uint32_t slot = (uint32_t)((key ^ key >> 29) * 0x9E3779B97F4A7C15u >> 32) & mask;
+            for (; table[slot] >= 0; slot = (slot + 1) & mask) {
+                const int *other = t->nodes + table[slot] * width;
+                if (other[second] == tuple[second] && other[third] == tuple[third] && other[last] == tuple[last]) break;
+            }
+            if (table[slot] < 0) table[slot] = i;
+            first[i] = table[slot];
+        }
+    }
+    dynbc__release(pool, table);
+    dynbc__release(pool, b.start);
+    dynbc__release(pool, b.order);
+    return dynbc__ok(pool) ? first : NULL;
+}
+
+/* ---- From arrays to a mesh: the finish that all sources share ---- */
+
+typedef struct dynbc__finish {
+    const dynbc_mesh_arrays *in;
+    int base; /* the source counts from this number */
+    dynbc__pool *pool, scratch;
+    dynbc_mesh *m;
+    int *new_node, *old_cell;
+    double axes[3][3]; /* orthonormal; the first dim of them span the mesh */
+} dynbc__finish;
+
+static int dynbc__bad_cell(const dynbc__finish *f, int old_cell, const char *cause)
+{
+    const double *x = dynbc__node(f->in->coords, f->in->cells[(ptrdiff_t)old_cell * (f->in->dim + 1)]);
+    return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH, "%s %d (counting from %d), with a vertex at (%g, %g, %g), %s",
+                       dynbc__simplex_names[f->in->dim], old_cell + f->base, f->base, x[0], x[1], x[2], cause);
+}
+
+static int dynbc__check_nodes_exist(const dynbc__finish *f, const int *nodes, int count, int dim)
+{
+    for (ptrdiff_t k = 0; k < (ptrdiff_t)count * (dim + 1); k++)
+        if (nodes[k] < 0 || nodes[k] >= f->in->node_count)
+            return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH, "%s %d uses node %.0f, but the nodes are %d to %d",
+                               dynbc__simplex_names[dim], (int)(k / (dim + 1)) + f->base, (double)nodes[k] + f->base,
+                               f->base, f->in->node_count - 1 + f->base);
+    return 1;
+}
+
+/* Keeps the nodes that a cell uses. */
+static int dynbc__take_nodes(dynbc__finish *f)
+{
+    const dynbc_mesh_arrays *in = f->in;
+    double *coords = DYNBC__RAW(f->pool, double, 3 * (int64_t)in->node_count);
+    f->new_node = DYNBC__NEW(&f->scratch, int, in->node_count);
+    if (!dynbc__ok(f->pool)) return 0;
+    for (ptrdiff_t k = 0; k < (ptrdiff_t)in->cell_count * (in->dim + 1); k++) f->new_node[in->cells[k]] = 1;
+    f->m->coords = coords;
+    for (int i = 0; i < in->node_count; i++) {
+        const double *x = dynbc__node(in->coords, i);
+        f->new_node[i] = f->new_node[i] ? f->m->node_count++ : -1;
+        if (f->new_node[i] < 0) continue;
+        if (!(fabs(x[0]) + fabs(x[1]) + fabs(x[2]) < 1e70))
+            return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH, "node %d is at (%g, %g, %g): not finite, or beyond 1e70",
+                               i + f->base, x[0], x[1], x[2]);
+        DYNBC__COPY(coords + 3 * (ptrdiff_t)f->new_node[i], x, 3);
+    }
+    return 1;
+}
+
+/* Finds the line or plane of the mesh, each axis by the node that is farthest from the span of those before. */
+static int dynbc__find_axes(dynbc__finish *f)
+{
+    const dynbc_mesh *m = f->m;
+    double extent = 0;
+    for (int a = 0; a <= m->dim && m->dim < 3; a++) {
+        double farthest = 0;
+        int node = 0;
+        for (int i = 0; i < m->node_count; i++) {
+            double away[3];
+            dynbc__add3(dynbc__node(m->coords, i), -1, m->coords, away);
+            for (int b = 0; b < a; b++) dynbc__add3(away, -dynbc__dot3(away, f->axes[b]), f->axes[b], away);
+            if (dynbc__dot3(away, away) <= farthest) continue;
+            farthest = dynbc__dot3(away, away), node = i;
+            dynbc__scale3(1 / sqrt(farthest), away, f->axes[a]);
+        }
+        if (a == 0) extent = farthest;
+        const double *x = dynbc__node(m->coords, node);
+        if (a == m->dim && farthest > 1e-11 * extent)
+            return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH,
+                               "the cells are %ss, but the node at (%g, %g, %g) is off their %s: this is a boundary "
+                               "without its inside. In Gmsh, mesh with -%d and add a Physical %s",
+                               dynbc__simplex_names[a], x[0], x[1], x[2], a == 1 ? "line" : "plane", a + 1,
+                               a == 1 ? "Surface" : "Volume");
+    }
+    if (m->dim == 2) dynbc__cross(f->axes[0], f->axes[1], f->axes[2]);
+    double *direction = f->axes[m->dim == 1 ? 0 : 2]; /* that orients the cells; its largest entry is made positive */
+    const double top = dynbc__largest3(direction);
+    if (direction[0] != top && direction[1] != top && direction[2] != top) dynbc__scale3(-1, direction, direction);
+    return 1;
+}
+
+/* Turns a cell to positive orientation. It is flat if its height is lost beside its size, or in its coordinates. */
+static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int old_cell)
+{
+    const int dim = f->m->dim;
+    const double *origin = dynbc__node(f->m->coords, cell[0]);
+    double edges[3][3] = {{0}}, size = 0;
+    for (int a = 0; a < dim; a++) {
+        dynbc__add3(dynbc__node(f->m->coords, cell[a + 1]), -1, origin, edges[a]);
+        size = dynbc__max(size, dynbc__largest3(edges[a]));
+    }
+    const double height = dim == 1   ? dynbc__dot3(edges[0], f->axes[0])
+                          : dim == 2 ? dynbc__determinant(edges[0], edges[1], f->axes[2]) / size
+                                     : dynbc__determinant(edges[0], edges[1], edges[2]) / (size * size);
+    if (size > 0 && (size < 1e-50 || size > 1e50))
+        return dynbc__bad_cell(f, old_cell, "has a size beyond 1e-50 to 1e50");
+    if (!(fabs(height) > 1e-12 * size + 4 * DBL_EPSILON * dynbc__largest3(origin)))
+        return dynbc__bad_cell(f, old_cell, "is flat");
+    const int last = cell[dim], swaps = height < 0;
+    cell[dim] = cell[dim - swaps];
+    cell[dim - swaps] = last;
+    return 1;
+}
+
+/* Keeps the first copy of each cell, with the largest label of all copies. */
+static int dynbc__take_cells(dynbc__finish *f)
+{
+    const dynbc_mesh_arrays *in = f->in;
+    const int size = in->dim + 1;
+    dynbc__tuples tuples = dynbc__new_tuples(&f->scratch, size, in->cell_count);
+    int *cells = DYNBC__RAW(f->pool, int, (int64_t)in->cell_count *size);
+    int *labels = DYNBC__RAW(f->pool, int, in->cell_count);
+    f->old_cell = DYNBC__RAW(&f->scratch, int, in->cell_count);
+    if (!dynbc__ok(f->pool)) return 0;
+    dynbc__add_tuples(&tuples, in->cells, in->cell_count, size, NULL, 1);
+    int *first = dynbc__match(&f->scratch, &tuples, in->node_count); /* turns into the new numbers */
+    dynbc__release(&f->scratch, tuples.nodes);
+    f->m->cells = cells;
+    f->m->cell_labels = labels;
+    for (int c = 0; first && c < in->cell_count; c++) {
+        const int label = in->cell_labels ? in->cell_labels[c] : 0;
+        if (first[c] != c) {
+            labels[first[first[c]]] = dynbc__imax(labels[first[first[c]]], label);
+            continue;
+        }
+        first[c] = f->m->cell_count++;
+        labels[first[c]] = label;
+        f->old_cell[first[c]] = c;
+        for (int i = 0; i < size; i++) cells[i] = f->new_node[in->cells[(ptrdiff_t)c * size + i]];
+        if (!dynbc__orient_cell(f, cells, c)) return 0;
+        cells += size;
+    }
+    dynbc__release(&f->scratch, first);
+    return dynbc__ok(f->pool);
+}
+
+/* Counts in `uses` the cells at each face, under the face's first tuple. Returns the number of boundary faces, or 0. */
+static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *faces, const int *first,
+                                  unsigned char *uses)
+{
+    const int size = f->m->dim + 1;
+    int boundary = 0, overlap = -1;
+    for (int k = 0; k < f->m->cell_count * size; k++) {
+        if (++uses[first[k]] > 2) return dynbc__bad_cell(f, f->old_cell[k / size], "is the third cell at one facet");
+        if (first[k] != k && faces->odd[k] == faces->odd[first[k]]) overlap = k;
+        boundary += first[k] == k ? 1 : -1;
+    }
+    if (overlap >= 0)
+        return dynbc__bad_cell(f, f->old_cell[overlap / size], "overlaps a neighbour: the mesh is folded");
+    return boundary ? boundary : dynbc__bad_cell(f, 0, "belongs to a mesh without a boundary");
+}
+
+/* The boundary consists of the faces that belong to one cell only. The source's facets are matched along with the
+ * faces, to give their labels. */
+static int dynbc__find_boundary(dynbc__finish *f)
+{
+    dynbc_mesh *m = f->m;
+    const int dim = m->dim, size = dim + 1, face_count = m->cell_count * size;
+    dynbc__tuples faces = dynbc__new_tuples(&f->scratch, dim, (int64_t)face_count + f->in->facet_count);
+    unsigned char *uses = DYNBC__NEW(&f->scratch, unsigned char, face_count);
+    if (!dynbc__ok(f->pool)) return 0;
+    dynbc__add_tuples(&faces, m->cells, m->cell_count, size, dynbc__faces[dim], size);
+    for (int k = 0; k < f->in->facet_count; k++) {
+        int facet[3]; /* a dropped node becomes one beyond the last, which matches no face */
+        for (int i = 0; i < dim; i++) facet[i] = f->new_node[f->in->facets[(ptrdiff_t)k * dim + i]];
+        for (int i = 0; i < dim; i++) facet[i] = facet[i] < 0 ? m->node_count : facet[i];
+        dynbc__add_tuples(&faces, facet, 1, dim, NULL, 1);
+    }
+    int *first = dynbc__match(&f->scratch, &faces, m->node_count + 1);
+    m->facet_count = first ? dynbc__count_face_uses(f, &faces, first, uses) : 0;
+    int *facets = DYNBC__RAW(f->pool, int, (int64_t)m->facet_count *dim);
+    int *labels = DYNBC__NEW(f->pool, int, m->facet_count), *cells = DYNBC__RAW(f->pool, int, m->facet_count);
+    if (!first || !dynbc__ok(f->pool)) return 0;
+    m->facets = facets, m->facet_labels = labels, m->facet_cells = cells;
+    for (int k = 0, count = 0; k < face_count; k++) {
+        if (uses[k] != 1) continue;
+        for (int i = 0; i < dim; i++) *facets++ = m->cells[k - k % size + dynbc__faces[dim][k % size][i]];
+        cells[count] = k / size;
+        first[k] = count++;
+    }
+    for (int k = 0; k < f->in->facet_count; k++) {
+        const int face = first[face_count + k], label = f->in->facet_labels[k];
+        if (face >= face_count || uses[face] != 1 || label == 0) continue;
+        labels[first[face]] = labels[first[face]] ? dynbc__imax(labels[first[face]], label) : label;
+    }
+    return 1;
+}
+
+static int dynbc__index_boundary(dynbc__pool *pool, dynbc__mesh *mesh)
+{
+    dynbc_mesh *m = &mesh->m;
+    const int places = m->facet_count * m->nodes_per_facet;
+    mesh->facets_at = dynbc__sort_by_key(pool, m->facets, 1, places, m->node_count);
+    int *nodes = DYNBC__RAW(pool, int, dynbc__imin(places, m->node_count));
+    if (!dynbc__ok(pool)) return 0;
+    m->boundary_nodes = nodes;
+    m->boundary_node_count = 0;
+    for (int i = 0; i < m->node_count; i++)
+        if (mesh->facets_at.start[i + 1] > mesh->facets_at.start[i]) nodes[m->boundary_node_count++] = i;
+    return 1;
+}
+
+static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, const dynbc_mesh_arrays *in, int base)
+{
+    dynbc__mesh *mesh = DYNBC__NEW(pool, dynbc__mesh, 1);
+    if (!mesh) return NULL;
+    dynbc__finish f = {in, base, pool, {NULL, pool->err}, &mesh->m, NULL, NULL, {{0}}};
+    mesh->m.dim = mesh->m.nodes_per_facet = in->dim;
+    mesh->m.nodes_per_cell = in->dim + 1;
+    mesh->m.degree = 1;
+    const int ok = dynbc__check_size(in->node_count, dynbc__imax(in->cell_count, in->facet_count), pool->err) &&
+                   dynbc__check_nodes_exist(&f, in->cells, in->cell_count, in->dim) &&
+                   dynbc__check_nodes_exist(&f, in->facets, in->facet_count, in->dim - 1) && dynbc__take_nodes(&f) &&
+                   dynbc__find_axes(&f) && dynbc__take_cells(&f) && dynbc__find_boundary(&f);
+    dynbc__free_pool(f.scratch);
+    return ok && dynbc__index_boundary(pool, mesh) ? mesh : NULL;
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_create(const dynbc_mesh_arrays *arrays, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    const int ok = DYNBC__REQUIRE(&e, arrays, "arrays is NULL") &&
+                   dynbc__require_range(arrays->dim, 1, 3, "arrays.dim", &e) &&
+                   dynbc__require_range(arrays->node_count, 2, INT_MAX, "arrays.node_count", &e) &&
+                   dynbc__require_range(arrays->cell_count, 1, INT_MAX, "arrays.cell_count", &e) &&
+                   dynbc__require_range(arrays->facet_count, 0, INT_MAX, "arrays.facet_count", &e) &&
+                   DYNBC__REQUIRE(&e, arrays->coords && arrays->cells, "arrays.coords or arrays.cells is NULL") &&
+                   DYNBC__REQUIRE(&e, !arrays->facet_count || (arrays->facets && arrays->facet_labels),
+                                  "arrays.facet_count needs arrays.facets and arrays.facet_labels");
+    return dynbc__hand_over_mesh(&pool, ok ? dynbc__build_mesh(&pool, arrays, 0) : NULL, err);
+}
+
+/* ---- Labels ---- */
+
+static int dynbc__has_label(const int *labels, int count, int label)
+{
+    for (int i = 0; i < count; i++)
+        if (labels[i] == label) return 1;
+    return 0;
+}
+
+static int dynbc__require_facet_label(const dynbc_mesh *m, int label, const char *name, dynbc_error *err)
+{
+    char list[200] = "";
+    if (dynbc__has_label(m->facet_labels, m->facet_count, label)) return 1;
+    int found[12], count = 0;
+    for (int f = 0; f < m->facet_count && count < DYNBC__COUNT(found); f++)
+        if (!dynbc__has_label(found, count, m->facet_labels[f])) found[count++] = m->facet_labels[f];
+    dynbc__sort(found, count);
+    for (int i = 0; i < count; i++) snprintf(list + strlen(list), 16, "%s%d", i ? ", " : "", found[i]);
+    return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "%s: no boundary facet has the label %d; the labels are %s%s", name,
+                       label, list, count == DYNBC__COUNT(found) ? ", ..." : "");
+}
+
+DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    char list[400] = "";
+    int label = -1;
+    if (dynbc__given(mesh, "mesh", err, &e) && DYNBC__REQUIRE(&e, name, "name is NULL")) {
+        for (int i = 0; i < dynbc__whole(mesh)->name_count; i++) {
+            const dynbc__name *known = &dynbc__whole(mesh)->names[i];
+            if (label < 0 && strcmp(known->text, name) == 0) label = known->label;
+            if (strlen(list) < 300) snprintf(list + strlen(list), 100, " \"%.90s\"", known->text);
+        }
+        (void)DYNBC__REQUIRE(&e, label >= 0, "no cell or boundary facet has a label named \"%.60s\"; %s%s", name,
+                             *list ? "the names are" : "the mesh has no names", list);
+    }
+    dynbc__report(&e, err);
+    return label;
+}
+
+/* Gives a mesh copies of these names and shapes. */
+static dynbc__mesh *dynbc__describe(dynbc__pool *pool, dynbc__mesh *mesh, const dynbc__name *names, int name_count,
+                                    const dynbc__labelled_shape *shapes, int shape_count)
+{
+    if (!mesh) return NULL;
+    mesh->names = DYNBC__RAW(pool, dynbc__name, name_count);
+    mesh->shapes = DYNBC__RAW(pool, dynbc__labelled_shape, shape_count);
+    if (!dynbc__ok(pool)) return NULL;
+    for (mesh->name_count = 0; mesh->name_count < name_count;) mesh->names[mesh->name_count++] = *names++;
+    for (mesh->shape_count = 0; mesh->shape_count < shape_count;) mesh->shapes[mesh->shape_count++] = *shapes++;
+    return mesh;
+}
+
+/* ---- Generators ---- */
+
+typedef struct dynbc__grid {
+    int dim, counts[3];
+    double low[3], high[3];
+    int round; /* the grid is then bent into the ball that its box encloses */
+} dynbc__grid;
+
+/* A round grid maps each cube around the centre to a sphere, with equal angles between the grid lines. */
+static void dynbc__grid_point(const dynbc__grid *g, const int index[3], double x[3])
+{
+    for (int a = 0; a < 3; a++) {
+        const double s = a < g->dim ? (double)index[a] / g->counts[a] : 0;
+        x[a] = index[a] == g->counts[a] ? g->high[a] : g->low[a] + s * (g->high[a] - g->low[a]);
+    }
+    const double radius = dynbc__largest3(x);
+    if (!g->round || radius == 0) return;
+    for (int a = 0; a < 3; a++) x[a] = tan(DYNBC__PI / 4 * x[a] / radius);
+    dynbc__scale3(radius / dynbc__length(x), x, x);
+}
+
+/* Cuts a cube into dim! simplices, one for each path along its edges to the opposite corner. In a round grid all
+ * paths lead outwards. Returns the end of what it wrote. */
+static int *dynbc__cut_cube(const dynbc__grid *g, const int index[3], int node, int *cells)
+{
+    static const int paths[6][3] = {{0, 1, 2}, {1, 0, 2}, {0, 2, 1}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}};
+    int strides[3] = {1, g->counts[0] + 1, (g->counts[0] + 1) * (g->counts[1] + 1)};
+    for (int a = 0; a < g->dim; a++)
+        if (g->round && 2 * index[a] < g->counts[a]) node += strides[a], strides[a] = -strides[a];
+    for (int p = 0; p < (g->dim == 3 ? 6 : g->dim); p++) {
+        *cells++ = node;
+        for (int a = 0; a < g->dim; a++, cells++) cells[0] = cells[-1] + strides[paths[p][a]];
+    }
+    return cells;
+}
+
+/* A facet lies on the side that all its nodes share. */
+static void dynbc__label_sides(const dynbc__grid *g, dynbc_mesh *m, dynbc__pool *pool)
+{
+    int *labels = DYNBC__RAW(pool, int, m->facet_count);
+    for (int f = 0; labels && f < m->facet_count; f++) {
+        labels[f] = 1;
+        for (int side = 0; side < 2 * g->dim && !g->round; side++) {
+            int on_side = 1;
+            for (int i = 0; i < g->dim; i++)
+                on_side &= dynbc__node(m->coords, m->facets[f * g->dim + i])[side / 2] ==
+                           (side % 2 ? g->high : g->low)[side / 2];
+            if (on_side) labels[f] = side + 1;
+        }
+    }
+    dynbc__release(pool, m->facet_labels);
+    m->facet_labels = labels;
+}
+
+static int dynbc__check_grid(const dynbc__grid *g, dynbc_error *err)
+{
+    double nodes = 1, cells = 1;
+    for (int a = 0; a < g->dim; a++) {
+        const char axis = "xyz"[a];
+        if (!DYNBC__REQUIRE(err, g->counts[a] > 0, "n%c is %d, but must be at least 1", axis, g->counts[a]) ||
+            !DYNBC__REQUIRE(err, g->low[a] < g->high[a] && dynbc__finite(g->high[a] - g->low[a]),
+                            "%c0 is %g and %c1 is %g, but they must be finite and ascend", axis, g->low[a], axis,
+                            g->high[a]))
+            return 0;
+        nodes *= g->counts[a] + 1.0;
+        cells *= g->counts[a] * (a + 1.0);
+    }
+    return dynbc__check_size(nodes, cells, err);
+}
+
+static dynbc__mesh *dynbc__build_grid(dynbc__pool *pool, const dynbc__grid *g)
+{
+    static const dynbc__name names[] = {{1, "left"}, {2, "right"}, {3, "bottom"},  {4, "top"},
+                                        {5, "back"}, {6, "front"}, {1, "boundary"}};
+    if (!dynbc__check_grid(g, pool->err)) return NULL;
+    const int nx = g->counts[0] + 1, ny = g->counts[1] + 1;
+    dynbc_mesh_arrays in = {g->dim, nx * ny * (g->counts[2] + 1), 1, NULL, NULL, NULL, 0, NULL, NULL};
+    for (int a = 0; a < g->dim; a++) in.cell_count *= g->counts[a] * (a + 1);
+    double *coords = DYNBC__RAW(pool, double, 3 * (int64_t)in.node_count);
+    int *cells = DYNBC__RAW(pool, int, (int64_t)in.cell_count *(g->dim + 1));
+    if (!dynbc__ok(pool)) return NULL;
+    in.coords = coords, in.cells = cells;
+    for (int node = 0; node < in.node_count; node++) {
+        const int index[3] = {node % nx, node / nx % ny, node / nx / ny};
+        int has_cube = 1;
+        dynbc__grid_point(g, index, coords + 3 * (ptrdiff_t)node);
+        for (int a = 0; a < g->dim; a++) has_cube &= index[a] < g->counts[a];
+        if (has_cube) cells = dynbc__cut_cube(g, index, node, cells);
+    }
+    dynbc__mesh *mesh = dynbc__build_mesh(pool, &in, 0);
+    dynbc__release(pool, in.coords);
+    dynbc__release(pool, in.cells);
+    if (mesh) dynbc__label_sides(g, &mesh->m, pool);
+    dynbc__labelled_shape sphere = DYNBC__ZERO;
+    sphere.label = DYNBC_ALL_LABELS;
+    sphere.shape.radius = g->high[0];
+    return dynbc__describe(pool, mesh, g->round ? names + 6 : names, g->round ? 1 : 2 * g->dim, &sphere, g->round);
+}
+
+static dynbc_mesh *dynbc__generate(const dynbc__grid *g, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    return dynbc__hand_over_mesh(&pool, dynbc__build_grid(&pool, g), err);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_interval(double x0, double x1, int nx, dynbc_error *err)
+{
+    const dynbc__grid g = {1, {nx, 0, 0}, {x0, 0, 0}, {x1, 0, 0}, 0};
+    return dynbc__generate(&g, err);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_rectangle(double x0, double x1, double y0, double y1, int nx, int ny, dynbc_error *err)
+{
+    const dynbc__grid g = {2, {nx, ny, 0}, {x0, y0, 0}, {x1, y1, 0}, 0};
+    return dynbc__generate(&g, err);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_box(double x0, double x1, double y0, double y1, double z0, double z1, int nx, int ny,
+                                     int nz, dynbc_error *err)
+{
+    const dynbc__grid g = {3, {nx, ny, nz}, {x0, y0, z0}, {x1, y1, z1}, 0};
+    return dynbc__generate(&g, err);
+}
+
+static dynbc_mesh *dynbc__generate_round(int dim, double radius, int layers, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc__grid g = {dim, {0, 0, 0}, {0, 0, 0}, {0, 0, 0}, 1};
+    const int ok =
+        DYNBC__REQUIRE(&e, radius > 0 && radius < 1e300, "radius is %g, but must be positive and finite", radius) &&
+        dynbc__require_range(layers, 1, DYNBC_MAX_NODES, "layers", &e);
+    for (int a = 0; ok && a < dim; a++) g.counts[a] = 2 * layers, g.low[a] = -radius, g.high[a] = radius;
+    return dynbc__hand_over_mesh(&pool, ok ? dynbc__build_grid(&pool, &g) : NULL, err);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_disk(double radius, int layers, dynbc_error *err)
+{
+    return dynbc__generate_round(2, radius, layers, err);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *err)
+{
+    return dynbc__generate_round(3, radius, layers, err);
+}
+
+/* ---- Subdivision ---- */
+
+static const int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count)
+{
+    int *copy = DYNBC__RAW(pool, int, count);
+    if (copy) DYNBC__COPY(copy, from, count);
+    return copy;
+}
+
+/* Lists simplices with their vertices and then the nodes on their edges. */
+static const int *dynbc__with_edge_nodes(dynbc__pool *pool, const int *simplices, int count, int dim,
+                                         const int *edge_nodes)
+{
+    const ptrdiff_t vertices = dim + 1, edges = dynbc__edge_counts[dim];
+    int *nodes = DYNBC__RAW(pool, int, count *(int64_t)(vertices + edges));
+    for (int i = 0; nodes && i < count; i++) {
+        DYNBC__COPY(nodes + i * (vertices + edges), simplices + i * vertices, vertices);
+        DYNBC__COPY(nodes + i * (vertices + edges) + vertices, edge_nodes + i * edges, edges);
+    }
+    return nodes;
+}
+
+/* The mesh of degree 2 with a new node in the middle of each edge. The caller may move them through *coords. */
+static dynbc__mesh *dynbc__add_midpoints(dynbc__pool *pool, const dynbc_mesh *old, double **coords)
+{
+    const int dim = old->dim, cell_edges = dynbc__edge_counts[dim], facet_edges = dynbc__edge_counts[dim - 1];
+    dynbc__mesh *mesh = DYNBC__NEW(pool, dynbc__mesh, 1);
+    dynbc__tuples edges =
+        dynbc__new_tuples(pool, 2, (int64_t)old->cell_count * cell_edges + (int64_t)old->facet_count * facet_edges);
+    if (!dynbc__ok(pool)) return NULL;
+    dynbc__add_tuples(&edges, old->cells, old->cell_count, dim + 1, dynbc__edges, cell_edges);
+    dynbc__add_tuples(&edges, old->facets, old->facet_count, dim, dynbc__edges, facet_edges);
+    int *node = dynbc__match(pool, &edges, old->node_count);
+    if (!node) return NULL;
+    dynbc_mesh *m = &mesh->m;
+    *m = *old;
+    for (int k = 0; k < edges.count; k++) node[k] = node[k] == k ? m->node_count++ : node[node[k]];
+    if (!dynbc__check_size(m->node_count, m->cell_count, pool->err)) return NULL;
+    m->degree = 2, m->nodes_per_cell += cell_edges, m->nodes_per_facet += facet_edges;
+    m->coords = *coords = DYNBC__RAW(pool, double, 3 * (int64_t)m->node_count);
+    m->cells = dynbc__with_edge_nodes(pool, old->cells, m->cell_count, dim, node);
+    m->facets = dynbc__with_edge_nodes(pool, old->facets, m->facet_count, dim - 1,
+                                       node + (ptrdiff_t)m->cell_count * cell_edges);
+    m->cell_labels = dynbc__copy_ints(pool, old->cell_labels, m->cell_count);
+    m->facet_labels = dynbc__copy_ints(pool, old->facet_labels, m->facet_count);
+    m->facet_cells = dynbc__copy_ints(pool, old->facet_cells, m->facet_count);
+    if (!dynbc__ok(pool) || !dynbc__index_boundary(pool, mesh)) return NULL;
+    DYNBC__COPY(*coords, old->coords, 3 * old->node_count);
+    for (ptrdiff_t k = 0; k < edges.count; k++) {
+        double *x = *coords + 3 * (ptrdiff_t)node[k];
+        dynbc__add3(dynbc__node(old->coords, edges.nodes[2 * k]), 1, dynbc__node(old->coords, edges.nodes[2 * k + 1]),
+                    x);
+        dynbc__scale3(0.5, x, x);
+    }
+    dynbc__release(pool, edges.nodes);
+    dynbc__release(pool, edges.odd);
+    dynbc__release(pool, node);
+    const dynbc__mesh *source = dynbc__whole(old);
+    return dynbc__describe(pool, mesh, source->names, source->name_count, source->shapes, source->shape_count);
+}
+
+/* Writes the 2^dim children of a simplex of degree 2. A tetrahedron loses its corners, and the octahedron that is left
+ * is cut along its shortest diagonal, which keeps the shapes from degenerating. */
+static void dynbc__split_simplex(const double *coords, const int *nodes, int dim, int *children)
+{
+    static const int corners[4][4][4] = {{{0}},
+                                         {{0, 2}, {2, 1}},
+                                         {{0, 3, 5}, {3, 1, 4}, {5, 4, 2}, {3, 4, 5}},
+                                         {{0, 4, 6, 7}, {4, 1, 5, 8}, {6, 5, 2, 9}, {7, 8, 9, 3}}};
+    static const int octahedra[3][6] = {
+        {4, 9, 5, 6, 7, 8}, {5, 7, 4, 8, 9, 6}, {6, 8, 4, 5, 9, 7}}; /* diagonal, ring */
+    for (int c = 0; c < dynbc__imin(1 << dim, 4); c++)
+        for (int i = 0; i <= dim; i++) *children++ = nodes[corners[dim][c][i]];
+    if (dim < 3) return;
+    const int *best = octahedra[0];
+    double shortest = DBL_MAX, diagonal[3];
+    for (int d = 0; d < 3; d++) {
+        dynbc__add3(dynbc__node(coords, nodes[octahedra[d][0]]), -1, dynbc__node(coords, nodes[octahedra[d][1]]),
+                    diagonal);
+        if (dynbc__length(diagonal) < shortest) shortest = dynbc__length(diagonal), best = octahedra[d];
+    }
+    for (int c = 0; c < 4; c++) {
+        const int child[4] = {best[0], best[1], best[2 + c], best[2 + (c + 1) % 4]};
+        for (int i = 0; i < 4; i++) *children++ = nodes[child[i]];
+    }
+}
+
+/* =====================================================================================================================
+ * SECTION mesh files: one scanner, a reader per format
+ * ================================================================================================================== */
+
+/* ---- The scanner ----
+ *
+ * It holds a whole file, followed by a zero. After a failure it stands at the end, so that every read gives 0. */
+
+typedef struct dynbc__scanner {
+    const char *path, *begin, *at, *end;
+    dynbc__pool *pool;
+    int comments; /* whether # starts one */
+    int binary;   /* whether numbers are now read as bytes */
+    int is_binary, big_endian, size_bytes;
+} dynbc__scanner;
+
+static int dynbc__scanning(const dynbc__scanner *s) { return dynbc__ok(s->pool); }
+static int dynbc__is_digit(char c) { return c >= '0' && c <= '9'; }
+static int dynbc__is_line_end(char c) { return c == '\n' || c == '\r'; }
+static int dynbc__is_blank(char c) { return c == ' ' || (c >= '\t' && c <= '\r') || c == 26; } /* 26 ends DOS files */
+static int dynbc__lower(char c) { return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c; }
+
+/* Whether the text begins with the word, in any letter case. */
+static int dynbc__begins_with(const char *text, const char *word)
+{
+    while (*word && dynbc__lower(*text) == dynbc__lower(*word)) text++, word++;
+    return !*word;
+}
+
+DYNBC__PRINTF(2, 3) static void dynbc__refuse(dynbc__scanner *s, const char *format, ...)
+{
+    char cause[300];
+    double line = 1;
+    if (!dynbc__scanning(s)) return;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    for (const char *c = s->begin; c < s->at; c++) line += *c == '\n' || (*c == '\r' && c[1] != '\n');
+    dynbc__record(s->pool->err, DYNBC_BAD_MESH, "%s %.0f: %s", s->is_binary ? "byte" : "line",
+                  s->is_binary ? (double)(s->at - s->begin) : line, cause);
+    dynbc__add_place(s->pool->err, s->path);
+    s->at = s->end;
+}
+
+static void dynbc__skip_line(dynbc__scanner *s)
+{
+    while (s->at < s->end && !dynbc__is_line_end(*s->at)) s->at++;
+}
+
+/* Moves to the next token, and returns whether there is one. */
+static int dynbc__skip_blanks(dynbc__scanner *s)
+{
+    for (;;) {
+        while (dynbc__is_blank(*s->at)) s->at++;
+        if (*s->at != '#' || !s->comments) return s->at < s->end;
+        dynbc__skip_line(s);
+    }
+}
+
+static int dynbc__ends_token(const dynbc__scanner *s, const char *at)
+{
+    return dynbc__is_blank(*at) || at == s->end || (*at == '#' && s->comments);
+}
+
+static void dynbc__skip_token(dynbc__scanner *s)
+{
+    while (!dynbc__ends_token(s, s->at)) s->at++;
+}
+
+static int dynbc__more_on_line(dynbc__scanner *s)
+{
+    while (dynbc__is_blank(*s->at) && !dynbc__is_line_end(*s->at)) s->at++;
+    return !dynbc__ends_token(s, s->at);
+}
+
+/* The number of tokens on the next line that has any. */
+static int dynbc__tokens_ahead(dynbc__scanner s)
+{
+    int count = 0;
+    for (dynbc__skip_blanks(&s); count < 100 && dynbc__more_on_line(&s); count++) dynbc__skip_token(&s);
+    return count;
+}
+
+/* Takes the next token if it is this word. */
+static int dynbc__accept(dynbc__scanner *s, const char *word)
+{
+    dynbc__skip_blanks(s);
+    if (!dynbc__begins_with(s->at, word) || !dynbc__ends_token(s, s->at + strlen(word))) return 0;
+    s->at += strlen(word);
+    return 1;
+}
+
+static void dynbc__expected(dynbc__scanner *s, const char *what)
+{
+    char token[32] = "";
+    for (int i = 0; i < 31 && !dynbc__ends_token(s, s->at + i); i++)
+        token[i] = (char)(s->at[i] > ' ' && s->at[i] < 127 ? s->at[i] : '?');
+    if (s->at == s->end) dynbc__refuse(s, "the file is cut short: it ends where %s should follow", what);
+    else
+        dynbc__refuse(s, "expected %s, but found \"%s\"%s", what, token,
+                      strchr(token, ',') ? "; numbers need a decimal point, and blanks between them" : "");
+}
+
+static uint64_t dynbc__scan_bytes(dynbc__scanner *s, int count)
+{
+    uint64_t bits = 0;
+    if (s->end - s->at < count) {
+        s->at = s->end;
+        dynbc__expected(s, "a number");
+        return 0;
+    }
+    for (int i = 0; i < count; i++) bits = bits << 8 | (unsigned char)s->at[s->big_endian ? i : count - 1 - i];
+    s->at += count;
+    return bits;
+}
+
+/* digits * 10^exponent, rounded well. strtod is slow, and safe from the locale only without a decimal point. */
+static double dynbc__decimal(uint64_t digits, int exponent)
+{
+    static const long double powers[28] = {1e0L,  1e1L,  1e2L,  1e3L,  1e4L,  1e5L,  1e6L,  1e7L,  1e8L,  1e9L,
+                                           1e10L, 1e11L, 1e12L, 1e13L, 1e14L, 1e15L, 1e16L, 1e17L, 1e18L, 1e19L,
+                                           1e20L, 1e21L, 1e22L, 1e23L, 1e24L, 1e25L, 1e26L, 1e27L};
+    char text[48];
+    if (exponent <= 0 && exponent >= -22 && digits >> 53 == 0) return (double)digits / (double)powers[-exponent];
+    if (exponent <= 0 && exponent >= -27 && LDBL_MANT_DIG >= 64)
+        return (double)((long double)digits / powers[-exponent]);
+    snprintf(text, sizeof text, "%lu%09lue%d", (unsigned long)(digits / 1000000000 % 1000000000),
+             (unsigned long)(digits % 1000000000), exponent);
+    return strtod(text, NULL);
+}
+
+/* Parses a number such as -1.5, 2e-3 or Fortran's 2D-3 and 0.2-100, and returns its end, or NULL. */
+static const char *dynbc__parse_real(const char *at, double *value)
+{
+    const int negative = *at == '-';
+    uint64_t digits = 0;
+    int exponent = 0, power = 0, point = 0;
+    at += *at == '-' || *at == '+';
+    if (!dynbc__is_digit(at[*at == '.'])) return NULL;
+    for (; dynbc__is_digit(*at) || (*at == '.' && !point); at++) {
+        if (*at == '.') point = 1;
+        else if (digits < 100000000000000000u) digits = 10 * digits + (uint64_t)(*at - '0'), exponent -= point;
+        else exponent += !point;
+    }
+    const int letter = dynbc__lower(*at) == 'e' || dynbc__lower(*at) == 'd';
+    const int sign = at[letter] == '-' ? -1 : at[letter] == '+';
+    if (letter || (sign && point)) {
+        const char *first = at += letter + (sign != 0);
+        for (; dynbc__is_digit(*at); at++) power = dynbc__imin(10 * power + (*at - '0'), 99999);
+        if (letter ? at == first : at != first + 3) return NULL;
+    }
+    *value = dynbc__decimal(digits, exponent + (sign < 0 ? -power : power)) * (negative ? -1 : 1);
+    return at;
+}
+
+static double dynbc__scan_real(dynbc__scanner *s)
+{
+    double value = 0;
+    if (s->binary) {
+        const uint64_t bits = dynbc__scan_bytes(s, 8);
+        memcpy(&value, &bits, sizeof value);
+        return value;
+    }
+    dynbc__skip_blanks(s);
+    const char *end = dynbc__parse_real(s->at, &value);
+    if (end && dynbc__ends_token(s, end) && dynbc__finite(value)) s->at = end;
+    else dynbc__expected(s, "a finite number");
+    return value;
+}
+
+/* A whole number, which in a binary file has this many bytes. */
+static int64_t dynbc__scan_whole(dynbc__scanner *s, int bytes)
+{
+    if (s->binary) {
+        const uint64_t bits = dynbc__scan_bytes(s, bytes);
+        if (bytes == 4) return (int64_t)(bits ^ 0x80000000u) - 0x80000000;
+        return bits <= INT64_MAX ? (int64_t)bits : -1;
+    }
+    dynbc__skip_blanks(s);
+    const char *digits = s->at + (*s->at == '-' || *s->at == '+'), *at = digits;
+    int64_t value = 0;
+    for (; dynbc__is_digit(*at) && value < INT64_MAX / 10; at++) value = 10 * value + (*at - '0');
+    if (at == digits || !dynbc__ends_token(s, at)) {
+        dynbc__expected(s, "a whole number");
+        return 0;
+    }
+    value = *s->at == '-' ? -value : value;
+    s->at = at;
+    return value;
+}
+
+static int dynbc__scan_between(dynbc__scanner *s, int low, int high, const char *what)
+{
+    const int64_t value = dynbc__scan_whole(s, 4);
+    if (value >= low && value <= high) return (int)value;
+    dynbc__refuse(s, "%s is %.0f, but must be from %d to %d", what, (double)value, low, high);
+    return low;
+}
+
+static int dynbc__scan_int(dynbc__scanner *s) { return dynbc__scan_between(s, -INT_MAX, INT_MAX, "a label or tag"); }
+
+/* The length of a list, which must be within the limit and fit into the rest of the file. */
+static int dynbc__scan_count(dynbc__scanner *s, int limit, const char *what)
+{
+    const int64_t count = dynbc__scan_whole(s, s->size_bytes);
+    if (count < 0 || count > limit)
+        dynbc__refuse(s, "%.0f %s are announced, but the limits are 0 and %d", (double)count, what, limit);
+    else if (count > (s->end - s->at) / 2)
+        dynbc__refuse(s, "the file is cut short: it cannot hold the %.0f %s that it announces", (double)count, what);
+    return dynbc__scanning(s) ? (int)count : 0;
+}
+
+/* UTF-16 becomes UTF-8. */
+static void dynbc__decode_utf16(dynbc__scanner *s)
+{
+    char *text = DYNBC__RAW(s->pool, char, (s->end - s->at) / 2 * (int64_t)3 + 1), *out = text;
+    if (!text) return;
+    while (s->end - s->at >= 2) {
+        uint32_t c = (uint32_t)dynbc__scan_bytes(s, 2);
+        if (c >> 10 == 0x36 && s->end - s->at >= 2)
+            c = 0x10000 + ((c & 0x3FF) << 10) + ((uint32_t)dynbc__scan_bytes(s, 2) & 0x3FF);
+        int more = (c >= 0x80) + (c >= 0x800) + (c >= 0x10000);
+        *out++ = (char)(more ? (0xFF80u >> more & 0xFF) | c >> 6 * more : c);
+        while (more-- > 0) *out++ = (char)(0x80 | (c >> 6 * more & 0x3F));
+    }
+    *out = '\0';
+    dynbc__release(s->pool, s->begin);
+    s->begin = s->at = text, s->end = out;
+}
+
+/* Reads a whole file and puts a zero after it. A file that cannot tell its size, such as a pipe, is read to its end. */
+static char *dynbc__read_all(dynbc__pool *pool, FILE *file, int64_t *length)
+{
+    const long size = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
+    int64_t capacity = 0;
+    char *text = NULL;
+    if (size >= 0) rewind(file);
+    const int first = getc(file); /* a directory fails here, whatever size it claims */
+    if (first != EOF) ungetc(first, file);
+    for (*length = 0; !ferror(file) && dynbc__ok(pool);) {
+        const int64_t wanted = size >= 0 ? size : 1 << 20;
+        if (size >= 0) text = DYNBC__RAW(pool, char, wanted + (wanted < INT64_MAX));
+        else text = (char *)dynbc__grow(pool, text, &capacity, *length + wanted + 1, 1);
+        if (!dynbc__ok(pool)) break;
+        *length += (int64_t)fread(text + *length, 1, (size_t)wanted, file);
+        text[*length] = '\0';
+        if (!ferror(file) && (size >= 0 || feof(file))) return text;
+    }
+    dynbc__record(pool->err, DYNBC_IO_ERROR, "cannot read the file: %s", strerror(errno));
+    return NULL;
+}
+
+/* Starts a scanner on an open file, which it closes. */
+static int dynbc__load(dynbc__scanner *s, dynbc__pool *pool, FILE *file, const char *path)
+{
+    const dynbc__scanner fresh = {path, "", NULL, NULL, pool, 1, 0, 0, 0, 4};
+    int64_t length = 0;
+    const char *text = dynbc__read_all(pool, file, &length);
+    fclose(file);
+    *s = fresh;
+    if (text) s->begin = text;
+    s->at = s->begin, s->end = s->begin + (text ? length : 0);
+    const unsigned char *b = (const unsigned char *)s->begin;
+    if (text && length >= 2 && ((b[0] + b[1] == 0xFF + 0xFE) || (b[0] == 0) != (b[1] == 0))) {
+        s->big_endian = b[0] == 0xFE || b[0] == 0;
+        dynbc__decode_utf16(s);
+    }
+    while (dynbc__begins_with(s->at, "\xEF\xBB\xBF")) s->at += 3; /* a byte-order mark */
+    dynbc__add_place(pool->err, path);
+    if (dynbc__scanning(s) && !dynbc__skip_blanks(s)) dynbc__refuse(s, "the file is empty");
+    return dynbc__scanning(s);
+}
+
+/* ---- What a reader collects ---- */
+
+typedef struct dynbc__list {
+    void *items;
+    int count;
+    int64_t capacity;
+} dynbc__list;
+
+/* Appends an item and returns it, or NULL. Lists grow with what the file holds, not with what it announces. */
+static void *dynbc__append(dynbc__scanner *s, dynbc__list *list, size_t size)
+{
+    if (list->count == list->capacity) {
+        if (list->count >= DYNBC_MAX_CELLS) dynbc__refuse(s, "there are more than %d items", DYNBC_MAX_CELLS);
+        list->items = dynbc__grow(s->pool, list->items, &list->capacity, (int64_t)list->count + 64, size);
+    }
+    if (!dynbc__scanning(s)) s->at = s->end;
+    return dynbc__scanning(s) ? (char *)list->items + (size_t)list->count++ * size : NULL;
+}
+
+/* The numbers by which a file calls its nodes or entities. Unless they are consecutive, a hash table finds them. */
+typedef struct dynbc__tags {
+    dynbc__list list;
+    int scattered, indexed;
+    int *table;
+    uint32_t mask;
+} dynbc__tags;
+
+static void dynbc__add_tag(dynbc__scanner *s, dynbc__tags *tags, int64_t tag)
+{
+    int64_t *slot = (int64_t *)dynbc__append(s, &tags->list, sizeof tag);
+    if (slot) *slot = tag;
+    if (slot && tags->list.count > 1) tags->scattered |= (uint64_t)tag - (uint64_t)slot[-1] != 1;
+}
+
+static int *dynbc__tag_slot(const dynbc__tags *tags, int64_t tag)
+{
+    uint32_t slot = (uint32_t)((uint64_t)tag * 0x9E3779B97F4A7C15u >> 32) & tags->mask;
+    while (tags->table[slot] && ((const int64_t *)tags->list.items)[tags->table[slot] - 1] != tag)
+        slot = (slot + 1) & tags->mask;
+    return &tags->table[slot];
+}
+
+/* Brings the table up to date, and returns the position of a tag that is there twice, or -1. */
+static int dynbc__index_tags(dynbc__scanner *s, dynbc__tags *tags)
+{
+    int repeated = -1;
+    if (!tags->scattered) return -1;
+    if (tags->mask / 2 < (uint32_t)tags->list.count) {
+        while (tags->mask / 2 < (uint32_t)tags->list.count) tags->mask = 2 * tags->mask + 1;
+        tags->table = DYNBC__NEW(s->pool, int, (int64_t)tags->mask + 1);
+        tags->indexed = 0;
+    }
+    for (; dynbc__scanning(s) && tags->indexed < tags->list.count; tags->indexed++) {
+        int *slot = dynbc__tag_slot(tags, ((const int64_t *)tags->list.items)[tags->indexed]);
+        if (*slot) repeated = tags->indexed;
+        *slot = tags->indexed + 1;
+    }
+    return repeated;
+}
+
+/* The position of a tag, or -1. */
+static int dynbc__find_tag(const dynbc__tags *tags, int64_t tag)
+{
+    if (tags->scattered) return tags->table ? *dynbc__tag_slot(tags, tag) - 1 : -1;
+    const uint64_t offset = tags->list.count ? (uint64_t)tag - (uint64_t) * (const int64_t *)tags->list.items : 0;
+    return offset < (uint64_t)tags->list.count ? (int)offset : -1;
+}
+
+typedef struct dynbc__draft {
+    dynbc__scanner s;
+    dynbc__list coords, simplices[4], labels[4], names[4]; /* by dimension */
+    dynbc__tags nodes, entities;
+    dynbc__list entity_labels;
+    const char *foreign, *foreign_at; /* the elements of the highest dimension that are no simplices, and where */
+    int foreign_dim;
+} dynbc__draft;
+
+static void dynbc__scan_coords(dynbc__draft *d, int dim)
+{
+    double *x = (double *)dynbc__append(&d->s, &d->coords, 3 * sizeof(double));
+    for (int a = 0; x && a < 3; a++) x[a] = a < dim ? dynbc__scan_real(&d->s) : 0;
+    if (x && !dynbc__finite(x[0] + x[1] + x[2])) dynbc__refuse(&d->s, "a coordinate is not finite");
+}
+
+static void dynbc__end_nodes(dynbc__draft *d)
+{
+    const int repeated = dynbc__index_tags(&d->s, &d->nodes);
+    if (repeated >= 0)
+        dynbc__refuse(&d->s, "the list of nodes that ends here has node %.0f twice",
+                      (double)((const int64_t *)d->nodes.list.items)[repeated]);
+}
+
+/* Reads the `count` nodes of a simplex, of which it keeps the vertices. Returns the place for its label. */
+static int *dynbc__scan_simplex(dynbc__draft *d, int dim, int count, int bytes)
+{
+    int *nodes = (int *)dynbc__append(&d->s, &d->simplices[dim], (size_t)(dim + 1) * sizeof(int));
+    for (int i = 0; nodes && i < count; i++) {
+        const int64_t tag = dynbc__scan_whole(&d->s, bytes);
+        const int node = dynbc__find_tag(&d->nodes, tag);
+        if (node < 0) dynbc__refuse(&d->s, "an element uses node %.0f, which has not been defined", (double)tag);
+        if (i <= dim) nodes[i] = node;
+    }
+    int *label = (int *)dynbc__append(&d->s, &d->labels[dim], sizeof(int));
+    if (label) *label = 0;
+    return label;
+}
+
+/* On a line, the labels of the nodes are those of the boundary. */
+static void dynbc__label_last_node(dynbc__draft *d, int label)
+{
+    int *node = (int *)dynbc__append(&d->s, &d->simplices[0], sizeof(int));
+    int *slot = (int *)dynbc__append(&d->s, &d->labels[0], sizeof(int));
+    if (slot) *node = d->coords.count - 1, *slot = label;
+}
+
+static void dynbc__note_foreign(dynbc__draft *d, int dim, const char *name)
+{
+    if (dim > d->foreign_dim) d->foreign = name, d->foreign_dim = dim, d->foreign_at = d->s.at;
+}
+
+/* ---- Gmsh: sections from $Name to $EndName ---- */
+
+typedef struct dynbc__element_type {
+    short type, dim, nodes;
+    char foreign[16]; /* its name, if it is no simplex */
+} dynbc__element_type;
+
+static const dynbc__element_type *dynbc__gmsh_type(dynbc__scanner *s)
+{
+    /* clang-format off */
+    static const dynbc__element_type types[] = {
+        {4, 3, 4, ""}, {2, 2, 3, ""}, {1, 1, 2, ""}, {15, 0, 1, ""}, {11, 3, 10, ""}, {9, 2, 6, ""}, {8, 1, 3, ""},
+        {26, 1, 4, ""}, {27, 1, 5, ""}, {28, 1, 6, ""}, {20, 2, 9, ""}, {21, 2, 10, ""}, {22, 2, 12, ""},
+        {23, 2, 15, ""}, {24, 2, 15, ""}, {25, 2, 21, ""}, {29, 3, 20, ""}, {30, 3, 35, ""}, {31, 3, 56, ""},
+        {137, 3, 16, ""}, {32, 3, 22, ""}, {33, 3, 28, ""},
+        {3, 2, 4, "quadrilaterals"}, {10, 2, 9, "quadrilaterals"}, {16, 2, 8, "quadrilaterals"},
+        {5, 3, 8, "hexahedra"}, {12, 3, 27, "hexahedra"}, {17, 3, 20, "hexahedra"},
+        {6, 3, 6, "prisms"}, {13, 3, 18, "prisms"}, {18, 3, 15, "prisms"},
+        {7, 3, 5, "pyramids"}, {14, 3, 14, "pyramids"}, {19, 3, 13, "pyramids"}};
+    /* clang-format on */
+    const int type = dynbc__scan_int(s);
+    for (int i = 0; i < DYNBC__COUNT(types); i++)
+        if (types[i].type == type) return &types[i];
+    dynbc__refuse(s, "element type %d is not supported; use lines, triangles or tetrahedra up to order 5", type);
+    return types;
+}
+
+static void dynbc__gmsh_element(dynbc__draft *d, const dynbc__element_type *type, int label, int bytes)
+{
+    if (type->foreign[0]) dynbc__note_foreign(d, type->dim, type->foreign);
+    int *slot = dynbc__scan_simplex(d, type->dim, type->nodes, bytes);
+    if (slot) *slot = abs(label); /* the sign gives an orientation */
+}
+
+/* In a binary file, the bytes begin after the end of the line. */
+static void dynbc__gmsh_data(dynbc__scanner *s)
+{
+    s->binary = s->is_binary;
+    while (s->binary && s->at < s->end && *s->at++ != '\n') continue;
+}
+
+/* Returns the version, times ten. */
+static int dynbc__gmsh_format(dynbc__scanner *s)
+{
+    const double version = dynbc__scan_real(s);
+    if (!(version >= 2 && version < 3) && version != 4 && version != 4.1)
+        dynbc__refuse(s, "this version of Gmsh's format is not supported; save with -format msh41 or msh22");
+    const int is_binary = dynbc__scan_between(s, 0, 1, "the file type"), size = dynbc__scan_int(s);
+    if (is_binary && size != 8 && (size != 4 || version < 4)) dynbc__refuse(s, "the data size is %d", size);
+    s->is_binary = is_binary;
+    s->size_bytes = version < 4 || size == 4 ? 4 : 8;
+    dynbc__gmsh_data(s);
+    s->big_endian = *s->at == 0;
+    if (is_binary && dynbc__scan_whole(s, 4) != 1)
+        dynbc__refuse(s, "the binary data are damaged, as happens when such a file is copied as text");
+    return dynbc__scanning(s) ? (int)(10 * version + 0.5) : 0;
+}
+
+static void dynbc__gmsh_names(dynbc__draft *d)
+{
+    dynbc__scanner *s = &d->s;
+    for (int count = dynbc__scan_count(s, 1000000, "names"); count > 0 && dynbc__scanning(s); count--) {
+        const int dim = dynbc__scan_between(s, 0, 3, "a dimension"), label = abs(dynbc__scan_int(s));
+        dynbc__more_on_line(s);
+        const char *first = s->at;
+        dynbc__skip_line(s);
+        const char *last = s->at;
+        while (last > first && dynbc__is_blank(last[-1])) last--;
+        if (last - first >= 2 && *first == '"' && last[-1] == '"') first++, last--;
+        dynbc__name *name = (dynbc__name *)dynbc__append(s, &d->names[dim], sizeof *name);
+        if (!name) return;
+        name->label = label;
+        snprintf(name->text, sizeof name->text, "%.*s", (int)dynbc__min((double)(last - first), 255), first);
+    }
+}
+
+/* Reads a list of tags, and returns the largest. */
+static int dynbc__gmsh_tag_list(dynbc__scanner *s)
+{
+    int largest = 0;
+    for (int count = dynbc__scan_count(s, INT_MAX, "tags"); count > 0 && dynbc__scanning(s); count--)
+        largest = dynbc__imax(largest, abs(dynbc__scan_int(s)));
+    return largest;
+}
+
+/* In version 4, elements belong to entities, and entities to physical groups. */
+static void dynbc__gmsh_entities(dynbc__draft *d, int version, int partitioned)
+{
+    dynbc__scanner *s = &d->s;
+    int counts[4];
+    dynbc__gmsh_data(s);
+    if (partitioned) dynbc__scan_whole(s, s->size_bytes);
+    for (int ghosts = partitioned ? dynbc__scan_count(s, INT_MAX, "ghosts") : 0; ghosts > 0; ghosts--)
+        dynbc__scan_int(s), dynbc__scan_int(s);
+    for (int dim = 0; dim < 4; dim++) counts[dim] = dynbc__scan_count(s, INT_MAX, "entities");
+    for (int dim = 0; dim < 4; dim++)
+        for (int i = 0; i < counts[dim] && dynbc__scanning(s); i++) {
+            dynbc__add_tag(s, &d->entities, 4 * (int64_t)dynbc__scan_int(s) + dim);
+            if (partitioned) dynbc__scan_int(s), dynbc__scan_int(s), dynbc__gmsh_tag_list(s); /* parent, partitions */
+            for (int k = dim == 0 && version == 41 ? 3 : 6; k > 0; k--) /* a box, whose numbers may overflow */
+                if (s->binary) dynbc__scan_bytes(s, 8);
+                else dynbc__skip_blanks(s), dynbc__skip_token(s);
+            int *label = (int *)dynbc__append(s, &d->entity_labels, sizeof(int));
+            if (label) *label = dynbc__gmsh_tag_list(s);
+            if (dim > 0) dynbc__gmsh_tag_list(s); /* what bounds it */
+        }
+    dynbc__index_tags(s, &d->entities);
+}
+
+static void dynbc__gmsh2_nodes(dynbc__draft *d, int parametric)
+{
+    dynbc__scanner *s = &d->s;
+    int count = dynbc__scan_count(s, DYNBC_MAX_NODES, "nodes");
+    for (dynbc__gmsh_data(s); count > 0 && dynbc__scanning(s); count--) {
+        dynbc__add_tag(s, &d->nodes, dynbc__scan_whole(s, 4));
+        dynbc__scan_coords(d, 3);
+        if (!parametric) continue;
+        const int dim = dynbc__scan_between(s, 0, 3, "a dimension");
+        dynbc__scan_int(s);
+        for (int k = 0; k < dim % 3; k++) dynbc__scan_real(s);
+    }
+    dynbc__end_nodes(d);
+}
+
+/* As text, each element gives its type and number of tags; in binary, a run of elements shares them. */
+static void dynbc__gmsh2_elements(dynbc__draft *d)
+{
+    dynbc__scanner *s = &d->s;
+    int count = dynbc__scan_count(s, DYNBC_MAX_CELLS, "elements");
+    for (dynbc__gmsh_data(s); count > 0 && dynbc__scanning(s);) {
+        if (!s->binary) dynbc__scan_whole(s, 4);
+        const dynbc__element_type *type = dynbc__gmsh_type(s);
+        int run = s->binary ? dynbc__scan_between(s, 0, count, "the length of a run of elements") : 1;
+        const int tags = dynbc__scan_between(s, 0, 9999, "the number of tags");
+        for (count -= run; run > 0 && dynbc__scanning(s); run--) {
+            if (s->binary) dynbc__scan_whole(s, 4);
+            const int label = tags > 0 ? dynbc__scan_int(s) : 0;
+            for (int k = 1; k < tags; k++) dynbc__scan_whole(s, 4);
+            dynbc__gmsh_element(d, type, label, 4);
+        }
+    }
+}
+
+/* Version 4.1 lists all tags of a block and then all coordinates; 4.0 goes node by node. */
+static void dynbc__gmsh4_node_block(dynbc__draft *d, int version, int count, int parameters)
+{
+    dynbc__scanner *s = &d->s;
+    for (int i = 0; i < count && version == 41 && dynbc__scanning(s); i++)
+        dynbc__add_tag(s, &d->nodes, dynbc__scan_whole(s, s->size_bytes));
+    for (int i = 0; i < count && dynbc__scanning(s); i++) {
+        if (version == 40) dynbc__add_tag(s, &d->nodes, dynbc__scan_whole(s, 4));
+        dynbc__scan_coords(d, 3);
+        for (int k = 0; k < parameters; k++) dynbc__scan_real(s);
+    }
+}
+
+/* Nodes and elements both come in blocks, one for each entity. */
+static void dynbc__gmsh4_blocks(dynbc__draft *d, int version, int of_nodes)
+{
+    dynbc__scanner *s = &d->s;
+    const char *what = of_nodes ? "nodes" : "elements";
+    const int bytes = version == 41 ? s->size_bytes : 4;
+    dynbc__gmsh_data(s);
+    int blocks = dynbc__scan_count(s, INT_MAX, "blocks");
+    int left = dynbc__scan_count(s, of_nodes ? DYNBC_MAX_NODES : DYNBC_MAX_CELLS, what);
+    if (version == 41) dynbc__scan_whole(s, bytes), dynbc__scan_whole(s, bytes); /* the range of the tags */
+    for (; blocks > 0 && dynbc__scanning(s); blocks--) {
+        const int first = dynbc__scan_int(s), second = dynbc__scan_int(s);
+        const int dim = (version == 41 ? first : second) & 3, tag = version == 41 ? second : first;
+        const int parametric = of_nodes && dynbc__scan_int(s),
+                  entity = dynbc__find_tag(&d->entities, 4 * (int64_t)tag + dim);
+        const dynbc__element_type *type = of_nodes ? NULL : dynbc__gmsh_type(s);
+        const int count = dynbc__scan_count(s, left, what);
+        left -= count;
+        if (of_nodes) dynbc__gmsh4_node_block(d, version, count, parametric ? dim : 0);
+        for (int i = 0; type && i < count && dynbc__scanning(s); i++) {
+            dynbc__scan_whole(s, bytes);
+            dynbc__gmsh_element(d, type, entity < 0 ? 0 : ((const int *)d->entity_labels.items)[entity], bytes);
+        }
+    }
+    if (left > 0) dynbc__refuse(s, "%d of the announced %s are missing", left, what);
+    if (of_nodes) dynbc__end_nodes(d);
+}
+
+static void dynbc__read_gmsh(dynbc__draft *d)
+{
+    dynbc__scanner *s = &d->s;
+    int version = 0;
+    for (s->comments = 0; dynbc__scanning(s) && dynbc__skip_blanks(s);) {
+        char end[64] = "$End";
+        if (*s->at != '$') { /* Gmsh ignores what stands between sections */
+            dynbc__skip_line(s);
+            continue;
+        }
+        for (int i = 1; i < 60 && !dynbc__ends_token(s, s->at + i); i++) end[i + 3] = s->at[i];
+        if (dynbc__accept(s, "$MeshFormat")) version = dynbc__gmsh_format(s);
+        else if (dynbc__accept(s, "$NOD"))
+            dynbc__refuse(s, "Gmsh's format 1 is not supported; save with -format msh41");
+        else if (dynbc__accept(s, "$PhysicalNames")) dynbc__gmsh_names(d);
+        else if (version >= 40 && dynbc__accept(s, "$Entities")) dynbc__gmsh_entities(d, version, 0);
+        else if (version >= 40 && dynbc__accept(s, "$PartitionedEntities")) dynbc__gmsh_entities(d, version, 1);
+        else if (version >= 40 && dynbc__accept(s, "$Nodes")) dynbc__gmsh4_blocks(d, version, 1);
+        else if (version >= 40 && dynbc__accept(s, "$Elements")) dynbc__gmsh4_blocks(d, version, 0);
+        else if (version && dynbc__accept(s, "$Nodes")) dynbc__gmsh2_nodes(d, 0);
+        else if (version && dynbc__accept(s, "$ParametricNodes")) dynbc__gmsh2_nodes(d, 1);
+        else if (version && dynbc__accept(s, "$Elements")) dynbc__gmsh2_elements(d);
+        else if (dynbc__accept(s, "$Nodes")) dynbc__refuse(s, "$MeshFormat is missing before $Nodes");
+        else
+            while (s->at < s->end && !(*s->at == '$' && dynbc__begins_with(s->at, end))) s->at++;
+        s->binary = 0;
+        if (!dynbc__accept(s, end)) dynbc__expected(s, end);
+    }
+}
+
+/* ---- Medit and FreeFEM: lists of nodes, counted from 1, and of elements, each with a label last ---- */
+
+static void dynbc__scan_labelled_nodes(dynbc__draft *d, int count, int dim)
+{
+    for (int i = 0; i < count && dynbc__scanning(&d->s); i++) {
+        dynbc__add_tag(&d->s, &d->nodes, d->coords.count + 1);
+        dynbc__scan_coords(d, dim);
+        const int label = dynbc__scan_int(&d->s);
+        if (dim == 1) dynbc__label_last_node(d, label);
+    }
+}
+
+static void dynbc__scan_labelled_simplices(dynbc__draft *d, int count, int dim, int nodes)
+{
+    for (int i = 0; i < count && dynbc__scanning(&d->s); i++) {
+        int *label = dynbc__scan_simplex(d, dim, nodes, 4);
+        if (label) *label = dynbc__scan_int(&d->s);
+    }
+}
+
+static void dynbc__require_end(dynbc__scanner *s)
+{
+    if (dynbc__skip_blanks(s)) dynbc__refuse(s, "there are more lines than the first line announces");
+}
+
+static void dynbc__read_freefem(dynbc__draft *d)
+{
+    dynbc__scanner *s = &d->s;
+    const int nodes = dynbc__scan_count(s, DYNBC_MAX_NODES, "nodes");
+    const int cells = dynbc__scan_count(s, DYNBC_MAX_CELLS, "cells");
+    const int facets = dynbc__scan_count(s, DYNBC_MAX_CELLS, "facets"), dim = dynbc__tokens_ahead(*s) == 4 ? 3 : 2;
+    dynbc__scan_labelled_nodes(d, nodes, dim);
+    dynbc__scan_labelled_simplices(d, cells, dim, dim + 1);
+    dynbc__scan_labelled_simplices(d, facets, dim - 1, dim);
+    dynbc__require_end(s);
+}
+
+static int dynbc__at_keyword(dynbc__scanner *s)
+{
+    return dynbc__skip_blanks(s) && dynbc__lower(*s->at) >= 'a' && dynbc__lower(*s->at) <= 'z';
+}
+
+/* Reads a section of elements, if one begins here. */
+static int dynbc__medit_elements(dynbc__draft *d)
+{
+    static const char keywords[][16] = {"Edges",      "EdgesP2",      "EdgesP3",      "EdgesP4",
+                                        "Triangles",  "TrianglesP2",  "TrianglesP3",  "TrianglesP4",
+                                        "Tetrahedra", "TetrahedraP2", "TetrahedraP3", "TetrahedraP4"};
+    static const int nodes[] = {2, 3, 4, 5, 3, 6, 10, 15, 4, 10, 20, 35};
+    static const char foreign[][16] = {"quadrilaterals", "hexahedra", "prisms", "pyramids", "pentahedra"};
+    for (int k = 0; k < DYNBC__COUNT(keywords); k++)
+        if (dynbc__accept(&d->s, keywords[k])) {
+            const int count = dynbc__scan_count(&d->s, DYNBC_MAX_CELLS, "elements");
+            dynbc__scan_labelled_simplices(d, count, k / 4 + 1, nodes[k]);
+            return 1;
+        }
+    for (int k = 0; k < DYNBC__COUNT(foreign); k++) {
+        dynbc__scanner ahead = d->s;
+        dynbc__skip_token(&ahead);
+        if (dynbc__begins_with(d->s.at, foreign[k]) && !dynbc__accept(&ahead, "0"))
+            dynbc__note_foreign(d, k ? 3 : 2, foreign[k]);
+    }
+    return 0;
+}
+
+/* Skips a keyword that is of no use here, and its numbers and strings. */
+static void dynbc__medit_skip(dynbc__scanner *s)
+{
+    dynbc__skip_token(s);
+    if (!dynbc__skip_blanks(s)) dynbc__expected(s, "data or End");
+    while (dynbc__skip_blanks(s) && !dynbc__at_keyword(s))
+        if (*s->at == '"') dynbc__skip_line(s);
+        else dynbc__skip_token(s);
+}
+
+static void dynbc__read_medit(dynbc__draft *d)
+{
+    dynbc__scanner *s = &d->s;
+    int dim = 0;
+    while (dynbc__scanning(s) && dynbc__skip_blanks(s) && !dynbc__accept(s, "End")) {
+        if (!dynbc__at_keyword(s)) dynbc__expected(s, "a keyword after as many lines as were announced");
+        else if (dynbc__accept(s, "Dimension")) dim = dynbc__scan_between(s, 1, 3, "Dimension");
+        else if (!dim && dynbc__accept(s, "Vertices")) dynbc__refuse(s, "Dimension is missing before Vertices");
+        else if (dynbc__accept(s, "Vertices"))
+            dynbc__scan_labelled_nodes(d, dynbc__scan_count(s, DYNBC_MAX_NODES, "nodes"), dim);
+        else if (!dynbc__medit_elements(d)) dynbc__medit_skip(s);
+    }
+}
+
+/* ---- Triangle and TetGen: a file each for nodes, cells and facets, with a numbered line per item ---- */
+
+typedef struct dynbc__stem {
+    char *path; /* with room for an extension */
+    size_t length;
+} dynbc__stem;
+
+/* Opens the file with this extension, written in small letters, with one capital or in capitals. */
+static FILE *dynbc__open_companion(dynbc__stem stem, const char *extension)
+{
+    for (int attempt = 3; attempt >= 0; attempt--) { /* the last leaves the usual name for a message */
+        const int capitals = attempt == 2 ? 4 : attempt == 1;
+        snprintf(stem.path + stem.length, 8, ".%s", extension);
+        for (int i = 0; i < capitals && extension[i]; i++) stem.path[stem.length + 1 + (size_t)i] -= 'a' - 'A';
+        FILE *file = fopen(stem.path, "rb");
+        if (file) return file;
+    }
+    return NULL;
+}
+
+static int dynbc__load_companion(dynbc__draft *d, dynbc__stem stem, const char *extension, int required)
+{
+    FILE *file = dynbc__scanning(&d->s) ? dynbc__open_companion(stem, extension) : NULL;
+    if (file) dynbc__release(d->s.pool, d->s.begin);
+    if (file) return dynbc__load(&d->s, d->s.pool, file, stem.path);
+    if (!required || !dynbc__scanning(&d->s)) return 0;
+    dynbc__record(d->s.pool->err, DYNBC_IO_ERROR,
+                  "cannot open it (%s); a Triangle or TetGen mesh needs both its .node "
+                  "and its .ele file",
+                  strerror(errno));
+    dynbc__add_place(d->s.pool->err, stem.path);
+    return 0;
+}
+
+/* Begins a line that must have this many numbers, and returns how many more it has. */
+static int dynbc__begin_row(dynbc__scanner *s, int needed)
+{
+    const int count = dynbc__tokens_ahead(*s);
+    if (!dynbc__skip_blanks(s)) dynbc__expected(s, "another line");
+    if (count < needed) dynbc__refuse(s, "this line is cut short: it needs %d numbers, but has %d", needed, count);
+    return count - needed;
+}
+
+/* A number of a header line that may be left out. */
+static int dynbc__scan_optional(dynbc__scanner *s, int low, int high, int otherwise, const char *what)
+{
+    return dynbc__more_on_line(s) ? dynbc__scan_between(s, low, high, what) : otherwise;
+}
+
+/* Returns the dimension. */
+static int dynbc__triangle_nodes(dynbc__draft *d)
+{
+    dynbc__scanner *s = &d->s;
+    const int count = dynbc__scan_count(s, DYNBC_MAX_NODES, "nodes");
+    const int dim =
+        dynbc__scan_optional(s, 1, 3, dynbc__imin(dynbc__imax(dynbc__tokens_ahead(*s) - 1, 1), 3), "the dimension");
+    const int attributes = dynbc__scan_optional(s, 0, 9999, 0, "the number of attributes");
+    const int marked = dynbc__scan_optional(s, 0, 1, 0, "the number of markers") && dim == 1;
+    for (int i = 0; dynbc__skip_line(s), i < count && dynbc__scanning(s); i++) {
+        const int more = dynbc__begin_row(s, 1 + dim);
+        dynbc__add_tag(s, &d->nodes, dynbc__scan_whole(s, 4));
+        dynbc__scan_coords(d, dim);
+        if (!marked || more <= attributes) continue;
+        for (int k = 0; k < attributes; k++) dynbc__scan_real(s);
+        dynbc__label_last_node(d, dynbc__scan_int(s));
+    }
+    dynbc__require_end(s);
+    dynbc__end_nodes(d);
+    return dim;
+}
+
+/* Returns the number of nodes of a cell. */
+static int dynbc__triangle_cells(dynbc__draft *d, int *dim)
+{
+    dynbc__scanner *s = &d->s;
+    const int count = dynbc__scan_count(s, DYNBC_MAX_CELLS, "cells");
+    const int nodes = dynbc__scan_optional(s, 2, 99, *dim + 1, "the number of nodes of a cell");
+    const int attributes = dynbc__scan_optional(s, 0, 9999, 0, "the number of attributes");
+    int whole = 1;
+    if (*dim == 3 && nodes == 3) *dim = 2;
+    if (nodes != *dim + 1 && nodes != *dim + 1 + dynbc__edge_counts[*dim])
+        dynbc__refuse(s, "cells with %d nodes in %dD are no simplices%s; mesh with triangles or tetrahedra", nodes,
+                      *dim,
+                      nodes == 4   ? " but quadrilaterals"
+                      : nodes == 8 ? " but hexahedra"
+                                   : "");
+    for (int i = 0; dynbc__skip_line(s), i < count && dynbc__scanning(s); i++) {
+        dynbc__begin_row(s, 1 + nodes + (attributes > 0));
+        dynbc__scan_whole(s, 4);
+        int *label = dynbc__scan_simplex(d, *dim, nodes, 4);
+        const double attribute = attributes ? dynbc__scan_real(s) : 0;
+        whole &= attribute == floor(attribute) && fabs(attribute) <= INT_MAX;
+        if (label && whole) *label = (int)attribute;
+    }
+    if (!whole && dynbc__scanning(s)) DYNBC__CLEAR((int *)d->labels[*dim].items, count);
+    dynbc__require_end(s);
+    return nodes;
+}
+
+/* Reads a list of facets, and returns whether it has markers. Nodes on the edges may stand before a marker, and
+ * neighbouring cells after it. */
+static int dynbc__triangle_facets(dynbc__draft *d, int dim, int edge_nodes)
+{
+    dynbc__scanner *s = &d->s;
+    const int count = dynbc__scan_count(s, DYNBC_MAX_CELLS, "facets");
+    const int marked = dynbc__scan_optional(s, 0, 1, 0, "the number of markers");
+    for (int i = 0; dynbc__skip_line(s), marked && i < count && dynbc__scanning(s); i++) {
+        const int skipped = dynbc__begin_row(s, dim + 3) >= edge_nodes ? edge_nodes : 0;
+        dynbc__scan_whole(s, 4);
+        dynbc__scan_labelled_simplices(d, 1, dim, dim + 1 + skipped);
+    }
+    return marked;
+}
+
+static void dynbc__read_triangle(dynbc__draft *d, dynbc__stem stem, int nodes_loaded)
+{
+    if (!nodes_loaded && !dynbc__load_companion(d, stem, "node", 1)) return;
+    int dim = dynbc__triangle_nodes(d);
+    if (!dynbc__load_companion(d, stem, "ele", 1)) return;
+    const int edge_nodes = dynbc__triangle_cells(d, &dim) > dim + 1 ? dynbc__edge_counts[dim - 1] : 0;
+    if (dim > 1 && dynbc__load_companion(d, stem, dim == 3 ? "face" : "edge", 0) &&
+        dynbc__triangle_facets(d, dim - 1, edge_nodes))
+        return;
+    if (dim != 2 || !dynbc__load_companion(d, stem, "poly", 0)) return;
+    for (int lines = 1 + dynbc__scan_count(&d->s, DYNBC_MAX_NODES, "nodes"); dynbc__skip_line(&d->s), --lines > 0;)
+        dynbc__skip_blanks(&d->s);
+    dynbc__triangle_facets(d, 1, 0);
+}
+
+/* ---- Telling the formats apart, and the finish ---- */
+
+/* The length of a path without the extension of its last part. */
+static size_t dynbc__stem_length(const char *path)
+{
+    const char *dot = strrchr(path, '.');
+    return dot && !strpbrk(dot, "/\\") ? (size_t)(dot - path) : strlen(path);
+}
+
+static int dynbc__has_extension(const char *path, const char *extension)
+{
+    const char *rest = path + dynbc__stem_length(path);
+    return dynbc__begins_with(rest, extension) && strlen(rest) == strlen(extension);
+}
+
+static void dynbc__read_by_content(dynbc__draft *d, dynbc__stem stem)
+{
+    static const char known[][2][16] = {
+        {"(", "ANSYS Fluent"},   {"MFEM", "MFEM"},          {"<", "XML"}, {"solid", "STL"}, {"Point(", "Gmsh geometry"},
+        {"//", "Gmsh geometry"}, {"\x1F\x8B", "compressed"}};
+    dynbc__scanner *s = &d->s;
+    const char *path = s->path, *kind = "unknown";
+    const int numbers = dynbc__is_digit(*s->at) ? dynbc__tokens_ahead(*s) : 0;
+    const int companion = dynbc__has_extension(path, ".ele") || dynbc__has_extension(path, ".edge") ||
+                          dynbc__has_extension(path, ".face") || dynbc__has_extension(path, ".poly");
+    stem.length = dynbc__stem_length(path);
+    for (int k = 0; k < DYNBC__COUNT(known); k++) kind = dynbc__begins_with(s->at, known[k][0]) ? known[k][1] : kind;
+    if (*s->at == '$') dynbc__read_gmsh(d);
+    else if (dynbc__begins_with(s->at, "MeshVersionFormatted") || dynbc__begins_with(s->at, "Dimension"))
+        dynbc__read_medit(d);
+    else if (numbers && (companion || numbers == 4 || dynbc__has_extension(path, ".node")))
+        dynbc__read_triangle(d, stem, !companion);
+    else if (numbers == 3) dynbc__read_freefem(d);
+    else
+        dynbc__refuse(s,
+                      "the format is %s; the formats that can be read are Gmsh's .msh, Triangle's and TetGen's .node "
+                      "with .ele, Medit's ASCII .mesh and FreeFEM's .msh",
+                      kind);
+}
+
+/* The cells are the simplices of the highest dimension. Names are kept if a facet or a cell has their label. */
+static dynbc__mesh *dynbc__finish_draft(dynbc__pool *pool, dynbc__draft *d)
+{
+    int dim = 3;
+    while (dim > 0 && d->simplices[dim].count == 0) dim--;
+    if (dim == 0) {
+        dynbc__record(pool->err, DYNBC_BAD_MESH,
+                      "the file ends without any cells: it is cut short, or in Gmsh the model "
+                      "was not meshed or lacks a physical group for its inside");
+        return NULL;
+    }
+    const dynbc_mesh_arrays in = {dim,
+                                  d->coords.count,
+                                  d->simplices[dim].count,
+                                  (const double *)d->coords.items,
+                                  (const int *)d->simplices[dim].items,
+                                  (const int *)d->labels[dim].items,
+                                  d->simplices[dim - 1].count,
+                                  (const int *)d->simplices[dim - 1].items,
+                                  (const int *)d->labels[dim - 1].items};
+    dynbc__mesh *mesh = dynbc__build_mesh(pool, &in, 1);
+    if (mesh) mesh->names = DYNBC__RAW(pool, dynbc__name, d->names[dim - 1].count + d->names[dim].count);
+    for (int k = dim - 1; mesh && mesh->names && k <= dim; k++)
+        for (int i = 0; i < d->names[k].count; i++) {
+            const dynbc__name *name = (const dynbc__name *)d->names[k].items + i;
+            if (k < dim ? dynbc__has_label(mesh->m.facet_labels, mesh->m.facet_count, name->label)
+                        : dynbc__has_label(mesh->m.cell_labels, mesh->m.cell_count, name->label))
+                mesh->names[mesh->name_count++] = *name;
+        }
+    return mesh;
+}
+
+static int dynbc__read_draft(dynbc__draft *d, dynbc__pool *scratch, const char *path)
+{
+    const dynbc__stem stem = {DYNBC__RAW(scratch, char, strlen(path) + 8), strlen(path)};
+    if (!stem.path) return 0;
+    memcpy(stem.path, path, stem.length + 1);
+    FILE *file = fopen(path, "rb");
+    const int cause = errno;
+    if (file) {
+        if (dynbc__load(&d->s, scratch, file, path)) dynbc__read_by_content(d, stem);
+    } else if ((file = dynbc__open_companion(stem, "node")) != NULL ||
+               (file = dynbc__open_companion(stem, "ele")) != NULL) {
+        fclose(file);
+        d->s.pool = scratch;
+        dynbc__read_triangle(d, stem, 0);
+    } else {
+        dynbc__record(scratch->err, DYNBC_IO_ERROR, "cannot open the file: %s", strerror(cause));
+        dynbc__add_place(scratch->err, path);
+    }
+    if (d->foreign && dynbc__ok(scratch)) {
+        d->s.at = d->foreign_at;
+        dynbc__refuse(&d->s,
+                      "the mesh has %s, but only intervals, triangles and tetrahedra are supported; in Gmsh, "
+                      "mesh without Recombine",
+                      d->foreign);
+    }
+    dynbc__release(scratch, d->s.begin);
+    return dynbc__ok(scratch);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_read(const char *path, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e}, scratch = {NULL, &e};
+    dynbc__draft draft = DYNBC__ZERO;
+    dynbc__mesh *mesh = NULL;
+    if (DYNBC__REQUIRE(&e, path, "path is NULL") && dynbc__read_draft(&draft, &scratch, path)) {
+        mesh = dynbc__finish_draft(&pool, &draft);
+        dynbc__add_place(&e, path);
+    }
+    dynbc__free_pool(scratch);
+    return dynbc__hand_over_mesh(&pool, mesh, err);
+}
+
 #endif /* DYNBC_IMPLEMENTATION */
 
 /* This software is available under two licences. Choose whichever you prefer.
