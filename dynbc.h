@@ -4429,6 +4429,1649 @@ DYNBC_API dynbc_mesh *dynbc_mesh_read(const char *path, dynbc_error *err)
     return dynbc__hand_over_mesh(&pool, mesh, err);
 }
 
+/* =====================================================================================================================
+ * SECTION geometry: closest points, the lift, refinement, point location
+ * ================================================================================================================== */
+
+/* ---- Simplices in space: a triangle in the plane and a facet of a ball are the same to this code ---- */
+
+enum { DYNBC__MAX_SIZE = 10 }; /* the nodes of a quadratic tetrahedron */
+
+typedef struct dynbc__simplices {
+    int dim, degree, size, count; /* size: the nodes of each */
+    const int *nodes, *labels;
+    const double *coords;
+} dynbc__simplices;
+
+static dynbc__simplices dynbc__region(const dynbc_mesh *m, dynbc_region region)
+{
+    const dynbc__simplices cells = {m->dim,   m->degree,      m->nodes_per_cell, m->cell_count,
+                                    m->cells, m->cell_labels, m->coords};
+    const dynbc__simplices facets = {m->dim - 1, m->degree,       m->nodes_per_facet, m->facet_count,
+                                     m->facets,  m->facet_labels, m->coords};
+    return region == DYNBC_BULK ? cells : facets;
+}
+
+static const int *dynbc__simplex(const dynbc__simplices *s, int index) { return s->nodes + (ptrdiff_t)index * s->size; }
+
+/* The Lagrange basis at one point, with its derivatives along the edges from vertex 0. */
+typedef struct dynbc__basis {
+    double lambda[4]; /* barycentric coordinates */
+    double values[DYNBC__MAX_SIZE], derivatives[DYNBC__MAX_SIZE][3];
+} dynbc__basis;
+
+static void dynbc__evaluate_basis(int dim, int degree, const double *lambda, dynbc__basis *b)
+{
+    for (int i = 0; i < 4; i++) b->lambda[i] = i <= dim ? lambda[i] : 0;
+    for (int i = 0; i <= dim; i++) {
+        b->values[i] = degree == 1 ? lambda[i] : lambda[i] * (2 * lambda[i] - 1);
+        for (int a = 0; a < 3; a++)
+            b->derivatives[i][a] = ((i == a + 1) - (i == 0)) * (degree == 1 ? 1 : 4 * lambda[i] - 1);
+    }
+    for (int e = 0; degree == 2 && e < dynbc__edge_counts[dim]; e++) {
+        const int i = dynbc__edges[e][0], j = dynbc__edges[e][1];
+        b->values[dim + 1 + e] = 4 * lambda[i] * lambda[j];
+        for (int a = 0; a < 3; a++)
+            b->derivatives[dim + 1 + e][a] = 4 * (((i == a + 1) - (i == 0)) * lambda[j] + (j == a + 1) * lambda[i]);
+    }
+}
+
+/* A point of a simplex with its tangents, and their duals: duals[a] . tangents[b] is 1 for a = b and else 0. The
+ * gradient of a function is the sum of its derivatives along the tangents, times the duals. */
+typedef struct dynbc__frame {
+    double x[3], tangents[3][3], duals[3][3];
+    double measure; /* of the flat simplex with these tangents as edges */
+} dynbc__frame;
+
+DYNBC__INLINE void dynbc__complete_frame(int dim, dynbc__frame *f)
+{
+    f->measure = dim == 1 ? dynbc__length(f->tangents[0]) : 1;
+    if (dim == 1) dynbc__scale3(1 / (f->measure * f->measure), f->tangents[0], f->duals[0]);
+    if (dim < 2) return;
+    dynbc__cross(f->tangents[0], f->tangents[1], f->duals[2]);
+    if (dim == 2) dynbc__scale3(1 / dynbc__length(f->duals[2]), f->duals[2], f->tangents[2]); /* the unit normal */
+    dynbc__cross(f->tangents[1], f->tangents[2], f->duals[0]);
+    dynbc__cross(f->tangents[2], f->tangents[0], f->duals[1]);
+    const double determinant = dynbc__dot3(f->duals[2], f->tangents[2]);
+    for (int a = 0; a < 3; a++) dynbc__scale3(1 / determinant, f->duals[a], f->duals[a]);
+    f->measure = fabs(determinant) * (dim == 2 ? 1.0 / 2 : 1.0 / 6);
+}
+
+/* The frame of the flat simplex through these vertices, at the first. */
+DYNBC__INLINE void dynbc__flat_frame(int dim, const double *coords, const int *vertices, dynbc__frame *f)
+{
+    DYNBC__COPY(f->x, dynbc__node(coords, vertices[0]), 3);
+    for (int a = 0; a < dim; a++) dynbc__add3(dynbc__node(coords, vertices[a + 1]), -1, f->x, f->tangents[a]);
+    dynbc__complete_frame(dim, f);
+}
+
+/* The frame of a simplex of either degree. Working from its first vertex keeps the digits far from the origin. */
+static void dynbc__frame_at(const dynbc__simplices *s, const int *nodes, const dynbc__basis *b, dynbc__frame *f)
+{
+    const double *origin = dynbc__node(s->coords, nodes[0]);
+    DYNBC__CLEAR(f, 1);
+    for (int i = 1; i < s->size; i++) {
+        double edge[3];
+        dynbc__add3(dynbc__node(s->coords, nodes[i]), -1, origin, edge);
+        dynbc__add3(f->x, b->values[i], edge, f->x);
+        for (int a = 0; a < s->dim; a++) dynbc__add3(f->tangents[a], b->derivatives[i][a], edge, f->tangents[a]);
+    }
+    dynbc__add3(f->x, 1, origin, f->x);
+    dynbc__complete_frame(s->dim, f);
+}
+
+DYNBC__INLINE void dynbc__gradient(int dim, const dynbc__frame *f, const double derivatives[3], double gradient[3])
+{
+    gradient[0] = gradient[1] = gradient[2] = 0;
+    for (int a = 0; a < dim; a++) dynbc__add3(gradient, derivatives[a], f->duals[a], gradient);
+}
+
+/* Whether a frame has lost or reversed the orientation of another. */
+static int dynbc__is_inverted(int dim, const dynbc__frame *reference, const dynbc__frame *f)
+{
+    double g[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+    for (int a = 0; a < dim; a++)
+        for (int b = 0; b < dim; b++) g[a][b] = dynbc__dot3(reference->duals[a], f->tangents[b]);
+    return !(dynbc__determinant(g[0], g[1], g[2]) > 1e-9);
+}
+
+static double dynbc__diameter(int dim, const dynbc__frame *f)
+{
+    double longest = 0;
+    for (int a = 0; a < dim; a++) longest = dynbc__max(longest, dynbc__length(f->tangents[a]));
+    return longest;
+}
+
+static dynbc_point dynbc__point_at(const double x[3], double t, int label, void *user)
+{
+    const dynbc_point p = {x[0], x[1], x[2], t, 0, 0, 0, 0, label, user};
+    return p;
+}
+
+/* The central difference quotient of fn at p along a vector, of which it goes 1e-4 each way. */
+static double dynbc__difference(dynbc_fn *fn, dynbc_point p, const double along[3])
+{
+    dynbc_point back = p;
+    p.x += 1e-4 * along[0], p.y += 1e-4 * along[1], p.z += 1e-4 * along[2];
+    back.x -= 1e-4 * along[0], back.y -= 1e-4 * along[1], back.z -= 1e-4 * along[2];
+    return (fn(&p) - fn(&back)) / 2e-4;
+}
+
+/* ---- Closest points ---- */
+
+/* With y = x - center, the closest point of an ellipsoid is a_i^2 y_i / (a_i^2 + t), for the t that puts it on the
+ * surface. Newton's method on 1 / |that over a| - 1 rises to the root, and for a sphere is there at once. */
+static int dynbc__closest_on_ellipsoid(const double center[3], const double axes[3], const double x[3], double p[3])
+{
+    const double unit = dynbc__largest3(axes);
+    double a[3], y[3], t = -DBL_MAX;
+    for (int i = 0; i < 3; i++) {
+        a[i] = axes[i] / unit, y[i] = a[i] > 0 ? (x[i] - center[i]) / unit : 0;
+        if (y[i] != 0) t = dynbc__max(t, a[i] * (fabs(y[i]) - a[i]));
+    }
+    for (int iteration = 0; iteration < 100 && t > -DBL_MAX; iteration++) {
+        double squares = 0, slope = 0;
+        for (int i = 0; i < 3; i++) {
+            const double shifted = a[i] * a[i] + t, ratio = y[i] != 0 ? a[i] * y[i] / shifted : 0;
+            p[i] = a[i] > 0 ? center[i] + axes[i] * ratio : x[i];
+            squares += ratio * ratio;
+            slope += y[i] != 0 ? ratio * ratio / shifted : 0;
+        }
+        if (fabs(squares - 1) < 2e-15 || (iteration > 20 && fabs(squares - 1) < 1e-12)) return 1;
+        t += squares * (sqrt(squares) - 1) / slope;
+    }
+    return 0;
+}
+
+/* Goes in turn along the gradient onto the level set, and along that to the foot of the perpendicular from x. */
+static int dynbc__closest_on_level_set(dynbc_fn *fn, dynbc_point at, double size, double p[3])
+{
+    const double x[3] = {at.x, at.y, at.z}, axes[3][3] = {{size, 0, 0}, {0, size, 0}, {0, 0, size}};
+    double last = DBL_MAX, damping = 1;
+    DYNBC__COPY(p, x, 3);
+    for (int iteration = 0; iteration < 200; iteration++) {
+        double normal[3], move[3];
+        at.x = p[0], at.y = p[1], at.z = p[2];
+        for (int a = 0; a < 3; a++) normal[a] = dynbc__difference(fn, at, axes[a]);
+        const double slope = dynbc__length(normal), distance = fn(&at) / slope * size;
+        dynbc__scale3(1 / slope, normal, normal);
+        dynbc__add3(x, -1, p, move);
+        dynbc__add3(move, -dynbc__dot3(move, normal), normal, move);
+        const double change = dynbc__length(move) + fabs(distance);
+        if (change > last) damping /= 2;
+        dynbc__add3(p, damping, move, p);
+        dynbc__add3(p, -distance, normal, p);
+        if (!(change > 1e-11 * (size + dynbc__largest3(x)))) return dynbc__finite(change);
+        last = change;
+    }
+    return 0;
+}
+
+static int dynbc__shape_kinds(const dynbc_shape *s)
+{
+    return (s->radius != 0) + (dynbc__largest3(s->semi_axes) != 0) + !!s->level_set + !!s->closest_point;
+}
+
+/* The shape of a facet, or NULL if it is flat. */
+static const dynbc_shape *dynbc__shape_of(const dynbc_mesh *m, int facet)
+{
+    const dynbc__labelled_shape *shapes = dynbc__whole(m)->shapes;
+    for (int k = dynbc__whole(m)->shape_count - 1; k >= 0; k--)
+        if (shapes[k].label == DYNBC_ALL_LABELS || shapes[k].label == m->facet_labels[facet])
+            return dynbc__shape_kinds(&shapes[k].shape) ? &shapes[k].shape : NULL;
+    return NULL;
+}
+
+/* The point closest to x on the shape of a facet, or on its plane if it has none. It must be near the facet. */
+static int dynbc__closest(const dynbc_mesh *m, int facet, const double x[3], double p[3], dynbc_error *err)
+{
+    const dynbc_shape *shape = dynbc__shape_of(m, facet);
+    dynbc__frame flat;
+    double away[3], q[3] = {0, 0, 0};
+    int found = 1;
+    dynbc__flat_frame(m->dim - 1, m->coords, m->facets + (ptrdiff_t)facet * m->nodes_per_facet, &flat);
+    const double size = dynbc__diameter(m->dim - 1, &flat);
+    const dynbc_point at = dynbc__point_at(x, 0, m->facet_labels[facet], shape ? shape->user : NULL);
+    if (!shape) {
+        dynbc__add3(x, -1, flat.x, away);
+        DYNBC__COPY(q, flat.x, 3);
+        for (int a = 0; a < m->dim - 1; a++) dynbc__add3(q, dynbc__dot3(away, flat.duals[a]), flat.tangents[a], q);
+    } else if (shape->closest_point) {
+        shape->closest_point(&at, q);
+    } else if (shape->level_set) {
+        found = dynbc__closest_on_level_set(shape->level_set, at, size, q);
+    } else {
+        const double radii[3] = {shape->radius, shape->radius, shape->radius};
+        found = dynbc__closest_on_ellipsoid(shape->center, shape->radius > 0 ? radii : shape->semi_axes, x, q);
+    }
+    dynbc__add3(q, -1, x, away);
+    if (!found || !(dynbc__length(away) <= size))
+        return DYNBC__FAIL(err, DYNBC_BAD_MESH,
+                           "the shape of label %d has no closest point near (%g, %g, %g): it does "
+                           "not fit the mesh, or the mesh is too coarse for it",
+                           at.label, x[0], x[1], x[2]);
+    DYNBC__COPY(p, q, 3);
+    return 1;
+}
+
+/* Finds up to two boundary facets that have all these vertices, a curved one first. Both are -1 if there is none, and
+ * equal unless two shapes meet there. */
+static void dynbc__facets_with(const dynbc_mesh *m, const int *vertices, int count, int facets[2])
+{
+    const dynbc__buckets *at = &dynbc__whole(m)->facets_at;
+    facets[0] = facets[1] = -1;
+    for (int k = at->start[vertices[0]]; k < at->start[vertices[0] + 1]; k++) {
+        const int facet = at->order[k] / m->nodes_per_facet;
+        int has_all = 1;
+        for (int i = 1; i < count; i++)
+            has_all &= dynbc__has_label(m->facets + (ptrdiff_t)facet * m->nodes_per_facet, m->dim, vertices[i]);
+        if (!has_all) continue;
+        if (facets[0] < 0) facets[0] = facets[1] = facet;
+        else if (!dynbc__shape_of(m, facets[0])) facets[1] = facets[0], facets[0] = facet;
+        else if (dynbc__shape_of(m, facet) != dynbc__shape_of(m, facets[0])) facets[1] = facet;
+    }
+}
+
+/* Where two shapes meet, a point belongs on both: alternating projections take it there. */
+static int dynbc__closest_on_both(const dynbc_mesh *m, const int facets[2], const double x[3], double p[3],
+                                  dynbc_error *err)
+{
+    double q[3], gap[3], moved[3];
+    if (!dynbc__closest(m, facets[0], x, p, err)) return 0;
+    for (int iteration = 0; facets[1] != facets[0]; iteration++) {
+        if (!dynbc__closest(m, facets[1], p, q, err) || !dynbc__closest(m, facets[0], q, p, err)) return 0;
+        dynbc__add3(p, -1, q, gap);
+        dynbc__add3(p, -1, x, moved);
+        const double slack =
+            iteration < 100 ? 1e-14 * dynbc__largest3(x) : 1e-3 * dynbc__length(moved) + 1e-7 * dynbc__largest3(x);
+        if (dynbc__length(gap) <= slack) break;
+        if (iteration == 300)
+            return DYNBC__FAIL(err, DYNBC_BAD_MESH, "the shapes of labels %d and %d do not meet near (%g, %g, %g)",
+                               m->facet_labels[facets[0]], m->facet_labels[facets[1]], x[0], x[1], x[2]);
+    }
+    return 1;
+}
+
+static int dynbc__check_shape(const dynbc_shape *s, dynbc_error *err)
+{
+    for (int a = 0; a < 3; a++)
+        if (!dynbc__require_nonnegative(s->semi_axes[a], "shape.semi_axes", err)) return 0;
+    return dynbc__require_nonnegative(s->radius, "shape.radius", err) &&
+           dynbc__require_finite(s->center, 3, "shape.center", err) &&
+           DYNBC__REQUIRE(err, dynbc__shape_kinds(s) <= 1,
+                          "set only one of shape.radius, .semi_axes, .level_set and .closest_point");
+}
+
+/* The vertices of the facets with this shape must lie on it, to a thousandth of a facet. */
+static int dynbc__check_fit(const dynbc_mesh *m, const dynbc_shape *shape, dynbc_error *err)
+{
+    for (int facet = 0; facet < m->facet_count; facet++) {
+        const int *vertices = m->facets + (ptrdiff_t)facet * m->dim;
+        dynbc__frame flat;
+        dynbc__flat_frame(m->dim - 1, m->coords, vertices, &flat);
+        for (int i = 0; i < m->dim && dynbc__shape_of(m, facet) == shape; i++) {
+            const double *x = dynbc__node(m->coords, vertices[i]);
+            double away[3];
+            if (!dynbc__closest(m, facet, x, away, err)) return 0;
+            dynbc__add3(away, -1, x, away);
+            if (dynbc__length(away) > 1e-3 * dynbc__diameter(m->dim - 1, &flat))
+                return DYNBC__FAIL(err, DYNBC_BAD_MESH,
+                                   "the node at (%g, %g, %g), with label %d, is %g away from the shape", x[0], x[1],
+                                   x[2], m->facet_labels[facet], dynbc__length(away));
+        }
+    }
+    return 1;
+}
+
+static int dynbc__require_linear(const dynbc_mesh *mesh, const dynbc_error *earlier, dynbc_error *err)
+{
+    return dynbc__given(mesh, "mesh", earlier, err) &&
+           DYNBC__REQUIRE(err, mesh->degree == 1, "the mesh has degree 2; do this first, on the mesh of degree 1");
+}
+
+DYNBC_API dynbc_status dynbc_mesh_set_shape(dynbc_mesh *mesh, int label, const dynbc_shape *shape, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__mesh *whole = (dynbc__mesh *)mesh;
+    if (!dynbc__require_linear(mesh, err, &e) || (shape && !dynbc__check_shape(shape, &e)) ||
+        (label != DYNBC_ALL_LABELS && !dynbc__require_facet_label(mesh, label, "label", &e)) || mesh->dim == 1)
+        return dynbc__report(&e, err); /* the ends of an interval are exact as they are */
+    whole->pool.err = &e;
+    dynbc__labelled_shape *shapes = DYNBC__NEW(&whole->pool, dynbc__labelled_shape, whole->shape_count + 1);
+    if (shapes) {
+        if (whole->shapes) DYNBC__COPY(shapes, whole->shapes, whole->shape_count);
+        dynbc__release(&whole->pool, whole->shapes);
+        whole->shapes = shapes;
+        dynbc__labelled_shape *added = &shapes[whole->shape_count++];
+        added->label = label;
+        if (shape) added->shape = *shape;
+        if (!dynbc__check_fit(mesh, &added->shape, &e)) whole->shape_count--;
+    }
+    whole->pool.err = NULL;
+    return dynbc__report(&e, err);
+}
+
+/* ---- The lift ---- */
+
+/* A face or edge of a simplex that the lift moves. */
+typedef struct dynbc__curve {
+    int vertices;  /* as bits */
+    int facets[2]; /* that give its shape */
+    int weight;    /* a face's term contains those of its edges; the weights make each edge count once */
+} dynbc__curve;
+
+/* A cell or facet, made ready for lifting many of its points. */
+typedef struct dynbc__chart {
+    const dynbc_mesh *mesh;
+    dynbc__simplices simplices;
+    const int *nodes;
+    int curve_count;
+    dynbc__curve curves[10]; /* edges first */
+} dynbc__chart;
+
+static void dynbc__add_curve(dynbc__chart *c, const int *corners, int count)
+{
+    dynbc__curve *curve = &c->curves[c->curve_count];
+    int vertices[3], curved = 0;
+    curve->vertices = 0;
+    curve->weight = 1;
+    for (int i = 0; i < count; i++) vertices[i] = c->nodes[corners[i]], curve->vertices |= 1 << corners[i];
+    dynbc__facets_with(c->mesh, vertices, count, curve->facets);
+    if (curve->facets[0] < 0) return;
+    for (int k = 0; k < c->curve_count; k++)
+        if ((c->curves[k].vertices & curve->vertices) == c->curves[k].vertices) c->curves[k].weight--, curved = 1;
+    c->curve_count += curved || dynbc__shape_of(c->mesh, curve->facets[0]);
+}
+
+static void dynbc__make_chart(const dynbc_mesh *m, dynbc_region region, int index, dynbc__chart *c)
+{
+    c->mesh = m;
+    c->simplices = dynbc__region(m, region);
+    c->nodes = dynbc__simplex(&c->simplices, index);
+    c->curve_count = 0;
+    if (dynbc__whole(m)->shape_count == 0) return;
+    for (int e = 0; e < dynbc__edge_counts[c->simplices.dim]; e++) dynbc__add_curve(c, dynbc__edges[e], 2);
+    for (int f = region == DYNBC_BULK ? 0 : 3; m->dim == 3 && f < 4; f++) dynbc__add_curve(c, dynbc__faces[3][f], 3);
+}
+
+/* Gives the point of a face or edge that matches lambda, and returns L^(degree + 2); see dynbc_lifted. */
+static double dynbc__restrict(const dynbc__chart *c, int vertices, const double lambda[4], double on_curve[4],
+                              double *sum)
+{
+    *sum = 0;
+    for (int i = 0; i < 4; i++) *sum += on_curve[i] = vertices >> i & 1 ? lambda[i] : 0;
+    if (*sum < 1e-12) return 0;
+    for (int i = 0; i < 4; i++) on_curve[i] /= *sum;
+    return *sum * *sum * *sum * (c->simplices.degree == 2 ? *sum : 1);
+}
+
+static void dynbc__chart_point(const dynbc__chart *c, const double lambda[4], double x[3])
+{
+    dynbc__basis b;
+    dynbc__evaluate_basis(c->simplices.dim, c->simplices.degree, lambda, &b);
+    x[0] = x[1] = x[2] = 0;
+    for (int i = 0; i < c->simplices.size; i++)
+        dynbc__add3(x, b.values[i], dynbc__node(c->mesh->coords, c->nodes[i]), x);
+}
+
+/* The move p(y) - y of a point y of a curve. A face follows those of its edges at which another shape meets it. */
+static int dynbc__move_on_curve(const dynbc__chart *c, const dynbc__curve *curve, const double lambda[4],
+                                double move[3], dynbc_error *err)
+{
+    double y[3], p[3], on_edge[4], sum;
+    int follows = 0;
+    dynbc__chart_point(c, lambda, y);
+    if (!dynbc__closest_on_both(c->mesh, curve->facets, y, p, err)) return 0;
+    for (const dynbc__curve *edge = c->curves; edge < curve; edge++) {
+        if ((edge->vertices & curve->vertices) != edge->vertices || edge->facets[0] == edge->facets[1]) continue;
+        const double weight = dynbc__restrict(c, edge->vertices, lambda, on_edge, &sum);
+        double z[3], on_both[3], on_face[3];
+        if (weight == 0) continue;
+        dynbc__chart_point(c, on_edge, z);
+        if (!dynbc__closest_on_both(c->mesh, edge->facets, z, on_both, err) ||
+            !dynbc__closest(c->mesh, curve->facets[0], z, on_face, err))
+            return 0;
+        dynbc__add3(p, weight, on_both, p);
+        dynbc__add3(p, -weight, on_face, p);
+        follows = 1;
+    }
+    if (follows && !dynbc__closest(c->mesh, curve->facets[0], p, p, err)) return 0;
+    dynbc__add3(p, -1, y, move);
+    return 1;
+}
+
+/* Adds a curve's term L^s g(y) to a frame. Its derivative by lambda_j is L^(s-1) (s g + the derivative of g towards
+ * vertex j), of which the last is a central difference. */
+static int dynbc__add_curve_term(const dynbc__chart *c, const dynbc__curve *curve, const double lambda[4],
+                                 dynbc__frame *f, dynbc_error *err)
+{
+    double y[4], g[3], sum;
+    const double weight = curve->weight * dynbc__restrict(c, curve->vertices, lambda, y, &sum);
+    if (weight == 0) return 1;
+    if (!dynbc__move_on_curve(c, curve, y, g, err)) return 0;
+    dynbc__add3(f->x, weight, g, f->x);
+    for (int j = 0; j < 4; j++) {
+        double derivative[3], near_y[4], near_g[3];
+        if (!(curve->vertices >> j & 1)) continue;
+        dynbc__scale3(c->simplices.degree + 2, g, derivative);
+        for (int side = -1; side <= 1; side += 2) {
+            for (int i = 0; i < 4; i++) near_y[i] = y[i] + side * 1e-4 * ((i == j) - y[i]);
+            if (!dynbc__move_on_curve(c, curve, near_y, near_g, err)) return 0;
+            dynbc__add3(derivative, side / 2e-4, near_g, derivative);
+        }
+        for (int a = 0; a < c->simplices.dim; a++)
+            dynbc__add3(f->tangents[a], ((j == a + 1) - (j == 0)) * weight / sum, derivative, f->tangents[a]);
+    }
+    return 1;
+}
+
+static int dynbc__refuse_inverted(const double x[3], dynbc_error *err)
+{
+    return DYNBC__FAIL(err, DYNBC_BAD_MESH, "curving the boundary inverts the cell at (%g, %g, %g); use a finer mesh",
+                       x[0], x[1], x[2]);
+}
+
+/* The frames of a point before and after the lift. */
+static int dynbc__lift(const dynbc__chart *c, const dynbc__basis *b, dynbc__frame *before, dynbc__frame *after,
+                       dynbc_error *err)
+{
+    dynbc__frame_at(&c->simplices, c->nodes, b, before);
+    *after = *before;
+    if (c->curve_count == 0) return 1;
+    for (int k = 0; k < c->curve_count; k++)
+        if (!dynbc__add_curve_term(c, &c->curves[k], b->lambda, after, err)) return 0;
+    dynbc__complete_frame(c->simplices.dim, after);
+    return 1;
+}
+
+/* The same, for those who integrate: the lift must keep the orientation. */
+static int dynbc__lift_checked(const dynbc__chart *c, const dynbc__basis *b, dynbc__frame *before, dynbc__frame *after,
+                               dynbc_error *err)
+{
+    if (!dynbc__lift(c, b, before, after, err)) return 0;
+    return !c->curve_count || !dynbc__is_inverted(c->simplices.dim, before, after) ||
+           dynbc__refuse_inverted(before->x, err);
+}
+
+/* The outward unit normal at a frame of a facet: the way out of the cell behind, less its part along the facet. */
+static void dynbc__normal(const dynbc_mesh *m, int facet, const dynbc__frame *f, double normal[3])
+{
+    const int *cell = m->cells + (ptrdiff_t)m->facet_cells[facet] * m->nodes_per_cell;
+    const int *vertices = m->facets + (ptrdiff_t)facet * m->nodes_per_facet;
+    dynbc__frame flat;
+    while (dynbc__has_label(vertices, m->dim, *cell)) cell++;
+    dynbc__flat_frame(m->dim - 1, m->coords, vertices, &flat);
+    dynbc__add3(flat.x, -1, dynbc__node(m->coords, *cell), normal);
+    for (int pass = 0; pass < 2; pass++) {
+        const dynbc__frame *along = pass ? f : &flat;
+        for (int a = 0; a < m->dim - 1; a++)
+            dynbc__add3(normal, -dynbc__dot3(normal, along->duals[a]), along->tangents[a], normal);
+    }
+    dynbc__scale3(1 / dynbc__length(normal), normal, normal);
+}
+
+/* What a callback is told about a frame of a cell or facet. */
+static dynbc_point dynbc__describe_point(const dynbc_mesh *m, dynbc_region region, int index, const dynbc__frame *f)
+{
+    double normal[3] = {0, 0, 0};
+    dynbc_point p = dynbc__point_at(f->x, 0, (region == DYNBC_BULK ? m->cell_labels : m->facet_labels)[index], NULL);
+    if (region == DYNBC_SURFACE) dynbc__normal(m, index, f, normal);
+    p.nx = normal[0], p.ny = normal[1], p.nz = normal[2];
+    return p;
+}
+
+static int dynbc__check_region(dynbc_region region, dynbc_error *err)
+{
+    return dynbc__require_range((int)region, DYNBC_BULK, DYNBC_SURFACE, "the region", err);
+}
+
+static int dynbc__check_barycentric(const double *lambda, int dim, dynbc_error *err)
+{
+    double sum = 0, least = 0;
+    if (!dynbc__require_finite(lambda, dim + 1, "barycentric", err)) return 0;
+    for (int i = 0; i <= dim; i++) sum += lambda[i], least = dynbc__min(least, lambda[i]);
+    return DYNBC__REQUIRE(err, fabs(sum - 1) < 1e-9 && least > -1e-9,
+                          "the %d barycentric coordinates must not be negative, and must add up to 1", dim + 1);
+}
+
+DYNBC_API dynbc_status dynbc_lift(const dynbc_mesh *mesh, dynbc_region region, int index, const double *barycentric,
+                                  dynbc_lifted *result, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__chart chart;
+    dynbc__basis basis;
+    dynbc__frame before, after;
+    if (!dynbc__given(mesh, "mesh", err, &e) || !dynbc__check_region(region, &e)) return dynbc__report(&e, err);
+    const dynbc__simplices s = dynbc__region(mesh, region);
+    if (!dynbc__require_range(index, 0, s.count - 1, "index", &e) ||
+        !dynbc__check_barycentric(barycentric, s.dim, &e) || !DYNBC__REQUIRE(&e, result, "result is NULL"))
+        return dynbc__report(&e, err);
+    dynbc__make_chart(mesh, region, index, &chart);
+    dynbc__evaluate_basis(s.dim, s.degree, barycentric, &basis);
+    if (!dynbc__lift_checked(&chart, &basis, &before, &after, &e)) return dynbc__report(&e, err);
+    DYNBC__CLEAR(result, 1);
+    DYNBC__COPY(result->mesh_point, before.x, 3);
+    DYNBC__COPY(result->point, after.x, 3);
+    for (int i = 0; i < 3; i++)
+        for (int a = 0; a < s.dim; a++)
+            dynbc__add3(result->jacobian[i], after.tangents[a][i], before.duals[a], result->jacobian[i]);
+    result->determinant = after.measure / before.measure;
+    if (region == DYNBC_SURFACE) dynbc__normal(mesh, index, &after, result->normal);
+    return dynbc__report(&e, err);
+}
+
+/* ---- Quadratic meshes and refinement ---- */
+
+/* The mesh of degree 2 whose new boundary nodes lie on the shapes. */
+static dynbc__mesh *dynbc__add_curved_midpoints(dynbc__pool *pool, const dynbc_mesh *old)
+{
+    double *coords = NULL;
+    dynbc__mesh *mesh = dynbc__add_midpoints(pool, old, &coords);
+    for (int facet = 0; mesh && facet < old->facet_count; facet++)
+        for (int e = 0; e < dynbc__edge_counts[old->dim - 1] && dynbc__shape_of(old, facet); e++) {
+            const int *nodes = mesh->m.facets + (ptrdiff_t)facet * mesh->m.nodes_per_facet;
+            const int ends[2] = {nodes[dynbc__edges[e][0]], nodes[dynbc__edges[e][1]]};
+            double *x = coords + 3 * (ptrdiff_t)nodes[old->dim + e];
+            const double middle[3] = {x[0], x[1], x[2]};
+            int facets[2];
+            dynbc__facets_with(old, ends, 2, facets);
+            if (facets[0] == facet && !dynbc__closest_on_both(old, facets, middle, x, pool->err)) return NULL;
+        }
+    return mesh;
+}
+
+/* The barycentric coordinates of the nodes of a simplex of degree 2, padded to three. */
+static void dynbc__node_coordinates(int dim, int node, double lambda[4])
+{
+    const int *ends = node > dim ? dynbc__edges[node - dim - 1] : NULL;
+    for (int i = 0; i < 4; i++) lambda[i] = ends ? 0.5 * (i == ends[0] || i == ends[1]) : i == node;
+}
+
+static int dynbc__has_boundary_edge(const dynbc_mesh *m, const int *cell)
+{
+    const int *start = dynbc__whole(m)->facets_at.start;
+    for (int i = m->dim + 1; i < m->nodes_per_cell; i++)
+        if (start[cell[i] + 1] > start[cell[i]]) return 1;
+    return 0;
+}
+
+/* A curved cell must keep its orientation at each of its nodes. */
+static int dynbc__check_curved_cells(const dynbc_mesh *m, dynbc_error *err)
+{
+    const dynbc__simplices s = dynbc__region(m, DYNBC_BULK);
+    for (int c = 0; c < s.count; c++) {
+        const int *cell = dynbc__simplex(&s, c);
+        dynbc__frame flat, curved;
+        if (!dynbc__has_boundary_edge(m, cell)) continue;
+        dynbc__flat_frame(s.dim, s.coords, cell, &flat);
+        for (int i = 0; i < s.size; i++) {
+            dynbc__basis basis;
+            double lambda[4];
+            dynbc__node_coordinates(s.dim, i, lambda);
+            dynbc__evaluate_basis(s.dim, 2, lambda, &basis);
+            dynbc__frame_at(&s, cell, &basis, &curved);
+            if (dynbc__is_inverted(s.dim, &flat, &curved)) return dynbc__refuse_inverted(curved.x, err);
+        }
+    }
+    return 1;
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_quadratic(const dynbc_mesh *mesh, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc__mesh *result = dynbc__require_linear(mesh, err, &e) ? dynbc__add_curved_midpoints(&pool, mesh) : NULL;
+    if (result) dynbc__check_curved_cells(&result->m, &e);
+    return dynbc__hand_over_mesh(&pool, result, err);
+}
+
+/* Splits simplices of degree 2 into their children, which inherit the labels. */
+static int *dynbc__split_all(dynbc__pool *pool, const dynbc__simplices *s, const int **child_labels)
+{
+    const int children = 1 << s->dim;
+    int *nodes = DYNBC__RAW(pool, int, (int64_t)s->count *children *(s->dim + 1));
+    int *labels = DYNBC__RAW(pool, int, (int64_t)s->count *children);
+    for (int i = 0; dynbc__ok(pool) && i < s->count; i++) {
+        dynbc__split_simplex(s->coords, dynbc__simplex(s, i), s->dim, nodes + (ptrdiff_t)i * children * (s->dim + 1));
+        for (int k = 0; k < children; k++) labels[i * children + k] = s->labels[i];
+    }
+    *child_labels = labels;
+    return nodes;
+}
+
+/* The children of a curved cell must be oriented as they would be in the flat one. */
+static int dynbc__check_children(const dynbc_mesh *m, const int *children, dynbc_error *err)
+{
+    const int dim = m->dim, local[4] = {0, 1, 2, 3};
+    for (int child = 0; child < m->cell_count << dim; child++, children += dim + 1) {
+        const int *cell = m->cells + (ptrdiff_t)(child >> dim) * m->nodes_per_cell;
+        double corners[4][3] = DYNBC__ZERO, lambda[4];
+        dynbc__frame flat, curved;
+        if (!dynbc__has_boundary_edge(m, cell)) continue;
+        for (int i = 0; i <= dim; i++) {
+            int node = 0;
+            while (cell[node] != children[i]) node++;
+            dynbc__node_coordinates(dim, node, lambda);
+            for (int v = 0; v <= dim; v++)
+                dynbc__add3(corners[i], lambda[v], dynbc__node(m->coords, cell[v]), corners[i]);
+        }
+        dynbc__flat_frame(dim, (const double *)corners, local, &flat);
+        dynbc__flat_frame(dim, m->coords, children, &curved);
+        if (dynbc__is_inverted(dim, &flat, &curved)) return dynbc__refuse_inverted(curved.x, err);
+    }
+    return 1;
+}
+
+static dynbc__mesh *dynbc__refine(dynbc__pool *pool, dynbc__pool *scratch, const dynbc_mesh *old)
+{
+    if (!dynbc__check_size(old->node_count, ldexp(old->cell_count, old->dim), pool->err)) return NULL;
+    const dynbc__mesh *fine = dynbc__add_curved_midpoints(scratch, old);
+    if (!fine) return NULL;
+    const dynbc__simplices cells = dynbc__region(&fine->m, DYNBC_BULK), facets = dynbc__region(&fine->m, DYNBC_SURFACE);
+    dynbc_mesh_arrays in = {cells.dim,
+                            fine->m.node_count,
+                            cells.count << cells.dim,
+                            cells.coords,
+                            NULL,
+                            NULL,
+                            facets.count << facets.dim,
+                            NULL,
+                            NULL};
+    in.cells = dynbc__split_all(scratch, &cells, &in.cell_labels);
+    in.facets = dynbc__split_all(scratch, &facets, &in.facet_labels);
+    if (!dynbc__ok(pool) || !dynbc__check_children(&fine->m, in.cells, pool->err)) return NULL;
+    return dynbc__describe(pool, dynbc__build_mesh(pool, &in, 0), fine->names, fine->name_count, fine->shapes,
+                           fine->shape_count);
+}
+
+DYNBC_API dynbc_mesh *dynbc_mesh_refine(const dynbc_mesh *mesh, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e}, scratch = {NULL, &e};
+    dynbc__mesh *result = dynbc__require_linear(mesh, err, &e) ? dynbc__refine(&pool, &scratch, mesh) : NULL;
+    dynbc__free_pool(scratch);
+    return dynbc__hand_over_mesh(&pool, result, err);
+}
+
+/* ---- Point location: a balanced tree of boxes, in which box k has the children 2k + 1 and 2k + 2 ---- */
+
+enum { DYNBC__CELLS_PER_BOX = 8 };
+
+typedef struct dynbc__box {
+    double low[3], high[3];
+} dynbc__box;
+
+struct dynbc_locator {
+    dynbc__pool pool;
+    const dynbc_mesh *mesh;
+    int *cells; /* each box has a range of them */
+    dynbc__box *boxes;
+};
+
+static dynbc__box dynbc__empty_box(void)
+{
+    const dynbc__box box = {{DBL_MAX, DBL_MAX, DBL_MAX}, {-DBL_MAX, -DBL_MAX, -DBL_MAX}};
+    return box;
+}
+
+static void dynbc__include(dynbc__box *box, const double x[3], double margin)
+{
+    for (int a = 0; a < 3; a++) {
+        box->low[a] = dynbc__min(box->low[a], x[a] - margin);
+        box->high[a] = dynbc__max(box->high[a], x[a] + margin);
+    }
+}
+
+/* Hoare's selection: moves the items with the smaller keys into the first half. The key of item i is keys[3 i]. */
+static void dynbc__split_at_median(int *items, int count, const double *keys)
+{
+    for (int low = 0, high = count - 1; low < high;) {
+        const double pivot = *dynbc__node(keys, items[low + (int)((high - low) * 0.618)]);
+        int i = low, j = high;
+        while (i <= j) {
+            while (*dynbc__node(keys, items[i]) < pivot) i++;
+            while (*dynbc__node(keys, items[j]) > pivot) j--;
+            if (i > j) break;
+            const int item = items[i];
+            items[i++] = items[j];
+            items[j--] = item;
+        }
+        if (j < count / 2) low = i;
+        if (count / 2 < i) high = j;
+    }
+}
+
+static void dynbc__include_cell(const dynbc_mesh *m, int cell, dynbc__box *box)
+{
+    dynbc__chart chart;
+    dynbc__frame flat;
+    dynbc__make_chart(m, DYNBC_BULK, cell, &chart);
+    dynbc__flat_frame(m->dim, m->coords, chart.nodes, &flat);
+    const double margin = (chart.curve_count ? 0.5 : 1e-5) * dynbc__diameter(m->dim, &flat);
+    for (int i = 0; i <= m->dim; i++) dynbc__include(box, dynbc__node(m->coords, chart.nodes[i]), margin);
+}
+
+static void dynbc__build_boxes(dynbc_locator *l, int k, int *cells, int count, const double *centers)
+{
+    dynbc__box *box = &l->boxes[k], spread = *box = dynbc__empty_box();
+    if (count <= DYNBC__CELLS_PER_BOX) {
+        for (int i = 0; i < count; i++) dynbc__include_cell(l->mesh, cells[i], box);
+        return;
+    }
+    int axis = 0;
+    for (int i = 0; i < count; i++) dynbc__include(&spread, dynbc__node(centers, cells[i]), 0);
+    for (int a = 1; a < 3; a++) axis = spread.high[a] - spread.low[a] > spread.high[axis] - spread.low[axis] ? a : axis;
+    dynbc__split_at_median(cells, count, centers + axis);
+    dynbc__build_boxes(l, 2 * k + 1, cells, count / 2, centers);
+    dynbc__build_boxes(l, 2 * k + 2, cells + count / 2, count - count / 2, centers);
+    for (int child = 2 * k + 1; child <= 2 * k + 2; child++) {
+        dynbc__include(box, l->boxes[child].low, 0);
+        dynbc__include(box, l->boxes[child].high, 0);
+    }
+}
+
+static void dynbc__center(const dynbc__simplices *s, int index, double center[3])
+{
+    center[0] = center[1] = center[2] = 0;
+    for (int i = 0; i <= s->dim; i++)
+        dynbc__add3(center, 1.0 / (s->dim + 1), dynbc__node(s->coords, dynbc__simplex(s, index)[i]), center);
+}
+
+DYNBC_API dynbc_locator *dynbc_locator_create(const dynbc_mesh *mesh, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc_locator *l = dynbc__given(mesh, "mesh", err, &e) ? DYNBC__NEW(&pool, dynbc_locator, 1) : NULL;
+    if (l) {
+        const dynbc__simplices s = dynbc__region(mesh, DYNBC_BULK);
+        double *centers = DYNBC__RAW(&pool, double, 3 * (int64_t)s.count);
+        l->mesh = mesh;
+        l->cells = DYNBC__RAW(&pool, int, s.count);
+        l->boxes = DYNBC__RAW(&pool, dynbc__box, 4 * (s.count / DYNBC__CELLS_PER_BOX + 1));
+        for (int c = 0; dynbc__ok(&pool) && c < s.count; c++)
+            l->cells[c] = c, dynbc__center(&s, c, centers + 3 * (ptrdiff_t)c);
+        if (dynbc__ok(&pool)) dynbc__build_boxes(l, 0, l->cells, s.count, centers);
+        dynbc__release(&pool, centers);
+    }
+    return (dynbc_locator *)dynbc__end_creation(&pool, l, l ? &l->pool : NULL, err);
+}
+
+DYNBC_API void dynbc_locator_free(dynbc_locator *locator)
+{
+    if (locator) dynbc__free_pool(locator->pool);
+}
+
+/* Whether a lifted cell holds x, and if so the basis there: by Newton's method, kept inside the cell. */
+static int dynbc__cell_holds(const dynbc_mesh *m, int cell, const double x[3], dynbc__basis *basis, dynbc_error *err)
+{
+    dynbc__chart chart;
+    dynbc__frame before, f;
+    double lambda[4], miss[3];
+    dynbc__make_chart(m, DYNBC_BULK, cell, &chart);
+    for (int i = 0; i < 4; i++) lambda[i] = 1.0 / (m->dim + 1);
+    for (int iteration = 0; iteration < (chart.curve_count ? 16 : 2); iteration++) {
+        double sum = 0, step = 0;
+        dynbc__evaluate_basis(m->dim, m->degree, lambda, basis);
+        if (!dynbc__lift(&chart, basis, &before, &f, err)) return 0;
+        dynbc__add3(x, -1, f.x, miss);
+        for (int a = 0; a < m->dim; a++) {
+            const double along = dynbc__dot3(f.duals[a], miss);
+            lambda[a + 1] += along, lambda[0] -= along, step += fabs(along);
+        }
+        const double size = dynbc__diameter(m->dim, &f), rounding = 16 * DBL_EPSILON * dynbc__largest3(x) / size;
+        if (step <= 1e-8 + rounding) {
+            dynbc__evaluate_basis(m->dim, m->degree, lambda, basis);
+            return dynbc__length(miss) <= (1e-5 + rounding) * size; /* x may be off the mesh's plane */
+        }
+        if (!(step < 4)) return 0;
+        for (int i = 0; i <= m->dim; i++) sum += lambda[i] = dynbc__max(lambda[i], 0);
+        for (int i = 0; i <= m->dim; i++) lambda[i] /= sum;
+    }
+    return 0;
+}
+
+/* The cell within box k that holds x, or -1. */
+static int dynbc__locate(const dynbc_locator *l, int k, const int *cells, int count, const double x[3],
+                         dynbc__basis *basis, dynbc_error *err)
+{
+    for (int a = 0; a < 3; a++)
+        if (!(x[a] >= l->boxes[k].low[a] && x[a] <= l->boxes[k].high[a])) return -1;
+    if (count > DYNBC__CELLS_PER_BOX) {
+        const int cell = dynbc__locate(l, 2 * k + 1, cells, count / 2, x, basis, err);
+        return cell >= 0 ? cell : dynbc__locate(l, 2 * k + 2, cells + count / 2, count - count / 2, x, basis, err);
+    }
+    for (int i = 0; i < count; i++)
+        if (dynbc__cell_holds(l->mesh, cells[i], x, basis, err)) return cells[i];
+    return -1;
+}
+
+DYNBC_API double dynbc_evaluate(const dynbc_locator *locator, const double *u, double x, double y, double z,
+                                dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    const double point[3] = {x, y, z};
+    double value = 0;
+    if (dynbc__given(locator, "locator", err, &e) && dynbc__given(u, "array u", err, &e)) {
+        const dynbc__simplices s = dynbc__region(locator->mesh, DYNBC_BULK);
+        dynbc__basis basis;
+        const int cell = dynbc__locate(locator, 0, locator->cells, s.count, point, &basis, &e);
+        if (DYNBC__REQUIRE(&e, cell >= 0, "the point (%g, %g, %g) is outside the domain", x, y, z))
+            for (int i = 0; i < s.size; i++) value += basis.values[i] * u[dynbc__simplex(&s, cell)[i]];
+        if (!dynbc__finite(value)) dynbc__record(&e, DYNBC_NOT_FINITE, "u is not finite at (%g, %g, %g)", x, y, z);
+    }
+    return dynbc__report(&e, err) == DYNBC_OK ? value : (double)NAN;
+}
+
+/* =====================================================================================================================
+ * SECTION assembly: quadrature, matrices and loads, error norms, projections
+ * ================================================================================================================== */
+
+/* ---- Quadrature ---- */
+
+enum { DYNBC__MAX_POINTS = 14 };
+
+/* Simplices with a quadrature rule, whose weights add up to 1. */
+typedef struct dynbc__domain {
+    dynbc__simplices s;
+    int first, last; /* the simplices to integrate over */
+    int points;
+    double weights[DYNBC__MAX_POINTS];
+    dynbc__basis basis[DYNBC__MAX_POINTS];
+    const double *measures;   /* of each simplex, or for degree 2 at each of its points; or NULL, to compute them */
+    const dynbc_point *sites; /* on the surface: each point on the true boundary, with its normal */
+} dynbc__domain;
+
+/* Adds all points that have `count` barycentric coordinates equal to a, and the others equal to each other. */
+static void dynbc__add_orbit(dynbc__domain *d, int count, double a, double weight)
+{
+    const int vertices = d->s.dim + 1;
+    for (int chosen = 0; chosen < 1 << vertices; chosen++) {
+        double lambda[4] = {0, 0, 0, 0};
+        if ((chosen & 1) + (chosen >> 1 & 1) + (chosen >> 2 & 1) + (chosen >> 3) != count) continue;
+        for (int i = 0; i < vertices; i++) lambda[i] = chosen >> i & 1 ? a : (1 - count * a) / (vertices - count);
+        dynbc__evaluate_basis(d->s.dim, d->s.degree, lambda, &d->basis[d->points]);
+        d->weights[d->points++] = weight;
+    }
+}
+
+/* The trapezoidal rule, or a rule of degree 2 for linear elements and of degree 5 for quadratic ones: Gauss's, Radon's
+ * and Walkington's. All are symmetric, so that no result depends on the numbering. */
+static void dynbc__choose_rule(dynbc__domain *d, const dynbc__simplices *s, int lumped)
+{
+    const int dim = s->dim;
+    const double root = sqrt(15.0);
+    DYNBC__CLEAR(d, 1);
+    d->s = *s;
+    d->last = s->count;
+    if (lumped || dim == 0) {
+        dynbc__add_orbit(d, dim, 0, 1.0 / (dim + 1));
+    } else if (s->degree == 1) {
+        dynbc__add_orbit(d, dim, (dim + 2 - sqrt(dim + 2.0)) / ((dim + 1) * (dim + 2)), 1.0 / (dim + 1));
+    } else if (dim == 1) {
+        dynbc__add_orbit(d, 2, 0.5, 8.0 / 18);
+        dynbc__add_orbit(d, 1, 0.5 - root / 10, 5.0 / 18);
+    } else if (dim == 2) {
+        dynbc__add_orbit(d, 3, 1.0 / 3, 9.0 / 40);
+        dynbc__add_orbit(d, 2, (6 - root) / 21, (155 - root) / 1200);
+        dynbc__add_orbit(d, 2, (6 + root) / 21, (155 + root) / 1200);
+    } else {
+        dynbc__add_orbit(d, 3, 0.31088591926330061, 6 * 0.018781320953002642);
+        dynbc__add_orbit(d, 3, 0.092735250310891226, 6 * 0.012248840519393658);
+        dynbc__add_orbit(d, 2, 0.045503704125649649, 6 * 0.0070910034628469111);
+    }
+}
+
+/* A domain that is integrated over again and again keeps its measures. */
+static void dynbc__keep_measures(dynbc__pool *pool, dynbc__domain *d)
+{
+    const int per = d->s.degree == 1 ? 1 : d->points;
+    double *measures = DYNBC__RAW(pool, double, (int64_t)d->s.count *per);
+    for (int e = 0; measures && e < d->s.count; e++)
+        for (int q = 0; q < per; q++) {
+            dynbc__frame f;
+            if (d->s.degree == 1) dynbc__flat_frame(d->s.dim, d->s.coords, dynbc__simplex(&d->s, e), &f);
+            else dynbc__frame_at(&d->s, dynbc__simplex(&d->s, e), &d->basis[q], &f);
+            measures[(ptrdiff_t)e * per + q] = f.measure;
+        }
+    d->measures = measures;
+}
+
+static int dynbc__make_domain(dynbc__pool *pool, const dynbc_mesh *m, dynbc_region region, int lumped, dynbc__domain *d)
+{
+    const dynbc__simplices s = dynbc__region(m, region);
+    dynbc__choose_rule(d, &s, lumped);
+    if (region == DYNBC_BULK) return dynbc__ok(pool);
+    dynbc_point *sites = DYNBC__RAW(pool, dynbc_point, (int64_t)s.count * d->points);
+    d->sites = sites;
+    for (int facet = 0; sites && facet < s.count; facet++) {
+        dynbc__chart chart;
+        dynbc__frame before, after;
+        dynbc__make_chart(m, region, facet, &chart);
+        for (int q = 0; q < d->points; q++) {
+            if (!dynbc__lift(&chart, &d->basis[q], &before, &after, pool->err)) return 0;
+            *sites++ = dynbc__describe_point(m, region, facet, &after);
+        }
+    }
+    dynbc__keep_measures(pool, d);
+    return dynbc__ok(pool);
+}
+
+/* ---- Integrands ---- */
+
+typedef enum dynbc__sign { DYNBC__ANY_SIGN, DYNBC__NOT_NEGATIVE, DYNBC__POSITIVE } dynbc__sign;
+
+/* A callback, or values at all quadrature points, or else a constant. */
+typedef struct dynbc__integrand {
+    dynbc_fn *fn;
+    const double *samples;
+    double constant;
+    const char *name; /* for messages */
+    dynbc__sign sign;
+    double t;
+    const double *u;
+    void *user;
+    double differentiate; /* if positive: take the derivative of fn by u, whose typical size this is */
+} dynbc__integrand;
+
+static dynbc__integrand dynbc__integrand_of(dynbc_fn *fn, const char *name, double t, const double *u, void *user)
+{
+    const dynbc__integrand f = {fn, NULL, 1, name, DYNBC__ANY_SIGN, t, u, user, 0};
+    return f;
+}
+
+static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, double value, dynbc_error *err)
+{
+    char state[40] = "";
+    if (f->u) snprintf(state, sizeof state, ", u = %g", p->u);
+    return DYNBC__FAIL(err, dynbc__finite(value) ? DYNBC_BAD_ARGUMENT : DYNBC_NOT_FINITE,
+                       "%s is %g at (%g, %g, %g), label %d, t = %g%s; it must %s", f->name, value, p->x, p->y, p->z,
+                       p->label, p->t, state,
+                       !dynbc__finite(value)        ? "be finite"
+                       : f->sign == DYNBC__POSITIVE ? "be positive"
+                                                    : "not be negative");
+}
+
+/* A difference quotient, backwards if fn is not defined ahead. A difference that is only rounding counts as none. */
+static double dynbc__derivative_by_u(dynbc_fn *fn, dynbc_point p, double value, double typical)
+{
+    const double u = p.u, step = 1e-7 * (fabs(u) + typical);
+    p.u = u + step;
+    double near_value = fn(&p);
+    if (!dynbc__finite(near_value)) p.u = u - step, near_value = fn(&p);
+    if (fabs(near_value - value) <= 1e-13 * fabs(value)) return 0;
+    return (near_value - value) / (p.u - u);
+}
+
+/* Every callback of a problem is called here. */
+DYNBC__INLINE int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, double *value, dynbc_error *err)
+{
+    *value = f->fn ? f->fn(p) : f->constant;
+    if (f->differentiate > 0 && dynbc__finite(*value))
+        *value = dynbc__derivative_by_u(f->fn, *p, *value, f->differentiate);
+    if (dynbc__finite(*value) &&
+        (f->sign == DYNBC__ANY_SIGN || *value > 0 || (*value == 0 && f->sign != DYNBC__POSITIVE)))
+        return 1;
+    return dynbc__bad_value(f, p, *value, err);
+}
+
+/* The integrand at the points of one simplex. */
+DYNBC__INLINE int dynbc__sample(const dynbc__domain *d, int size, int points, int e, const dynbc__integrand *f,
+                                double *values, dynbc_error *err)
+{
+    const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
+    if (!f->fn || f->samples) {
+        for (int q = 0; q < points; q++) values[q] = f->samples ? f->samples[(ptrdiff_t)e * points + q] : f->constant;
+        return 1;
+    }
+    for (int q = 0; q < points; q++) {
+        double x[3] = {0, 0, 0}, u = 0;
+        for (int i = 0; i < size; i++) {
+            dynbc__add3(x, d->basis[q].values[i], dynbc__node(d->s.coords, nodes[i]), x);
+            if (f->u) u += d->basis[q].values[i] * f->u[nodes[i]];
+        }
+        dynbc_point p = d->sites ? d->sites[(ptrdiff_t)e * points + q] : dynbc__point_at(x, 0, d->s.labels[e], NULL);
+        p.t = f->t, p.u = u, p.user = f->user;
+        if (!dynbc__call(f, &p, &values[q], err)) return 0;
+    }
+    return 1;
+}
+
+/* ---- One routine for all integrals over the mesh ---- */
+
+/* Where the integrals of c v_j v_i, of c grad v_j . grad v_i and of c v_i are added, times their weights; any may be
+ * NULL. If both matrices are given they share a pattern. */
+typedef struct dynbc__targets {
+    dynbc_matrix *mass, *stiffness;
+    double *load;
+    double mass_weight, stiffness_weight, load_weight;
+} dynbc__targets;
+
+static dynbc__targets dynbc__to_load(double weight, double *load)
+{
+    const dynbc__targets to = {NULL, NULL, load, 0, 0, weight};
+    return to;
+}
+
+/* The element matrices of a simplex; c holds the integrand at each point, times the point's weight and measure. */
+DYNBC__INLINE void dynbc__element_matrices(const dynbc__domain *d, int dim, int size, int points, const int *nodes,
+                                           const double *c, const dynbc__frame *flat,
+                                           double mass[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE],
+                                           double stiffness[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE])
+{
+    const int linear = size == dim + 1; /* gradients are then constant, and one point serves for all */
+    double sum = 0;
+    for (int i = 0; i < size; i++)
+        for (int j = 0; j <= i; j++) mass[i][j] = stiffness[i][j] = 0;
+    for (int q = 0; q < points; q++) {
+        const dynbc__basis *b = &d->basis[q];
+        double gradients[DYNBC__MAX_SIZE][3];
+        dynbc__frame curved;
+        for (int i = 0; i < size; i++)
+            for (int j = 0; j <= i; j++) mass[i][j] += c[q] * b->values[i] * b->values[j];
+        sum += c[q];
+        if (linear && q + 1 < points) continue;
+        if (!linear) dynbc__frame_at(&d->s, nodes, b, &curved);
+        for (int i = 0; i < size; i++) dynbc__gradient(dim, linear ? flat : &curved, b->derivatives[i], gradients[i]);
+        for (int i = 0; i < size; i++)
+            for (int j = 0; j <= i; j++)
+                stiffness[i][j] += (linear ? sum : c[q]) * dynbc__dot3(gradients[i], gradients[j]);
+    }
+}
+
+/* Adds what one simplex gives to the rows from `begin` to `end` - 1. */
+DYNBC__INLINE void dynbc__add_simplex(const dynbc__domain *d, int dim, int size, int points, int e, double *c,
+                                      const dynbc__targets *to, int begin, int end)
+{
+    const int *nodes = d->s.nodes + (ptrdiff_t)e * size, linear = size == dim + 1;
+    const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness;
+    double mass[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE], stiffness[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE];
+    dynbc__frame f;
+    f.measure = 0;
+    if (linear && (pattern || !d->measures)) dynbc__flat_frame(dim, d->s.coords, nodes, &f);
+    for (int q = 0; q < points; q++) {
+        if (!linear && !d->measures) dynbc__frame_at(&d->s, nodes, &d->basis[q], &f);
+        c[q] *= d->weights[q] * (d->measures ? d->measures[linear ? e : (ptrdiff_t)e * points + q] : f.measure);
+    }
+    if (pattern) dynbc__element_matrices(d, dim, size, points, nodes, c, &f, mass, stiffness);
+    for (int i = 0; i < size; i++) {
+        if (nodes[i] < begin || nodes[i] >= end) continue;
+        double load = 0;
+        for (int q = 0; q < points; q++) load += c[q] * d->basis[q].values[i];
+        if (to->load) to->load[nodes[i]] += to->load_weight * load;
+        for (int j = 0; pattern && j < size; j++) {
+            const int k = dynbc__entry(pattern, nodes[i], nodes[j]), row = i > j ? i : j, column = i + j - row;
+            if (to->mass) to->mass->values[k] += to->mass_weight * mass[row][column];
+            if (to->stiffness) to->stiffness->values[k] += to->stiffness_weight * stiffness[row][column];
+        }
+    }
+}
+
+DYNBC__INLINE void dynbc__integrate_simplices(const dynbc__domain *d, int dim, int size, int points,
+                                              const dynbc__integrand *f, const dynbc__targets *to, int begin, int end,
+                                              dynbc_error *err)
+{
+    for (int e = d->first; e < d->last; e++) {
+        double c[DYNBC__MAX_POINTS];
+        int touches = 0;
+        for (int i = 0; i < size; i++) {
+            const int node = d->s.nodes[(ptrdiff_t)e * size + i];
+            touches |= node >= begin && node < end;
+        }
+        if (!touches) continue;
+        if (!dynbc__sample(d, size, points, e, f, c, err)) return;
+        dynbc__add_simplex(d, dim, size, points, e, c, to, begin, end);
+    }
+}
+
+/* The usual elements get loops of known lengths, which the compiler unrolls. */
+static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to,
+                                  int begin, int end, dynbc_error *err)
+{
+    if (d->s.dim == 2 && d->s.degree == 1) dynbc__integrate_simplices(d, 2, 3, 3, f, to, begin, end, err);
+    else if (d->s.dim == 3 && d->s.degree == 1) dynbc__integrate_simplices(d, 3, 4, 4, f, to, begin, end, err);
+    else dynbc__integrate_simplices(d, d->s.dim, d->s.size, d->points, f, to, begin, end, err);
+}
+
+/* Without a callback to call, threads share a matrix by its rows. */
+static int dynbc__integrate(const dynbc__domain *d, const dynbc__integrand *f, dynbc__targets to, dynbc_error *err)
+{
+    const dynbc_matrix *pattern = to.mass ? to.mass : to.stiffness;
+    const int calls = f->fn && !f->samples, rows = pattern ? pattern->row_count : INT_MAX;
+    if (!f->fn && !f->samples && f->constant == 0) return 1;
+    DYNBC__IN_PARTS(calls || !pattern ? 1 : dynbc__parts(rows), rows,
+                    dynbc__integrate_rows(d, f, &to, begin, end, err));
+    return err->status == DYNBC_OK;
+}
+
+/* The pattern that couples the nodes of each simplex; in the bulk it holds that of the surface too. */
+static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n)
+{
+    const dynbc__buckets at = dynbc__sort_by_key(pool, s->nodes, 1, s->count * s->size, n);
+    dynbc__builder b = dynbc__begin_pattern(pool, n, n);
+    while (dynbc__next_pass(&b))
+        for (int i = 0; i < n; i++) {
+            for (int k = at.start[i]; k < at.start[i + 1]; k++) {
+                const int *nodes = s->nodes + (at.order[k] - at.order[k] % s->size);
+                if (k + 8 < at.start[n]) DYNBC__PREFETCH(s->nodes + at.order[k + 8]);
+                for (int j = 0; j < s->size; j++) dynbc__add_column(&b, nodes[j]);
+            }
+            dynbc__end_row(&b);
+        }
+    dynbc__release(pool, at.start);
+    dynbc__release(pool, at.order);
+    return b.pattern;
+}
+
+static int dynbc__require_lumpable(const dynbc_mesh *m, const char *field, const char *way_out, dynbc_error *err)
+{
+    return DYNBC__REQUIRE(err, m->degree == 1,
+                          "%s: a mesh of degree 2 cannot be lumped, since its vertices would get "
+                          "zero or negative mass; %s",
+                          field, way_out);
+}
+
+/* Checks a user's term, and makes its domain and integrand. */
+static int dynbc__read_term(dynbc__pool *pool, const dynbc_mesh *mesh, const dynbc_term *given, dynbc__domain *d,
+                            dynbc__integrand *f, const dynbc_error *earlier)
+{
+    const dynbc_term none = DYNBC__ZERO, *term = given ? given : &none;
+    *f = dynbc__integrand_of(term->fn, "term.fn", term->t, term->u, term->user);
+    return dynbc__given(mesh, "mesh", earlier, pool->err) && dynbc__check_region(term->region, pool->err) &&
+           (!term->lumped || dynbc__require_lumpable(mesh, "term.lumped", "leave it 0", pool->err)) &&
+           dynbc__make_domain(pool, mesh, term->region, term->lumped, d);
+}
+
+/* The diagonal matrix with n rows, all zeros. */
+static dynbc_matrix dynbc__diagonal_matrix(dynbc__pool *pool, int n)
+{
+    int *numbers = DYNBC__RAW(pool, int, n + 1);
+    for (int i = 0; numbers && i <= n; i++) numbers[i] = i;
+    const dynbc_matrix a = {n, n, numbers, numbers, DYNBC__NEW(pool, double, n)};
+    return a;
+}
+
+static dynbc_matrix *dynbc__assemble_matrix(const dynbc_mesh *mesh, const dynbc_term *term, int is_mass,
+                                            dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e}, scratch = {NULL, &e};
+    dynbc__domain d;
+    dynbc__integrand f;
+    dynbc_matrix a = DYNBC__ZERO;
+    if (dynbc__read_term(&scratch, mesh, term, &d, &f, err)) {
+        const int diagonal = is_mass && term && term->lumped;
+        a = diagonal ? dynbc__diagonal_matrix(&pool, mesh->node_count)
+                     : dynbc__mesh_pattern(&pool, &d.s, mesh->node_count);
+        if (!diagonal) a = dynbc__matrix_like(&pool, &a);
+        const dynbc__targets to = {is_mass ? &a : NULL, is_mass ? NULL : &a, NULL, 1, 1, 0};
+        if (dynbc__ok(&pool)) dynbc__integrate(&d, &f, diagonal ? dynbc__to_load(1, a.values) : to, &e);
+    }
+    dynbc__free_pool(scratch);
+    return dynbc__hand_over_matrix(&pool, &a, err);
+}
+
+DYNBC_API dynbc_matrix *dynbc_assemble_mass(const dynbc_mesh *mesh, const dynbc_term *term, dynbc_error *err)
+{
+    return dynbc__assemble_matrix(mesh, term, 1, err);
+}
+
+DYNBC_API dynbc_matrix *dynbc_assemble_stiffness(const dynbc_mesh *mesh, const dynbc_term *term, dynbc_error *err)
+{
+    return dynbc__assemble_matrix(mesh, term, 0, err);
+}
+
+DYNBC_API dynbc_status dynbc_assemble_load(const dynbc_mesh *mesh, const dynbc_term *term, double *b, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc__domain d;
+    dynbc__integrand f;
+    if (dynbc__read_term(&scratch, mesh, term, &d, &f, err) && DYNBC__REQUIRE(&e, b, "b is NULL")) {
+        double *load = DYNBC__NEW(&scratch, double, mesh->node_count); /* so that a failure leaves b alone */
+        if (load && dynbc__integrate(&d, &f, dynbc__to_load(1, load), &e))
+            dynbc__add(mesh->node_count, 1, b, 1, load, b);
+    }
+    return dynbc__end_call(&scratch, err);
+}
+
+/* ---- The data of a problem ---- */
+
+typedef enum dynbc__coefficient { DYNBC__MU, DYNBC__KAPPA, DYNBC__BETA, DYNBC__DIFFUSIVITY } dynbc__coefficient;
+
+static dynbc__integrand dynbc__coefficient_of(const dynbc_problem *p, dynbc__coefficient which, double t)
+{
+    const dynbc__integrand all[4] = {
+        {p->mu_fn, NULL, p->mu, "problem.mu_fn", DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
+        {p->kappa_fn, NULL, p->kappa, "problem.kappa_fn", DYNBC__ANY_SIGN, t, NULL, p->user, 0},
+        {p->beta_fn, NULL, p->beta, "problem.beta_fn", DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
+        {p->diffusivity_fn, NULL, p->diffusivity, "problem.diffusivity_fn", DYNBC__POSITIVE, 0, NULL, p->user, 0}};
+    return all[which];
+}
+
+/* Copies a user's problem, fills in its defaults, and checks all that does not depend on the method. */
+static int dynbc__read_problem(const dynbc_mesh *m, const dynbc_problem *given, dynbc_problem *p, dynbc_error *err)
+{
+    DYNBC__CLEAR(p, 1);
+    if (given) *p = *given;
+    if (p->diffusivity == 0) p->diffusivity = 1;
+    if (p->mobility == 0) p->mobility = 1;
+    if (p->surface_mobility == 0) p->surface_mobility = 1;
+    const int ok =
+        dynbc__require_nonnegative(p->diffusivity, "problem.diffusivity", err) &&
+        dynbc__require_nonnegative(p->mu, "problem.mu", err) &&
+        dynbc__require_nonnegative(p->beta, "problem.beta", err) &&
+        DYNBC__REQUIRE(err, dynbc__finite(p->kappa), "problem.kappa is %g, but must be finite", p->kappa) &&
+        dynbc__require_nonnegative(p->mobility, "problem.mobility", err) &&
+        dynbc__require_nonnegative(p->surface_mobility, "problem.surface_mobility", err) &&
+        dynbc__require_range((int)p->model, 0, DYNBC_CAHN_HILLIARD_LIU_WU, "problem.model", err) &&
+        dynbc__require_range(p->dirichlet_count, 0, INT_MAX, "problem.dirichlet_count", err) &&
+        DYNBC__REQUIRE(err, p->dirichlet_count ? p->dirichlet_labels != NULL : !p->dirichlet && !p->dirichlet_labels,
+                       "Dirichlet values need both problem.dirichlet_labels and problem.dirichlet_count");
+    for (int k = 0; ok && k < p->dirichlet_count; k++)
+        if (p->dirichlet_labels[k] != DYNBC_ALL_LABELS &&
+            !dynbc__require_facet_label(m, p->dirichlet_labels[k], "problem.dirichlet_labels", err))
+            return 0;
+    return ok;
+}
+
+static int dynbc__is_dirichlet(const dynbc_problem *p, int label)
+{
+    return dynbc__has_label(p->dirichlet_labels, p->dirichlet_count, label) ||
+           dynbc__has_label(p->dirichlet_labels, p->dirichlet_count, DYNBC_ALL_LABELS);
+}
+
+/* The Dirichlet facet with the largest label at a node, as a place in m->facets, or -1. */
+static int dynbc__dirichlet_place(const dynbc_mesh *m, const dynbc_problem *p, int node)
+{
+    const dynbc__buckets *at = &dynbc__whole(m)->facets_at;
+    int best = -1;
+    for (int k = at->start[node]; k < at->start[node + 1]; k++) {
+        const int label = m->facet_labels[at->order[k] / m->nodes_per_facet];
+        if (dynbc__is_dirichlet(p, label) && (best < 0 || label > m->facet_labels[best / m->nodes_per_facet]))
+            best = at->order[k];
+    }
+    return best;
+}
+
+/* The values of f at the nodes, each of which takes the largest label of its cells. */
+static int dynbc__interpolate(dynbc__pool *pool, const dynbc_mesh *m, const dynbc__integrand *f, double *u)
+{
+    int *labels = DYNBC__RAW(pool, int, m->node_count);
+    if (!labels) return 0;
+    for (int i = 0; i < m->node_count; i++) labels[i] = INT_MIN;
+    for (int c = 0; c < m->cell_count; c++)
+        for (int i = 0; i < m->nodes_per_cell; i++) {
+            int *label = &labels[m->cells[(ptrdiff_t)c * m->nodes_per_cell + i]];
+            *label = dynbc__imax(*label, m->cell_labels[c]);
+        }
+    for (int i = 0; i < m->node_count; i++) {
+        const dynbc_point p = dynbc__point_at(dynbc__node(m->coords, i), f->t, labels[i], f->user);
+        if (!dynbc__call(f, &p, &u[i], pool->err)) return 0;
+    }
+    dynbc__release(pool, labels);
+    return 1;
+}
+
+/* ---- Integrals over the true domain ---- */
+
+/* Point i of Gauss's rule with n points on (0, 1), by Newton's method on Legendre's polynomial. Returns its weight. */
+static double dynbc__gauss_point(int n, int i, double *point)
+{
+    double x = cos(DYNBC__PI * (i + 0.75) / (n + 0.5)), slope = 1;
+    for (int iteration = 0; iteration < 6; iteration++) {
+        double value = 1, before = 0;
+        for (int k = 1; k <= n; k++) {
+            const double next = ((2 * k - 1) * x * value - (k - 1) * before) / k;
+            before = value, value = next;
+        }
+        slope = n * (x * value - before) / (x * x - 1);
+        x -= value / slope;
+    }
+    *point = (1 - x) / 2;
+    return 1 / ((1 - x * x) * slope * slope);
+}
+
+/* A walk through the quadrature points of the lifted cells or facets, with a rule of high degree: Gauss's on the cube,
+ * collapsed onto the simplex. Use it as: while (dynbc__next_point(&walk)) ... */
+typedef struct dynbc__walk {
+    const dynbc_mesh *mesh;
+    const dynbc_problem *problem;
+    const dynbc_exact *exact;
+    dynbc_region region;
+    dynbc_error *err;
+    int points, index, q;
+    double *weights;
+    dynbc__basis *rule;
+    dynbc__chart chart;
+    /* At the present point: */
+    double weight;                               /* with the measure */
+    double value, gradient[3];                   /* of the exact function; on the surface, the tangential gradient */
+    double mass, stiffness, kappa;               /* the coefficients: 1, D and 0 in the bulk; mu, beta and kappa */
+    const double *values;                        /* of the basis */
+    double gradients[DYNBC__MAX_SIZE][3], width; /* of the lifted basis; the diameter of the simplex */
+} dynbc__walk;
+
+static dynbc__walk dynbc__begin_walk(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_problem *problem,
+                                     const dynbc_exact *exact, dynbc_region region)
+{
+    const int dim = dynbc__region(m, region).dim, n = m->degree + 3;
+    dynbc__walk w = DYNBC__ZERO;
+    w.mesh = m, w.problem = problem, w.exact = exact, w.region = region, w.err = pool->err;
+    w.points = dim == 3 ? n * n * n : dim == 2 ? n * n : dim == 1 ? n : 1;
+    w.index = -1, w.q = w.points - 1;
+    w.weights = DYNBC__RAW(pool, double, w.points);
+    w.rule = DYNBC__RAW(pool, dynbc__basis, w.points);
+    for (int q = 0; dynbc__ok(pool) && q < w.points; q++) {
+        double lambda[4] = {1, 0, 0, 0}, s;
+        w.weights[q] = 1;
+        for (int a = 1, digits = q; a <= dim; a++, digits /= n) {
+            w.weights[q] *= a * lambda[0] * dynbc__gauss_point(n, digits % n, &s);
+            lambda[a] = s * lambda[0];
+            lambda[0] -= lambda[a];
+        }
+        dynbc__evaluate_basis(dim, m->degree, lambda, &w.rule[q]);
+    }
+    return w;
+}
+
+static int dynbc__evaluate_exact(dynbc__walk *w, const dynbc_point *p, const dynbc__frame *f)
+{
+    const dynbc__integrand exact = dynbc__integrand_of(w->exact->value, "exact.value", p->t, NULL, p->user);
+    double full[3] = {0, 0, 0}, derivatives[3];
+    if (!exact.fn) return 1;
+    if (!dynbc__call(&exact, p, &w->value, w->err)) return 0;
+    if (w->exact->gradient) w->exact->gradient(p, full);
+    for (int a = 0; a < w->chart.simplices.dim; a++)
+        derivatives[a] =
+            w->exact->gradient ? dynbc__dot3(full, f->tangents[a]) : dynbc__difference(exact.fn, *p, f->tangents[a]);
+    dynbc__gradient(w->chart.simplices.dim, f, derivatives, w->gradient);
+    return dynbc__finite(dynbc__length(w->gradient)) ||
+           DYNBC__FAIL(w->err, DYNBC_NOT_FINITE, "exact.gradient is not finite at (%g, %g, %g), t = %g", p->x, p->y,
+                       p->z, p->t);
+}
+
+static int dynbc__evaluate_coefficient(const dynbc__walk *w, dynbc__coefficient which, dynbc_point p, double *value)
+{
+    const dynbc__integrand f = dynbc__coefficient_of(w->problem, which, p.t);
+    p.t = f.t;
+    return dynbc__call(&f, &p, value, w->err);
+}
+
+static int dynbc__next_point(dynbc__walk *w)
+{
+    dynbc__frame before, f;
+    if (w->err->status != DYNBC_OK) return 0;
+    if (++w->q == w->points) {
+        if (++w->index == dynbc__region(w->mesh, w->region).count) return 0;
+        dynbc__make_chart(w->mesh, w->region, w->index, &w->chart);
+        w->q = 0;
+    }
+    const dynbc__simplices *s = &w->chart.simplices;
+    const dynbc__basis *b = &w->rule[w->q];
+    if (!dynbc__lift_checked(&w->chart, b, &before, &f, w->err)) return 0;
+    dynbc_point p = dynbc__describe_point(w->mesh, w->region, w->index, &f);
+    p.t = w->exact->t, p.user = w->problem->user;
+    w->weight = w->weights[w->q] * f.measure, w->values = b->values, w->width = dynbc__diameter(s->dim, &f),
+    w->mass = 1;
+    for (int i = 0; i < s->size; i++) dynbc__gradient(s->dim, &f, b->derivatives[i], w->gradients[i]);
+    if (!dynbc__evaluate_exact(w, &p, &f)) return 0;
+    if (w->region == DYNBC_BULK) return dynbc__evaluate_coefficient(w, DYNBC__DIFFUSIVITY, p, &w->stiffness);
+    return dynbc__evaluate_coefficient(w, DYNBC__MU, p, &w->mass) &&
+           dynbc__evaluate_coefficient(w, DYNBC__KAPPA, p, &w->kappa) &&
+           dynbc__evaluate_coefficient(w, DYNBC__BETA, p, &w->stiffness);
+}
+
+/* ---- Error norms ---- */
+
+/* The lifted boundary as a mesh of its own, with an error e tested against its basis. */
+typedef struct dynbc__trace {
+    dynbc_matrix mass, stiffness;
+    double *tested;
+    int *number;  /* on the boundary, of each node */
+    double waves; /* the integral of e^2 / sqrt(1 + k^2), for waves whose length is the node spacing */
+} dynbc__trace;
+
+static int dynbc__begin_trace(dynbc__pool *pool, const dynbc_mesh *m, dynbc__trace *trace)
+{
+    dynbc__simplices s = dynbc__region(m, DYNBC_SURFACE);
+    int *nodes = DYNBC__RAW(pool, int, (int64_t)s.count *s.size);
+    trace->number = DYNBC__RAW(pool, int, m->node_count);
+    trace->tested = DYNBC__NEW(pool, double, m->boundary_node_count);
+    trace->waves = 0;
+    if (!dynbc__ok(pool)) return 0;
+    for (int i = 0; i < m->boundary_node_count; i++) trace->number[m->boundary_nodes[i]] = i;
+    for (int k = 0; k < s.count * s.size; k++) nodes[k] = trace->number[s.nodes[k]];
+    s.nodes = nodes;
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s, m->boundary_node_count);
+    trace->mass = dynbc__matrix_like(pool, &pattern);
+    trace->stiffness = dynbc__matrix_like(pool, &pattern);
+    return dynbc__ok(pool);
+}
+
+static void dynbc__add_to_trace(dynbc__trace *trace, const dynbc__walk *w, double e)
+{
+    const double length = w->width / w->mesh->degree;
+    trace->waves += w->weight * e * e * length / hypot(length, 2 * DYNBC__PI);
+    for (int i = 0; i < w->chart.simplices.size; i++) {
+        const int row = trace->number[w->chart.nodes[i]];
+        trace->tested[row] += w->weight * e * w->values[i];
+        for (int j = 0; j < w->chart.simplices.size; j++) {
+            const int k = dynbc__entry(&trace->mass, row, trace->number[w->chart.nodes[j]]);
+            trace->mass.values[k] += w->weight * w->values[i] * w->values[j];
+            trace->stiffness.values[k] += w->weight * dynbc__dot3(w->gradients[i], w->gradients[j]);
+        }
+    }
+}
+
+/* l^T (mass_weight M + stiffness_weight K)^-1 l, for l the tested error. */
+static double dynbc__trace_resolvent(const dynbc__trace *trace, dynbc__linear *s, double mass_weight,
+                                     double stiffness_weight, double *work, dynbc_error *err)
+{
+    const int n = s->a.row_count;
+    const dynbc__goal goal = {0, 1e-9, 0};
+    dynbc__add(dynbc__entry_count(&s->a), mass_weight, trace->mass.values, stiffness_weight, trace->stiffness.values,
+               s->a.values);
+    dynbc__guard_diagonal(&s->a, n);
+    s->built = 0;
+    DYNBC__COPY(work, trace->tested, n);
+    return dynbc__linear_solve(s, work, work + n, goal, err) ? dynbc__dot(n, trace->tested, work + n) : 0;
+}
+
+/* The square of the H^-1/2 norm, given that of the L2 norm. Constants have their L2 norm, and are taken out first. The
+ * rest uses (1 + k^2)^-1/2 = 2/pi times the integral of c / (c^2 + k^2) over y > 0, where c = cosh y. The trapezoidal
+ * rule makes that a rational function, and so a sum of linear solves. */
+static double dynbc__negative_norm(dynbc__pool *pool, dynbc__trace *trace, double squares)
+{
+    const int n = trace->mass.row_count;
+    dynbc_stats stats = DYNBC__ZERO;
+    dynbc__linear *s = DYNBC__NEW(pool, dynbc__linear, 1);
+    double *work = DYNBC__RAW(pool, double, 2 * (int64_t)n), constants = 0, sum = 0, largest = 0;
+    dynbc__pieces pieces = dynbc__find_pieces(pool, &trace->mass);
+    if (!dynbc__ok(pool) || squares == 0) return 0;
+    for (int i = 0; i < n; i++) {
+        work[i] = dynbc__row_sum(&trace->mass, i, 0);
+        largest = dynbc__max(largest, dynbc__value_at(&trace->stiffness, i, i) / dynbc__value_at(&trace->mass, i, i));
+    }
+    dynbc__remove_sums(&pieces, trace->tested, pieces.ones, work);
+    for (int k = 0; k < pieces.count; k++) constants += pieces.excess[k] * pieces.excess[k] / pieces.capacity[k];
+    s->a = dynbc__matrix_like(pool, &trace->mass);
+    s->preconditioner = DYNBC_PRECONDITIONER_CHOLESKY;
+    s->stats = &stats;
+    if (!dynbc__linear_prepare(pool, s)) return 0;
+    const double step = 0.75, resolved = dynbc__trace_resolvent(trace, s, 1, 0, work, pool->err);
+    for (int k = 0; cosh(k * step) < 1e12 * sqrt(1 + largest); k++) {
+        const double c = cosh(k * step); /* beyond the spectrum, no solve is needed */
+        const double term =
+            c * c > 1e5 * largest ? resolved / c : dynbc__trace_resolvent(trace, s, c, 1 / c, work, pool->err);
+        sum += (k ? 2 : 1) * step / DYNBC__PI * term;
+    }
+    return constants + sum + dynbc__max(squares - constants - resolved, 0) * trace->waves / squares;
+}
+
+/* Adds up the squares of the norms of the error over `unit`, for one region. */
+static void dynbc__add_error_squares(dynbc__walk w, const double *u, double unit, dynbc__trace *trace,
+                                     dynbc_norms *sums)
+{
+    const int bulk = w.region == DYNBC_BULK;
+    while (dynbc__next_point(&w)) {
+        double e = -w.value / unit, gradient[3];
+        dynbc__scale3(-1 / unit, w.gradient, gradient);
+        for (int i = 0; u && i < w.chart.simplices.size; i++) {
+            e += u[w.chart.nodes[i]] / unit * w.values[i];
+            dynbc__add3(gradient, (u[w.chart.nodes[i]] - u[w.chart.nodes[0]]) / unit, w.gradients[i], gradient);
+        }
+        const double square = w.weight * e * e, slope = w.weight * dynbc__dot3(gradient, gradient);
+        *(bulk ? &sums->bulk_l2 : &sums->surface_l2) += square;
+        *(bulk ? &sums->bulk_h1 : &sums->surface_h1) += square + slope;
+        sums->h_norm += w.mass * square;
+        sums->energy_norm += w.stiffness * slope + fabs(w.kappa) * square;
+        if (!bulk) dynbc__add_to_trace(trace, &w, e);
+    }
+}
+
+static void dynbc__error_norms(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_problem *problem,
+                               const dynbc_exact *exact, const double *u, dynbc_norms *norms)
+{
+    const dynbc__integrand f = dynbc__integrand_of(exact->value, "exact.value", exact->t, NULL, problem->user);
+    double *nodal = DYNBC__NEW(pool, double, m->node_count);
+    dynbc_norms r = DYNBC__ZERO;
+    dynbc__trace trace;
+    if (!dynbc__begin_trace(pool, m, &trace) || (f.fn && !dynbc__interpolate(pool, m, &f, nodal))) return;
+    double unit = dynbc__max(dynbc__largest(m->node_count, nodal), u ? dynbc__largest(m->node_count, u) : 0);
+    if (unit < DBL_MIN || (unit > 1e-50 && unit < 1e50)) unit = 1; /* only there to keep the squares in range */
+    if (u) dynbc__add(m->node_count, 1, nodal, -1, u, nodal);
+    r.maximum = dynbc__largest(m->node_count, nodal);
+    dynbc__add_error_squares(dynbc__begin_walk(pool, m, problem, exact, DYNBC_BULK), u, unit, &trace, &r);
+    dynbc__add_error_squares(dynbc__begin_walk(pool, m, problem, exact, DYNBC_SURFACE), u, unit, &trace, &r);
+    r.surface_h_minus_half = dynbc__negative_norm(pool, &trace, r.surface_l2);
+    double *const squares[] = {&r.bulk_l2, &r.bulk_h1,    &r.surface_l2, &r.surface_h1, &r.surface_h_minus_half,
+                               &r.h_norm,  &r.energy_norm};
+    for (int k = 0; k < DYNBC__COUNT(squares); k++) *squares[k] = unit * sqrt(*squares[k]);
+    if (dynbc__ok(pool)) *norms = r;
+}
+
+DYNBC_API dynbc_status dynbc_error_norms(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *exact,
+                                         const double *u, dynbc_norms *norms, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    const dynbc_exact zero = DYNBC__ZERO;
+    dynbc_problem p;
+    if (dynbc__given(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
+        (!u || dynbc__require_finite(u, mesh->node_count, "u", &e)) && DYNBC__REQUIRE(&e, norms, "norms is NULL"))
+        dynbc__error_norms(&scratch, mesh, &p, exact ? exact : &zero, u, norms);
+    return dynbc__end_call(&scratch, err);
+}
+
+/* ---- Projections ---- */
+
+/* Adds m(f, v_i) to tested[0] and a(f, v_i) to tested[1], for the lifted basis functions. Notes in `extremes` the
+ * region's measure, its least coefficient of stiffness, and its least kappa. */
+static void dynbc__test_function(dynbc__walk w, double *const tested[2], double extremes[3])
+{
+    extremes[0] = 0, extremes[1] = extremes[2] = DBL_MAX;
+    while (dynbc__next_point(&w)) {
+        for (int i = 0; i < w.chart.simplices.size; i++) {
+            const double product = w.weight * w.value * w.values[i];
+            tested[0][w.chart.nodes[i]] += w.mass * product;
+            tested[1][w.chart.nodes[i]] +=
+                w.kappa * product + w.weight * w.stiffness * dynbc__dot3(w.gradient, w.gradients[i]);
+        }
+        extremes[0] += w.weight;
+        extremes[1] = dynbc__min(extremes[1], w.stiffness);
+        extremes[2] = dynbc__min(extremes[2], w.kappa);
+    }
+}
+
+/* A = the matrix of mass_weight m_h + stiffness_weight a_h at the time t. */
+static int dynbc__assemble_forms(const dynbc__domain domains[2], const dynbc_problem *p, double t, double mass_weight,
+                                 double stiffness_weight, dynbc_matrix *a, dynbc_error *err)
+{
+    const dynbc__integrand one = dynbc__integrand_of(NULL, "", t, NULL, NULL);
+    const dynbc__integrand mu = dynbc__coefficient_of(p, DYNBC__MU, t),
+                           kappa = dynbc__coefficient_of(p, DYNBC__KAPPA, t);
+    const dynbc__integrand beta = dynbc__coefficient_of(p, DYNBC__BETA, t),
+                           d = dynbc__coefficient_of(p, DYNBC__DIFFUSIVITY, t);
+    const dynbc__targets mass = {a, NULL, NULL, mass_weight, 0, 0}, robin = {a, NULL, NULL, stiffness_weight, 0, 0};
+    const dynbc__targets stiffness = {NULL, a, NULL, 0, stiffness_weight, 0};
+    DYNBC__CLEAR(a->values, dynbc__entry_count(a));
+    return dynbc__integrate(&domains[0], &one, mass, err) && dynbc__integrate(&domains[0], &d, stiffness, err) &&
+           dynbc__integrate(&domains[1], &mu, mass, err) && dynbc__integrate(&domains[1], &kappa, robin, err) &&
+           dynbc__integrate(&domains[1], &beta, stiffness, err);
+}
+
+/* The shift c of the Ritz map. A trace inequality bounds -kappa |u|^2 on the boundary by D |grad u|^2 plus a multiple
+ * of (kappa^2 / D - kappa / length) |u|^2 in the bulk; the caller tries larger multiples if it must. */
+static double dynbc__ritz_shift(const dynbc_mesh *m, const double bulk[3], const double surface[3])
+{
+    const double length = m->dim * bulk[0] / surface[0], d = bulk[1], kappa = surface[2];
+    return kappa > 0 ? 0 : d / (length * length) + 4 * (kappa * kappa / d - m->dim * kappa / length);
+}
+
+/* Corrects the interpolant u to the H-projection or to the Ritz map. */
+static int dynbc__correct_interpolant(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_problem *p,
+                                      const dynbc_exact *f, int ritz, double *u)
+{
+    const int n = m->node_count;
+    double *const tested[2] = {DYNBC__NEW(pool, double, n), DYNBC__NEW(pool, double, n)};
+    double *r = DYNBC__RAW(pool, double, n), *correction = DYNBC__RAW(pool, double, n), extremes[2][3];
+    unsigned char *fixed = DYNBC__RAW(pool, unsigned char, n);
+    dynbc__linear *s = DYNBC__NEW(pool, dynbc__linear, 1);
+    dynbc__domain domains[2];
+    dynbc_stats stats = DYNBC__ZERO;
+    for (int k = 0; k < 2; k++) {
+        dynbc__make_domain(pool, m, (dynbc_region)k, 0, &domains[k]);
+        dynbc__test_function(dynbc__begin_walk(pool, m, p, f, (dynbc_region)k), tested, extremes[k]);
+    }
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &domains[0].s, n);
+    if (!dynbc__ok(pool)) return 0;
+    s->a = dynbc__matrix_like(pool, &pattern);
+    s->preconditioner = ritz ? DYNBC_PRECONDITIONER_DEFAULT : DYNBC_PRECONDITIONER_JACOBI;
+    s->stats = &stats;
+    const dynbc__goal goal = {1e-13 * dynbc__rms(n, u), 1e-10, 0};
+    double shift = ritz ? dynbc__ritz_shift(m, extremes[0], extremes[1]) : 1;
+    for (int attempt = 0; dynbc__ok(pool); attempt++, shift *= 4) {
+        dynbc_error outcome = DYNBC__ZERO;
+        if (!dynbc__assemble_forms(domains, p, f->t, shift, ritz, &s->a, pool->err)) return 0;
+        dynbc__add(n, shift, tested[0], ritz, tested[1], r);
+        dynbc__multiply_add(r, -1, &s->a, u, r);
+        for (int i = 0; i < n; i++) fixed[i] = dynbc__dirichlet_place(m, p, i) >= 0, r[i] *= !fixed[i];
+        dynbc__decouple(&s->a, fixed, n);
+        if (attempt == 0 && !dynbc__linear_prepare(pool, s)) return 0;
+        if (dynbc__linear_solve(s, r, correction, goal, &outcome)) break;
+        if (!s->indefinite || attempt == 10) *pool->err = outcome;
+    }
+    if (dynbc__ok(pool)) dynbc__add(n, 1, u, 1, correction, u);
+    return dynbc__ok(pool);
+}
+
+/* Returns the projection as a new array in the pool, or NULL. */
+static double *dynbc__project(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_problem *p, const dynbc_exact *f,
+                              const char *name, dynbc_projection projection)
+{
+    const dynbc__integrand values = dynbc__integrand_of(f->value, name, f->t, NULL, p->user);
+    double *u = DYNBC__NEW(pool, double, m->node_count);
+    if (!u || !f->value) return u;
+    if (!dynbc__interpolate(pool, m, &values, u)) return NULL;
+    if (projection == DYNBC_INTERPOLATION) return u;
+    return dynbc__correct_interpolant(pool, m, p, f, projection == DYNBC_RITZ_MAP, u) ? u : NULL;
+}
+
+DYNBC_API dynbc_status dynbc_project(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *f,
+                                     dynbc_projection projection, double *u, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc_problem p;
+    if (dynbc__given(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
+        DYNBC__REQUIRE(&e, f && f->value, "f or f.value is NULL") && DYNBC__REQUIRE(&e, u, "u is NULL") &&
+        dynbc__require_range((int)projection, 0, DYNBC_RITZ_MAP, "projection", &e)) {
+        const double *result = dynbc__project(&scratch, mesh, &p, f, "f.value", projection);
+        if (result) DYNBC__COPY(u, result, mesh->node_count);
+    }
+    return dynbc__end_call(&scratch, err);
+}
+
 #endif /* DYNBC_IMPLEMENTATION */
 
 /* This software is available under two licences. Choose whichever you prefer.
