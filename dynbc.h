@@ -6072,6 +6072,1862 @@ DYNBC_API dynbc_status dynbc_project(const dynbc_mesh *mesh, const dynbc_problem
     return dynbc__end_call(&scratch, err);
 }
 
+/* =====================================================================================================================
+ * SECTION system: M(t) u' + A(t) u = b(t, u) for each model
+ * ================================================================================================================== */
+
+/* The system has its own numbering, in which the boundary nodes come first: a vector on the surface is the beginning of
+ * a vector in the bulk, and a matrix on the surface is the corner of one in the bulk.
+ *
+ * Its unknown y is u, followed for Cahn-Hilliard by the chemical potentials. A model is a list of blocks, each a
+ * matrix that acts on a part of y or of y'. */
+typedef struct dynbc__block_term {
+    const dynbc_matrix *matrix;
+    int row, column, of_rate;
+    double weight;
+} dynbc__block_term;
+
+/* The nodes from `first` to `last` - 1, with the integrals of the bulk, of the surface, or of both. */
+typedef struct dynbc__part {
+    int first, last, has[2];
+} dynbc__part;
+
+/* A problem's linear solver, with the matrix and the vectors that it is shown in the user's numbering. */
+typedef struct dynbc__external {
+    dynbc_linear_solver_fn *solve;
+    void *user;
+    dynbc_matrix a;
+    int *inner, *outer; /* the system's number of each of the user's unknowns, and the reverse */
+    double *b, *x;
+} dynbc__external;
+
+typedef struct dynbc__system {
+    dynbc_problem problem;
+    dynbc_stats *stats;
+    int n, boundary, size; /* the numbers of nodes, of boundary nodes and of unknowns */
+    int *user_node;
+    dynbc__part whole;
+    int lumped[2];                               /* this and all pairs below: in the bulk, on the surface */
+    dynbc__domain exact[2], loads[2];            /* for stiffness; for mass and loads, lumped or not */
+    dynbc_matrix mass[2], stiffness[2];          /* with their coefficients */
+    dynbc_matrix unit_mass, unit_stiffness[2];   /* without; made only where a model needs them */
+    double *weights[2], *kappa_sums;             /* row sums of the mass matrices, and of the surface's stiffness */
+    int term_count, source_rows[2], stabilisers; /* the last: the first of two terms that are stabilisers, or 0 */
+    dynbc__block_term terms[14];
+
+    double time, *samples[4];  /* mu, kappa and beta at that time, and room for one more */
+    int unassembled;           /* whether the surface matrices lag behind the samples */
+    int version, mass_version; /* raised when any coefficient has changed, and when mu has */
+    unsigned char *fixed;      /* by boundary node: whether it has Dirichlet values */
+    dynbc_point *fixed_points;
+
+    dynbc__linear linear; /* of alpha M + A - db/du */
+    dynbc__external external;
+    double alpha, matrix_alpha; /* as last asked for, and as in the matrix */
+    int matrix_version, matrix_reaction_rows;
+    dynbc__pieces pieces; /* those that float, with no kappa to speak of and no Dirichlet values, */
+    int floats, swamped;  /* conserve their mass; swamped: it is lost in the rounding of A */
+    double *piece_stiffness, *row_sums;
+} dynbc__system;
+
+static int dynbc__is_heat(const dynbc__system *s) { return s->problem.model == DYNBC_HEAT; }
+
+/* ---- Loads ---- */
+
+typedef enum dynbc__datum { DYNBC__SOURCE, DYNBC__REACTION, DYNBC__DERIVATIVE, DYNBC__POTENTIAL } dynbc__datum;
+
+static dynbc__integrand dynbc__datum_of(const dynbc__system *s, dynbc__datum datum, int region, double t,
+                                        const double *u)
+{
+    static const char names[4][2][32] = {{"problem.bulk_source", "problem.surface_source"},
+                                         {"problem.bulk_reaction", "problem.surface_reaction"},
+                                         {"problem.bulk_reaction_du", "problem.surface_reaction_du"},
+                                         {"problem.bulk_potential", "problem.surface_potential"}};
+    const dynbc_problem *p = &s->problem;
+    dynbc_fn *const fns[4][2] = {{p->bulk_source, p->surface_source},
+                                 {p->bulk_reaction, p->surface_reaction},
+                                 {p->bulk_reaction_du, p->surface_reaction_du},
+                                 {p->bulk_potential, p->surface_potential}};
+    const int differences = datum == DYNBC__DERIVATIVE && !fns[datum][region] && fns[DYNBC__REACTION][region];
+    if (differences) datum = DYNBC__REACTION;
+    dynbc__integrand f = dynbc__integrand_of(fns[datum][region], names[datum][region], t, u, p->user);
+    f.constant = 0;
+    if (differences) f.differentiate = dynbc__rms(region == DYNBC_BULK ? s->n : s->boundary, u);
+    if (differences && f.differentiate < 1e-290) f.differentiate = 1; /* zero has no size to go by */
+    return f;
+}
+
+static int dynbc__reacts(const dynbc__system *s, const dynbc__part *part)
+{
+    return (part->has[0] && s->problem.bulk_reaction) || (part->has[1] && s->problem.surface_reaction);
+}
+
+/* The first of the lumped bulk's points, which are sorted by node, that belongs to this node or a later one. */
+static int dynbc__first_point(const dynbc__simplices *points, int node)
+{
+    return node == 0 ? 0 : dynbc__search(points->nodes, points->count, node - 1) + 1;
+}
+
+/* Adds weight (datum, v_i) to b, for the nodes of a part. Only lumped loads can be taken for less than all nodes. */
+static int dynbc__add_load(dynbc__system *s, const dynbc__part *part, dynbc__datum datum, double t, const double *u,
+                           double weight, double *b, dynbc_error *err)
+{
+    for (int region = 0; region < 2; region++) {
+        dynbc__domain *d = &s->loads[region];
+        if (!part->has[region]) continue;
+        const dynbc__integrand f = dynbc__datum_of(s, datum, region, t, u);
+        if (f.fn && region == DYNBC_BULK && s->lumped[0])
+            d->first = dynbc__first_point(&d->s, part->first), d->last = dynbc__first_point(&d->s, part->last);
+        const int row = datum == DYNBC__SOURCE ? s->source_rows[region] : 0; /* a potential's equation is negated */
+        const int ok = dynbc__integrate(d, &f, dynbc__to_load(row ? -weight : weight, b + row), err);
+        d->first = 0, d->last = d->s.count;
+        if (!ok) return 0;
+    }
+    return 1;
+}
+
+/* Sets the Dirichlet values of the time t. */
+static int dynbc__impose(const dynbc__system *s, double t, double *u, dynbc_error *err)
+{
+    dynbc__integrand f = dynbc__integrand_of(s->problem.dirichlet, "problem.dirichlet", t, NULL, NULL);
+    f.constant = 0;
+    for (int i = 0; s->fixed && i < s->boundary; i++) {
+        if (!s->fixed[i]) continue;
+        dynbc_point p = s->fixed_points[i];
+        p.t = t, p.user = s->problem.user;
+        if (!dynbc__call(&f, &p, &u[i], err)) return 0;
+    }
+    return 1;
+}
+
+static void dynbc__clear_fixed(const dynbc__system *s, double *v)
+{
+    for (int i = 0; s->fixed && i < s->boundary; i++)
+        if (s->fixed[i]) v[i] = 0;
+}
+
+/* ---- Coefficients that vary in time ---- */
+
+static void dynbc__assemble_surface(dynbc__system *s, dynbc_error *err)
+{
+    dynbc__integrand c[3];
+    for (int k = 0; k < 3; k++) {
+        c[k] = dynbc__coefficient_of(&s->problem, (dynbc__coefficient)k, s->time);
+        c[k].samples = c[k].fn ? s->samples[k] : NULL;
+    }
+    const dynbc__targets mu = {s->lumped[1] ? NULL : &s->mass[1], NULL, s->weights[1], 1, 0, 1};
+    const dynbc__targets kappa = {&s->stiffness[1], NULL, s->kappa_sums, 1, 0, 1},
+                         beta = {NULL, &s->stiffness[1], NULL, 0, 1, 0};
+    DYNBC__CLEAR(s->mass[1].values, dynbc__entry_count(&s->mass[1]));
+    DYNBC__CLEAR(s->stiffness[1].values, dynbc__entry_count(&s->stiffness[1]));
+    DYNBC__CLEAR(s->weights[1], s->boundary);
+    DYNBC__CLEAR(s->kappa_sums, s->boundary);
+    dynbc__integrate(&s->loads[1], &c[DYNBC__MU], mu, err);
+    dynbc__integrate(&s->exact[1], &c[DYNBC__KAPPA], kappa, err);
+    dynbc__integrate(&s->exact[1], &c[DYNBC__BETA], beta, err);
+    s->unassembled = 0;
+    s->version++;
+    s->stats->surface_assemblies++;
+}
+
+/* Brings the surface matrices to the time t. They are assembled only if a coefficient's values have changed. */
+static int dynbc__set_time(dynbc__system *s, double t, dynbc_error *err)
+{
+    if (t == s->time) return 1;
+    s->time = (double)NAN;
+    for (int k = 0; k < 3; k++) {
+        const dynbc__integrand f = dynbc__coefficient_of(&s->problem, (dynbc__coefficient)k, t);
+        const dynbc__domain *d = k == DYNBC__MU ? &s->loads[1] : &s->exact[1];
+        const size_t bytes = (size_t)d->s.count * (size_t)d->points * sizeof(double);
+        if (!f.fn) continue;
+        for (int e = 0; e < d->s.count; e++)
+            if (!dynbc__sample(d, d->s.size, d->points, e, &f, s->samples[3] + (ptrdiff_t)e * d->points, err)) return 0;
+        if (memcmp(s->samples[k], s->samples[3], bytes) == 0) continue;
+        memcpy(s->samples[k], s->samples[3], bytes);
+        s->unassembled = 1;
+        s->mass_version += k == DYNBC__MU;
+    }
+    s->time = t;
+    if (s->unassembled) dynbc__assemble_surface(s, err);
+    return 1;
+}
+
+/* ---- What implicit methods need: the residual, its derivative, and solves with that ---- */
+
+/* r = b - M rate - A y, where b may be r. */
+static void dynbc__residual(const dynbc__system *s, const double *b, const double *rate, const double *y, double *r)
+{
+    const dynbc__pieces *p = &s->pieces;
+    if (s->swamped) { /* the sum of r over a piece, without the terms that cancel */
+        dynbc__sum_pieces(p, s->n, 1, b, p->ones, p->wanted);
+        dynbc__sum_pieces(p, s->n, -1, s->weights[0], rate, p->wanted);
+        dynbc__sum_pieces(p, s->boundary, -1, s->weights[1], rate, p->wanted);
+        dynbc__sum_pieces(p, s->boundary, -1, s->kappa_sums, y, p->wanted);
+    }
+    DYNBC__COPY(r + s->n, b + s->n, s->size - s->n);
+    for (int k = 0; k < s->term_count; k++) { /* the first term covers all rows of u */
+        const dynbc__block_term *term = &s->terms[k];
+        const double *x = term->of_rate ? rate : y;
+        dynbc__multiply_add((k ? r : b) + term->row, -term->weight, term->matrix, x + term->column, r + term->row);
+    }
+    dynbc__clear_fixed(s, r);
+    if (s->swamped) dynbc__remove_sums(p, r, p->ones, s->weights[0]);
+}
+
+/* Finds the floating pieces, given the matrix's row sums. */
+static void dynbc__find_floating(dynbc__system *s)
+{
+    const dynbc__pieces *p = &s->pieces;
+    double *anchoring = p->excess, *mass = p->capacity;
+    for (int k = 0; k < p->count; k++) anchoring[k] = mass[k] = 0;
+    for (int i = 0; i < s->boundary; i++)
+        anchoring[p->of[i]] += s->fixed && s->fixed[i] ? HUGE_VAL : fabs(s->kappa_sums[i]);
+    dynbc__sum_pieces(p, s->n, 1, s->row_sums, p->ones, mass);
+    s->floats = s->swamped = 0;
+    for (int k = 0; k < p->count; k++) {
+        const double negligible = 1e-7 * s->piece_stiffness[k];
+        p->exempt[k] = anchoring[k] > negligible || !(mass[k] > 0) || s->stabilisers;
+        s->floats |= !p->exempt[k];
+        s->swamped |= !p->exempt[k] && mass[k] < negligible;
+    }
+}
+
+/* Fills the first rows of the matrix alpha M + A - db/du. Dividing the rows of the chemical potentials by alpha makes
+ * it symmetric. */
+static int dynbc__fill_matrix(dynbc__system *s, int rows, double t, const double *u, dynbc_error *err)
+{
+    dynbc_matrix top = s->linear.a;
+    top.row_count = rows;
+    DYNBC__CLEAR(top.values, dynbc__entry_count(&top));
+    for (int k = 0; k < s->term_count; k++) {
+        const dynbc__block_term *term = &s->terms[k];
+        const double weight = term->weight * (term->of_rate ? s->alpha : 1) / (term->row > 0 ? s->alpha : 1);
+        dynbc__add_block(&top, term->row, term->column, weight, term->matrix);
+    }
+    dynbc__scale(dynbc__imin(rows, s->n), s->alpha, s->weights[0], s->row_sums);
+    for (int i = 0; i < s->boundary; i++) s->row_sums[i] += s->alpha * s->weights[1][i] + s->kappa_sums[i];
+    for (int region = 0; u && region < 2; region++) {
+        const dynbc__integrand f = dynbc__datum_of(s, DYNBC__DERIVATIVE, region, t, u);
+        const dynbc__targets to = {&s->linear.a, NULL, s->row_sums, -1, 0, -1};
+        if (!dynbc__integrate(&s->loads[region], &f, to, err)) return 0;
+    }
+    if (s->fixed) dynbc__decouple(&s->linear.a, s->fixed, s->boundary);
+    if (dynbc__is_heat(s)) dynbc__guard_diagonal(&top, rows), dynbc__find_floating(s);
+    return 1;
+}
+
+/* Prepares solves for alpha and the time t, with the reactions' derivatives at u unless that is NULL. Only the rows
+ * that change are touched. Cahn-Hilliard keeps its factorised matrix while that serves, unless told to renew it. */
+static int dynbc__linearise(dynbc__system *s, double alpha, double t, const double *u, int renew, dynbc_error *err)
+{
+    dynbc__linear *linear = &s->linear;
+    const int reaction_rows = !u ? 0 : s->problem.bulk_reaction ? s->n : s->problem.surface_reaction ? s->boundary : 0;
+    if (!dynbc__set_time(s, t, err)) return 0;
+    int rows = alpha != s->matrix_alpha ? s->n : s->version != s->matrix_version ? s->boundary : 0;
+    rows = dynbc__imax(rows, dynbc__imax(reaction_rows, s->matrix_reaction_rows));
+    s->alpha = alpha;
+    if (rows == 0) return 1;
+    if (!dynbc__is_heat(s)) {
+        const int near_enough = alpha < 3 * s->matrix_alpha && s->matrix_alpha < 3 * alpha;
+        if (!renew && linear->built && near_enough && linear->wasted < linear->build_cost) return 1;
+        rows = s->size, linear->built = 0;
+    }
+    if (alpha != s->matrix_alpha) linear->basis_count = 0;
+    dynbc__linear_changed(linear);
+    s->matrix_alpha = 0; /* until it is whole again */
+    if (!dynbc__fill_matrix(s, rows, t, u, err)) return 0;
+    s->matrix_alpha = alpha, s->matrix_version = s->version, s->matrix_reaction_rows = reaction_rows;
+    return 1;
+}
+
+/* d = (alpha M + A - db/du)^-1 r; r is destroyed. For Cahn-Hilliard this is only approximate, whatever the goal. */
+static int dynbc__solve_linearised(dynbc__system *s, double *r, double *d, dynbc__goal goal, dynbc_error *err)
+{
+    const dynbc__pieces *p = &s->pieces;
+    if (!dynbc__is_heat(s)) {
+        dynbc__scale(s->size - s->n, 1 / s->alpha, r + s->n, r + s->n);
+        s->stats->linear_solves++;
+        return (s->linear.built || dynbc__linear_build(&s->linear, err)) && dynbc__precondition(&s->linear, r, d, err);
+    }
+    if (s->floats) dynbc__sum_pieces(p, s->n, 1, r, p->ones, p->wanted);
+    const int ok = dynbc__linear_solve(&s->linear, r, d, goal, err);
+    if (s->floats) dynbc__remove_sums(p, d, s->row_sums, p->ones); /* the sum of the equations holds exactly */
+    return ok;
+}
+
+/* Convex splitting adds S (u - u_old), which is S h M u', to the left-hand side. This raises each S to the largest
+ * derivative of its reaction at u, for a step h; *raised notes whether one has more than doubled. */
+static int dynbc__stabilise(dynbc__system *s, double t, const double *u, double h, int *raised, dynbc_error *err)
+{
+    for (int region = 0; region < 2; region++) {
+        const dynbc__integrand f = dynbc__datum_of(s, DYNBC__DERIVATIVE, region, t, u);
+        const dynbc__domain *d = &s->loads[region];
+        double *weight = &s->terms[s->stabilisers + region].weight, values[DYNBC__MAX_POINTS], largest = 0;
+        for (int e = 0; f.fn && e < d->s.count; e++) {
+            if (!dynbc__sample(d, d->s.size, d->points, e, &f, values, err)) return 0;
+            for (int q = 0; q < d->points; q++) largest = dynbc__max(largest, values[q]);
+        }
+        *raised |= largest * h > 2 * *weight;
+        *weight = dynbc__max(*weight, largest * h);
+    }
+    return 1;
+}
+
+/* ---- What exponential methods need: the lumped system on a part of the nodes ---- */
+
+static double dynbc__lumped_mass(const dynbc__system *s, int i)
+{
+    return s->weights[0][i] + (i < s->boundary ? s->weights[1][i] : 0);
+}
+
+/* rate = M^-1 (b - A u) on a part. */
+static void dynbc__lumped_rate(const dynbc__system *s, const dynbc__part *part, const double *b, const double *u,
+                               double *rate)
+{
+    const int first = part->first, count = part->last - first;
+    dynbc_matrix rows = s->stiffness[0];
+    rows.row_start += first, rows.row_count = count;
+    if (part->has[0]) dynbc__multiply_add(b + first, -1, &rows, u, rate + first);
+    if (part->has[1]) dynbc__multiply_add(part->has[0] ? rate : b, -1, &s->stiffness[1], u, rate);
+    DYNBC__FOR_EACH(i, count, rate[first + i] /= dynbc__lumped_mass(s, first + i));
+    dynbc__clear_fixed(s, rate);
+}
+
+/* Fills the first rows of a part's M and A, less the diagonal matrix `derivative` unless that is NULL. */
+static void dynbc__lumped_matrices(const dynbc__system *s, const dynbc__part *part, int rows, const double *derivative,
+                                   double *mass, dynbc_matrix *a)
+{
+    dynbc_matrix top = *a;
+    top.row_count = rows;
+    DYNBC__CLEAR(top.values, dynbc__entry_count(&top));
+    for (int region = 0; region < 2; region++)
+        if (part->has[region]) dynbc__add_block(&top, -part->first, -part->first, 1, &s->stiffness[region]);
+    for (int i = 0; i < rows; i++) {
+        mass[i] = dynbc__lumped_mass(s, part->first + i);
+        if (derivative) a->values[dynbc__entry(a, i, i)] -= derivative[part->first + i];
+    }
+    if (s->fixed && part->first == 0) dynbc__decouple(a, s->fixed, s->boundary);
+}
+
+/* ---- Setting up ---- */
+
+/* The system's order of the nodes: boundary first, then by a search so that neighbours are near in memory, and within
+ * short runs by the length of their rows, so that the processor foresees where each row ends. */
+static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_matrix *pattern)
+{
+    enum { RUN = 256, LENGTHS = 32 };
+    const int n = m->node_count, runs = n / RUN + 1, *start = dynbc__whole(m)->facets_at.start;
+    int *keys = NULL, *order = dynbc__level_order(pool, pattern, &keys);
+    if (!order) return NULL;
+    for (int k = 0; k < n; k++) {
+        const int i = order[k], length = dynbc__imin(pattern->row_start[i + 1] - pattern->row_start[i], LENGTHS - 1);
+        keys[k] = start[i + 1] > start[i] ? k / RUN : runs + k / RUN * LENGTHS + length;
+    }
+    const dynbc__buckets sorted = dynbc__sort_by_key(pool, keys, 1, n, runs * (LENGTHS + 1));
+    if (!dynbc__ok(pool)) return NULL;
+    for (int k = 0; k < n; k++) sorted.order[k] = order[sorted.order[k]];
+    dynbc__release(pool, keys);
+    dynbc__release(pool, order);
+    return sorted.order;
+}
+
+/* Gives a domain the system's numbering. Cells are also sorted, by their highest node. */
+static void dynbc__renumber(dynbc__pool *pool, dynbc__domain *d, const int *number, const double *coords, int n)
+{
+    dynbc__simplices *s = &d->s;
+    int *nodes = DYNBC__RAW(pool, int, (int64_t)s->count * s->size), *labels = DYNBC__NEW(pool, int, s->count);
+    if (!dynbc__ok(pool)) return;
+    for (int e = 0; e < s->count && !d->sites; e++)
+        for (int i = 0; i <= s->dim; i++) labels[e] = dynbc__imax(labels[e], number[dynbc__simplex(s, e)[i]]);
+    const dynbc__buckets sorted = dynbc__sort_by_key(pool, labels, 1, s->count, d->sites ? 1 : n);
+    if (!dynbc__ok(pool)) return;
+    for (int e = 0; e < s->count; e++) {
+        const int *old = dynbc__simplex(s, sorted.order[e]);
+        for (int i = 0; i < s->size; i++) nodes[(ptrdiff_t)e * s->size + i] = number[old[i]];
+        labels[e] = s->labels[sorted.order[e]];
+    }
+    s->nodes = nodes, s->labels = labels, s->coords = coords;
+    dynbc__release(pool, sorted.start);
+    dynbc__release(pool, sorted.order);
+}
+
+/* The trapezoidal rule in the bulk, as one point for each node and each label that it touches, in the nodes' order. */
+static void dynbc__lump_domain(dynbc__pool *pool, const dynbc__domain *d, int n, dynbc__domain *lumped)
+{
+    const int size = d->s.size, places = d->s.count * size;
+    const dynbc__buckets at = dynbc__sort_by_key(pool, d->s.nodes, 1, places, n);
+    int *nodes = DYNBC__RAW(pool, int, places), *labels = DYNBC__RAW(pool, int, places);
+    double *measures = DYNBC__RAW(pool, double, places);
+    dynbc__simplices points = {0, 1, 1, 0, nodes, labels, d->s.coords};
+    for (int i = 0; dynbc__ok(pool) && i < n; i++)
+        for (int k = at.start[i], first = points.count; k < at.start[i + 1]; k++) {
+            const int cell = at.order[k] / size;
+            int p = first;
+            while (p < points.count && labels[p] != d->s.labels[cell]) p++;
+            if (p == points.count) nodes[p] = i, labels[p] = d->s.labels[cell], measures[p] = 0, points.count++;
+            measures[p] += d->measures[cell] / size;
+        }
+    dynbc__release(pool, at.start);
+    dynbc__release(pool, at.order);
+    dynbc__choose_rule(lumped, &points, 1);
+    lumped->measures = measures;
+}
+
+/* Numbers the nodes, makes the domains in that numbering, and returns the pattern of the matrices. */
+static dynbc_matrix dynbc__make_domains(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m)
+{
+    dynbc__make_domain(pool, m, DYNBC_BULK, 0, &s->exact[0]);
+    dynbc__make_domain(pool, m, DYNBC_SURFACE, 0, &s->exact[1]);
+    if (s->lumped[1]) dynbc__make_domain(pool, m, DYNBC_SURFACE, 1, &s->loads[1]);
+    const dynbc_matrix given = dynbc__mesh_pattern(pool, &s->exact[0].s, s->n);
+    int *number = NULL;
+    s->user_node = dynbc__ok(pool) ? dynbc__order_nodes(pool, m, &given) : NULL;
+    if (!s->user_node) return given;
+    const dynbc_matrix pattern = dynbc__permute_pattern(pool, &given, s->user_node, &number);
+    dynbc__release(pool, given.row_start);
+    dynbc__release(pool, given.columns);
+    double *coords = DYNBC__RAW(pool, double, 3 * (int64_t)s->n);
+    for (int i = 0; coords && i < s->n; i++)
+        DYNBC__COPY(coords + 3 * (ptrdiff_t)i, dynbc__node(m->coords, s->user_node[i]), 3);
+    for (int region = 0; region < 2; region++) dynbc__renumber(pool, &s->exact[region], number, coords, s->n);
+    if (s->lumped[1]) s->loads[1].s = s->exact[1].s;
+    else s->loads[1] = s->exact[1];
+    dynbc__release(pool, number);
+    return pattern;
+}
+
+/* A mass matrix with this pattern or, lumped, with the row sums on its diagonal. */
+static dynbc_matrix dynbc__new_mass(dynbc__pool *pool, const dynbc_matrix *pattern, int lumped, double **row_sums)
+{
+    const dynbc_matrix mass =
+        lumped ? dynbc__diagonal_matrix(pool, pattern->row_count) : dynbc__matrix_like(pool, pattern);
+    *row_sums = lumped ? mass.values : DYNBC__NEW(pool, double, pattern->row_count);
+    return mass;
+}
+
+/* The bulk is assembled once. Its cells are kept only if callbacks will be integrated over them. */
+static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s, const dynbc_matrix *pattern)
+{
+    const dynbc_problem *p = &s->problem;
+    const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL),
+                           d = dynbc__coefficient_of(p, DYNBC__DIFFUSIVITY, 0);
+    dynbc__domain *cells = &s->exact[0];
+    s->mass[0] = dynbc__new_mass(pool, pattern, s->lumped[0], &s->weights[0]);
+    s->stiffness[0] = dynbc__matrix_like(pool, pattern);
+    if (!dynbc__is_heat(s)) s->unit_stiffness[0] = dynbc__matrix_like(pool, pattern);
+    if (!dynbc__ok(pool)) return 0;
+    const dynbc__targets both = {
+        s->lumped[0] ? NULL : &s->mass[0], &s->stiffness[0], s->weights[0], 1, d.fn ? 0 : d.constant, 1};
+    const dynbc__targets varying = {NULL, &s->stiffness[0], NULL, 0, 1, 0},
+                         unit = {NULL, &s->unit_stiffness[0], NULL, 0, 1, 0};
+    dynbc__integrate(cells, &one, both, pool->err);
+    if (d.fn && !dynbc__integrate(cells, &d, varying, pool->err)) return 0;
+    if (!dynbc__is_heat(s)) dynbc__integrate(cells, &one, unit, pool->err);
+    const int needed = p->bulk_source || p->bulk_reaction;
+    if (needed) dynbc__keep_measures(pool, cells);
+    s->loads[0] = *cells;
+    if (needed && s->lumped[0]) dynbc__lump_domain(pool, cells, s->n, &s->loads[0]);
+    if (needed && !s->lumped[0]) return dynbc__ok(pool);
+    dynbc__release(pool, cells->s.nodes);
+    dynbc__release(pool, cells->s.labels);
+    dynbc__release(pool, cells->measures);
+    return dynbc__ok(pool);
+}
+
+static int dynbc__prepare_surface(dynbc__pool *pool, dynbc__system *s)
+{
+    const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s->exact[1].s, s->boundary);
+    double *unit_weights;
+    s->mass[1] = dynbc__new_mass(pool, &pattern, s->lumped[1], &s->weights[1]);
+    s->unit_mass = dynbc__new_mass(pool, &pattern, s->lumped[1], &unit_weights);
+    s->stiffness[1] = dynbc__matrix_like(pool, &pattern);
+    s->unit_stiffness[1] = dynbc__matrix_like(pool, &pattern);
+    s->kappa_sums = DYNBC__NEW(pool, double, s->boundary);
+    for (int k = 0; k < 4; k++)
+        s->samples[k] = DYNBC__NEW(pool, double, (int64_t)s->exact[1].s.count * s->exact[1].points);
+    const dynbc__targets unit = {s->lumped[1] ? NULL : &s->unit_mass, &s->unit_stiffness[1], unit_weights, 1, 1, 1};
+    s->time = (double)NAN;
+    s->unassembled = 1;
+    return dynbc__ok(pool) && dynbc__integrate(&s->exact[1], &one, unit, pool->err) && dynbc__set_time(s, 0, pool->err);
+}
+
+static int dynbc__find_fixed_nodes(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m)
+{
+    if (s->problem.dirichlet_count == 0) return 1;
+    s->fixed = DYNBC__NEW(pool, unsigned char, s->boundary);
+    s->fixed_points = DYNBC__RAW(pool, dynbc_point, s->boundary);
+    for (int i = 0; dynbc__ok(pool) && i < s->boundary; i++) {
+        const int place = dynbc__dirichlet_place(m, &s->problem, s->user_node[i]);
+        if (place < 0) continue;
+        dynbc__chart chart;
+        dynbc__basis basis;
+        dynbc__frame before, after;
+        double lambda[4];
+        dynbc__make_chart(m, DYNBC_SURFACE, place / m->nodes_per_facet, &chart);
+        dynbc__node_coordinates(m->dim - 1, place % m->nodes_per_facet, lambda);
+        dynbc__evaluate_basis(m->dim - 1, m->degree, lambda, &basis);
+        if (!dynbc__lift(&chart, &basis, &before, &after, pool->err)) return 0;
+        DYNBC__COPY(after.x, dynbc__node(m->coords, s->user_node[i]), 3);
+        s->fixed_points[i] = dynbc__describe_point(m, DYNBC_SURFACE, place / m->nodes_per_facet, &after);
+        s->fixed[i] = 1;
+    }
+    return dynbc__ok(pool);
+}
+
+static void dynbc__add_block_term(dynbc__system *s, int row, int column, double weight, const dynbc_matrix *a,
+                                  int of_rate)
+{
+    const dynbc__block_term term = {a, row, column, of_rate, weight};
+    s->terms[s->term_count++] = term;
+}
+
+/* A chemical potential w at this offset, with the equation -M u' - mobility K w = -source and the term -M w in the
+ * equation of u. */
+static void dynbc__add_potential(dynbc__system *s, int region, int offset, double mobility)
+{
+    dynbc__add_block_term(s, 0, offset, -1, &s->mass[region], 0);
+    dynbc__add_block_term(s, offset, 0, -1, &s->mass[region], 1);
+    dynbc__add_block_term(s, offset, offset, -mobility, &s->unit_stiffness[region], 0);
+    s->source_rows[region] = offset;
+    s->size = dynbc__imax(s->size, offset + s->mass[region].row_count);
+}
+
+/* The models. In each region u is driven either by its own rate, or by a chemical potential. */
+static void dynbc__describe_model(dynbc__system *s, int stabilised)
+{
+    const dynbc_model model = s->problem.model;
+    s->size = s->n;
+    dynbc__add_block_term(s, 0, 0, 1, &s->stiffness[0], 0);
+    dynbc__add_block_term(s, 0, 0, 1, &s->stiffness[1], 0);
+    if (model == DYNBC_HEAT) dynbc__add_block_term(s, 0, 0, 1, &s->mass[0], 1);
+    else dynbc__add_potential(s, DYNBC_BULK, s->n, s->problem.mobility);
+    if (model == DYNBC_HEAT || model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN)
+        dynbc__add_block_term(s, 0, 0, 1, &s->mass[1], 1);
+    else
+        dynbc__add_potential(s, DYNBC_SURFACE, model == DYNBC_CAHN_HILLIARD_GMS ? s->n : 2 * s->n,
+                             s->problem.surface_mobility);
+    if (!stabilised) return;
+    s->stabilisers = s->term_count;
+    dynbc__add_block_term(s, 0, 0, 0, &s->mass[0], 1);
+    dynbc__add_block_term(s, 0, 0, 0, &s->unit_mass, 1);
+}
+
+/* The problem must be in place. */
+static int dynbc__create_system(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m, const dynbc_options *o)
+{
+    s->n = s->whole.last = m->node_count;
+    s->whole.has[0] = s->whole.has[1] = 1;
+    s->boundary = m->boundary_node_count;
+    s->lumped[0] = o->mass != DYNBC_MASS_CONSISTENT;
+    s->lumped[1] = o->mass == DYNBC_MASS_LUMPED;
+    const dynbc_matrix pattern = dynbc__make_domains(pool, s, m);
+    if (!dynbc__ok(pool) || !dynbc__assemble_bulk(pool, s, &pattern) || !dynbc__prepare_surface(pool, s) ||
+        !dynbc__find_fixed_nodes(pool, s, m))
+        return 0;
+    s->problem.dirichlet_labels = NULL, s->problem.initial_values = NULL; /* the user's, and not needed again */
+    dynbc__describe_model(s, o->reactions == DYNBC_REACTIONS_ENERGY_STABLE);
+    return 1;
+}
+
+/* The largest rate at which the bulk's diffusion changes a node. */
+static double dynbc__fastest_rate(const dynbc__system *s)
+{
+    double fastest = 0;
+    for (int i = 0; i < s->n; i++) {
+        const double mass = dynbc__value_at(&s->mass[0], i, i), rate = dynbc__value_at(&s->stiffness[0], i, i) / mass;
+        const double second =
+            dynbc__is_heat(s) ? 1 : s->problem.mobility * dynbc__value_at(&s->unit_stiffness[0], i, i) / mass;
+        fastest = dynbc__max(fastest, rate * second);
+    }
+    return fastest;
+}
+
+static dynbc_matrix dynbc__block_pattern(dynbc__pool *pool, const dynbc__system *s)
+{
+    dynbc__builder b = dynbc__begin_pattern(pool, s->size, s->size);
+    while (dynbc__next_pass(&b))
+        for (int i = 0; i < s->size; i++) {
+            for (const dynbc__block_term *term = s->terms; term < s->terms + s->term_count; term++)
+                if (i >= term->row && i < term->row + term->matrix->row_count)
+                    dynbc__add_row(&b, term->matrix, i - term->row, term->column);
+            dynbc__end_row(&b);
+        }
+    return b.pattern;
+}
+
+/* Cahn-Hilliard's matrix is a saddle point problem. It can be factorised without pivoting if the unknowns of each node
+ * are eliminated together, u first. */
+static dynbc__tree dynbc__dissect_by_nodes(dynbc__pool *pool, const dynbc__system *s)
+{
+    dynbc__tree tree = dynbc__dissect(pool, &s->stiffness[0]);
+    int *group = DYNBC__RAW(pool, int, s->size), count = 0;
+    tree.unknowns = DYNBC__RAW(pool, int, s->size);
+    for (int i = 0; dynbc__ok(pool) && i < s->n; i++)
+        for (int unknown = i; unknown < s->size; unknown += s->n)
+            group[count] = tree.group[i], tree.unknowns[count++] = unknown;
+    tree.group = group;
+    return tree;
+}
+
+static int dynbc__call_external(const dynbc_matrix *a, int changed, const double *b, double *x, void *user)
+{
+    const dynbc__external *e = (const dynbc__external *)user;
+    for (int i = 0; i < a->row_count; i++) {
+        e->b[e->outer[i]] = b[i], e->x[i] = 0;
+        for (int k = a->row_start[i]; changed && k < a->row_start[i + 1]; k++)
+            e->a.values[dynbc__entry(&e->a, e->outer[i], e->outer[a->columns[k]])] = a->values[k];
+    }
+    const int result = e->solve(&e->a, changed, e->b, e->x, e->user);
+    for (int i = 0; i < a->row_count; i++) x[i] = e->x[e->outer[i]];
+    return result;
+}
+
+static void dynbc__prepare_external(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m, const dynbc_options *o)
+{
+    dynbc__external *e = &s->external;
+    e->solve = o->linear_solver, e->user = o->user;
+    e->inner = DYNBC__RAW(pool, int, s->size);
+    e->b = DYNBC__RAW(pool, double, s->size);
+    e->x = DYNBC__RAW(pool, double, s->size);
+    if (!dynbc__ok(pool)) return;
+    for (int i = 0; i < s->size; i++) {
+        const int node = s->user_node[i % s->n], field = i / s->n;
+        e->inner[field * s->n + (field == 2 ? dynbc__search(m->boundary_nodes, s->boundary, node) : node)] = i;
+    }
+    const dynbc_matrix pattern = dynbc__permute_pattern(pool, &s->linear.a, e->inner, &e->outer);
+    e->a = dynbc__matrix_like(pool, &pattern);
+    s->linear.callback = dynbc__call_external, s->linear.user = e;
+}
+
+/* Allocates what implicit methods need, for a typical alpha. */
+static int dynbc__prepare_implicit(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m, const dynbc_options *o,
+                                   double alpha)
+{
+    const dynbc_matrix pattern = dynbc__is_heat(s) ? s->stiffness[0] : dynbc__block_pattern(pool, s);
+    dynbc__tree tree = DYNBC__ZERO;
+    s->linear.a = dynbc__matrix_like(pool, &pattern);
+    s->linear.preconditioner = o->preconditioner;
+    s->linear.negative_count = s->size - s->n;
+    s->linear.stats = s->stats;
+    s->row_sums = DYNBC__RAW(pool, double, s->n);
+    s->pieces = dynbc__find_pieces(pool, &s->stiffness[0]);
+    s->piece_stiffness = DYNBC__NEW(pool, double, s->pieces.count);
+    if (o->linear_solver) dynbc__prepare_external(pool, s, m, o);
+    else if (!dynbc__is_heat(s)) tree = dynbc__dissect_by_nodes(pool, s), s->linear.tree = &tree;
+    if (!dynbc__ok(pool)) return 0;
+    for (int region = 0; region < 2; region++)
+        for (int i = 0; i < s->stiffness[region].row_count; i++)
+            s->piece_stiffness[s->pieces.of[i]] += fabs(dynbc__value_at(&s->stiffness[region], i, i));
+    const int ok = dynbc__linearise(s, alpha, 0, NULL, 1, pool->err) && dynbc__linear_prepare(pool, &s->linear);
+    s->linear.tree = NULL;
+    return ok;
+}
+
+/* =====================================================================================================================
+ * SECTION integrators: one step of each method
+ * ================================================================================================================== */
+
+/* ---- Earlier solutions, the newest first, and the polynomials through them ---- */
+
+enum { DYNBC__HISTORY = 8 };
+
+typedef struct dynbc__history {
+    int count, capacity;
+    double t[DYNBC__HISTORY + 1], *y[DYNBC__HISTORY + 1]; /* y[capacity] is free for the next solution */
+} dynbc__history;
+
+static double *dynbc__next_slot(const dynbc__history *h) { return h->y[h->capacity]; }
+
+static void dynbc__push(dynbc__history *h, double t)
+{
+    double *newest = dynbc__next_slot(h);
+    for (int j = h->capacity; j > 0; j--) h->y[j] = h->y[j - 1], h->t[j] = h->t[j - 1];
+    h->y[0] = newest, h->t[0] = t;
+    h->count = dynbc__imin(h->count + 1, h->capacity);
+}
+
+/* The terms of value * P(t) + slope * P'(t), for the polynomial P through `count` solutions from number `first` on. */
+static dynbc__terms dynbc__polynomial(const dynbc__history *h, int first, int count, double t, double value,
+                                      double slope)
+{
+    dynbc__terms terms;
+    terms.count = 0;
+    for (int j = first; j < first + count; j++) {
+        double lagrange = 1, derivative = 0;
+        for (int k = first; k < first + count; k++) {
+            if (k == j) continue;
+            derivative = (derivative * (t - h->t[k]) + lagrange) / (h->t[j] - h->t[k]);
+            lagrange *= (t - h->t[k]) / (h->t[j] - h->t[k]);
+        }
+        dynbc__add_term(&terms, value * lagrange + slope * derivative, h->y[j]);
+    }
+    return terms;
+}
+
+static void dynbc__interpolate_history(const dynbc__history *h, int size, int count, double t, double *y)
+{
+    const dynbc__terms terms = dynbc__polynomial(h, 0, dynbc__imin(count, h->count), t, 1, 0);
+    dynbc__combine(size, &terms, y);
+}
+
+/* How many solutions to extrapolate from: one more than did best for the newest, judged by a sample of the nodes. */
+static int dynbc__best_extrapolation(const dynbc__history *h, int n)
+{
+    double least = DBL_MAX;
+    int best = 1;
+    for (int count = 1; count < h->count; count++) {
+        const dynbc__terms terms = dynbc__polynomial(h, 1, count, h->t[0], 1, 0);
+        double sum = 0;
+        for (int i = 0; i < n; i += 1 + dynbc__imax(n / 256, 3)) {
+            double miss = -h->y[0][i];
+            for (int j = 0; j < count; j++) miss += terms.weights[j] * terms.vectors[j][i];
+            sum += fabs(miss);
+        }
+        if (sum < least) least = sum, best = count;
+    }
+    return best + (best == h->count - 1);
+}
+
+/* ---- The state that all methods share ---- */
+
+/* The lumped system on a part of the nodes, ready for matrix functions. */
+typedef struct dynbc__flow {
+    dynbc__part part;
+    dynbc__lanczos lanczos;
+    dynbc__pieces pieces;
+    int version, has_derivative, floats;
+    double substep; /* the last that met the tolerance, with reactions */
+} dynbc__flow;
+
+typedef struct dynbc__stepper {
+    dynbc__system *system;
+    const dynbc_options *options;
+    dynbc__history history;
+    int order;
+    double tolerance;      /* of the solvers */
+    double center, spread; /* the mean of the initial values, and their distance from it */
+    double size, scale;    /* of the last solution: its root mean square, and what tolerances are relative to */
+    double *stages, *rates, *loads, *residuals, *corrections, *last_step, *work;
+    dynbc__anderson anderson;
+    dynbc__flow flows[2];
+    dynbc_stats surface_stats; /* solves on the boundary alone are kept out of the user's counts */
+} dynbc__stepper;
+
+/* A step of length h that ends at the time t. */
+typedef struct dynbc__interval {
+    double start, t, h;
+} dynbc__interval;
+
+static int dynbc__take_scale(dynbc__stepper *s, const double *y, dynbc_error *err)
+{
+    const double size = dynbc__rms(s->system->n, y);
+    if (!dynbc__finite(size)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
+    s->size = s->scale = size;
+    if (s->spread < size) s->scale = dynbc__min(size, dynbc__distance(s->system->n, y, s->center) + s->spread);
+    return 1;
+}
+
+/* The error that a solver may leave: never less than the rounding of the solution. */
+static double dynbc__accuracy(const dynbc__stepper *s)
+{
+    return dynbc__max(s->tolerance * s->scale, 4 * DBL_EPSILON * s->size + 1e3 * DBL_MIN);
+}
+
+/* ---- Implicit methods ----
+ *
+ * BDF and Radau IIA both solve M(t_i) y_i' + A(t_i) y_i = b(t_i, y_i) for one to three stages y_i, whose rates y_i'
+ * change by W dy / h when the stages change by dy. The iteration replaces W by a lower triangular B with a constant
+ * diagonal, so that one matrix serves all stages. */
+typedef struct dynbc__tableau {
+    int count;
+    double c[3], w[3][3], b[3][3];
+} dynbc__tableau;
+
+static dynbc__tableau dynbc__one_stage(double delta)
+{
+    const dynbc__tableau tableau = {1, {1, 0, 0}, {{delta, 0, 0}}, {{delta, 0, 0}}};
+    return tableau;
+}
+
+/* W is the inverse of the Runge-Kutta matrix. B affects only the speed: it was found by minimising the contraction of
+ * the iteration over the real axis, to 0.09 and 0.2. */
+static dynbc__tableau dynbc__radau_tableau(int order)
+{
+    const double r = sqrt(6.0);
+    const dynbc__tableau two = {
+        2, {1.0 / 3, 1, 0}, {{1.5, 0.5, 0}, {-4.5, 2.5, 0}}, {{2.368, 0, 0}, {-4.251, 2.368, 0}}};
+    const dynbc__tableau three = {3,
+                                  {(4 - r) / 10, (4 + r) / 10, 1},
+                                  {{2 + r / 2, (29 * r - 36) / 30, (6 - 4 * r) / 15},
+                                   {-(29 * r + 36) / 30, 2 - r / 2, (6 + 4 * r) / 15},
+                                   {(8 * r - 3) / 3, -(8 * r + 3) / 3, 5}},
+                                  {{3.886, 0, 0}, {-3.389, 3.886, 0}, {8.005, -5.587, 3.886}}};
+    return order == 3 ? two : three;
+}
+
+/* The equations of a step. The caller puts a guess in y, and its rates in the stepper's. */
+typedef struct dynbc__equations {
+    dynbc__tableau tableau;
+    dynbc__interval step;
+    double *y;
+    const double *explicit_u; /* where to take the reactions, or NULL to take them at y */
+} dynbc__equations;
+
+static double dynbc__stage_time(const dynbc__equations *e, int i)
+{
+    return e->step.t - (1 - e->tableau.c[i]) * e->step.h;
+}
+
+static int dynbc__is_nonlinear(const dynbc__stepper *s, const dynbc__equations *e)
+{
+    return !e->explicit_u && dynbc__reacts(s->system, &s->system->whole);
+}
+
+/* The loads that do not depend on the stages. */
+static int dynbc__stage_loads(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    for (int i = 0; i < e->tableau.count; i++) {
+        double *b = s->loads + (ptrdiff_t)i * sys->size;
+        DYNBC__CLEAR(b, sys->size);
+        if (!dynbc__add_load(sys, &sys->whole, DYNBC__SOURCE, dynbc__stage_time(e, i), NULL, 1, b, err) ||
+            (e->explicit_u && !dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, e->step.t, e->explicit_u, 1, b, err)))
+            return 0;
+    }
+    return 1;
+}
+
+/* The corrections of all stages: solves (B M / h + A - db/du) d = residuals, stage by stage. */
+static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e, dynbc__goal goal, dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    const ptrdiff_t size = sys->size;
+    for (int i = 0; i < e->tableau.count; i++) {
+        const double t = dynbc__stage_time(e, i), *y = e->y + i * size, *b = s->loads + i * size,
+                     *rate = s->rates + i * size;
+        if (dynbc__is_nonlinear(s, e)) {
+            b = (const double *)DYNBC__COPY(s->residuals, b, size);
+            if (!dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, y, 1, s->residuals, err)) return 0;
+        }
+        dynbc__terms corrected; /* the rate, with the corrections of the earlier stages */
+        corrected.count = 0;
+        dynbc__add_term(&corrected, 1, rate);
+        for (int j = 0; j < i; j++)
+            dynbc__add_term(&corrected, e->tableau.b[i][j] / e->step.h, s->corrections + j * size);
+        if (i > 0) dynbc__combine(sys->size, &corrected, s->work);
+        if (!dynbc__set_time(sys, t, err)) return 0;
+        dynbc__residual(sys, b, i > 0 ? s->work : rate, y, s->residuals);
+        if (!dynbc__solve_linearised(sys, s->residuals, s->corrections + i * size, goal, err)) return 0;
+    }
+    return 1;
+}
+
+/* Adds weight * W d / h to the rates. */
+static void dynbc__move_rates(const dynbc__stepper *s, const dynbc__equations *e, double weight, const double *d)
+{
+    const ptrdiff_t size = s->system->size;
+    for (int i = 0; i < e->tableau.count; i++) {
+        dynbc__terms rate;
+        rate.count = 0;
+        dynbc__add_term(&rate, 1, s->rates + i * size);
+        for (int j = 0; j < e->tableau.count; j++)
+            dynbc__add_term(&rate, weight * e->tableau.w[i][j] / e->step.h, d + j * size);
+        dynbc__combine(s->system->size, &rate, s->rates + i * size);
+    }
+}
+
+static void dynbc__move_stages(const dynbc__stepper *s, const dynbc__equations *e, double weight, const double *d)
+{
+    dynbc__add(e->tableau.count * s->system->size, 1, e->y, weight, d, e->y);
+    dynbc__move_rates(s, e, weight, d);
+}
+
+static int dynbc__linearise_stages(dynbc__stepper *s, const dynbc__equations *e, int renew, dynbc_error *err)
+{
+    const int middle = e->tableau.count / 2;
+    s->anderson.count = 0;
+    s->anderson.blocks = e->tableau.count;
+    return dynbc__linearise(s->system, e->tableau.b[0][0] / e->step.h, dynbc__stage_time(e, middle),
+                            dynbc__is_nonlinear(s, e) ? e->y + (ptrdiff_t)middle * s->system->size : NULL, renew, err);
+}
+
+/* A linear step of the heat equation is one solve. It needs another only if the solution has shrunk so much that the
+ * first was too coarse for it. */
+static int dynbc__solve_directly(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+{
+    const double rounding = DBL_EPSILON * s->size;
+    for (;;) {
+        const dynbc__goal goal = {dynbc__accuracy(s), s->scale > 0 ? 1e-14 : s->tolerance, 0};
+        if (!dynbc__stage_corrections(s, e, goal, err)) return 0;
+        dynbc__add(s->system->size, 1, e->y, 1, s->corrections, e->y);
+        if (!dynbc__take_scale(s, e->y, err)) return 0;
+        if (goal.error <= 4 * dynbc__max(dynbc__accuracy(s), rounding * DBL_EPSILON)) return 1;
+        dynbc__move_rates(s, e, 1, s->corrections);
+    }
+}
+
+/* The error that is left after a correction of this size, judged by how fast the corrections fall. */
+static double dynbc__remaining_error(const dynbc__stepper *s, double size, double previous)
+{
+    const double rate = dynbc__min(size / previous, 0.9);
+    if (size < 1e3 * DBL_MIN && previous > 0) return 0;
+    if (previous == 0) return DBL_MAX;
+    if (rate > 0.5 && size < 1e-11 * s->size) return 0; /* only rounding is left */
+    return size * dynbc__max(rate, 0.1) / (1 - rate);
+}
+
+/* Newton's method, with Anderson acceleration. The derivative is renewed when the corrections fall slowly, and a step
+ * that leaves the domain of a reaction is halved. */
+static int dynbc__iterate(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    const int nonlinear = dynbc__is_nonlinear(s, e), n = e->tableau.count * sys->size;
+    const double rounding = DBL_EPSILON * s->size;
+    double previous = 0;
+    for (int iteration = 0, moved = 0; iteration < 100; iteration++) {
+        const dynbc__goal goal = {0.1 * dynbc__accuracy(s), e->tableau.count > 1 ? 0.02 : 1e-3, 0};
+        dynbc_error outcome = DYNBC__ZERO;
+        sys->stats->newton_iterations++;
+        if (!dynbc__stage_corrections(s, e, goal, &outcome)) {
+            if (outcome.status != DYNBC_NOT_FINITE || !moved || iteration > 40)
+                return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+            dynbc__scale(n, 0.5, s->last_step, s->last_step);
+            dynbc__move_stages(s, e, -1, s->last_step);
+            s->anderson.count = 0;
+            continue;
+        }
+        const double size = dynbc__blocks_rms(&s->anderson, s->corrections);
+        const double error = dynbc__remaining_error(s, size, previous);
+        const int converged = error <= dynbc__max(dynbc__accuracy(s), rounding);
+        if (!converged && nonlinear && previous > 0 && size > 0.5 * previous) {
+            if (!dynbc__linearise_stages(s, e, 1, err)) return 0;
+            previous = 0;
+            continue;
+        }
+        if (!converged && size > 1e3 * DBL_MIN) dynbc__accelerate(&s->anderson, s->corrections, size);
+        dynbc__move_stages(s, e, 1, (const double *)DYNBC__COPY(s->last_step, s->corrections, n));
+        if (!dynbc__take_scale(s, e->y + n - sys->size, err)) return 0;
+        if (converged && error <= 4 * dynbc__max(dynbc__accuracy(s), rounding)) return 1;
+        if (!dynbc__is_heat(sys) && e->tableau.count == 1 && iteration > nonlinear) sys->linear.wasted++;
+        previous = dynbc__max(size, DBL_MIN), moved = 1;
+    }
+    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Newton's method did not converge; use a smaller step, or step 0");
+}
+
+static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+{
+    const dynbc__system *sys = s->system;
+    const double size = s->size, scale = s->scale;
+    dynbc_error outcome = DYNBC__ZERO;
+    if (dynbc__stage_loads(s, e, &outcome) && dynbc__linearise_stages(s, e, 0, &outcome)) {
+        const int direct = e->tableau.count == 1 && dynbc__is_heat(sys) && !dynbc__is_nonlinear(s, e) && !sys->swamped;
+        if ((direct ? dynbc__solve_directly : dynbc__iterate)(s, e, &outcome)) return 1;
+    }
+    s->size = size, s->scale = scale;
+    if (outcome.status == DYNBC_NOT_CONVERGED && sys->linear.indefinite)
+        return DYNBC__FAIL(err, outcome.status,
+                           "the matrix is indefinite, since a reaction or kappa < 0 lets the "
+                           "solution grow too fast for this step, or blow up; use a smaller step, or step 0");
+    return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+}
+
+/* Radau IIA: collocation at two or three points, of which the last is the end of the step. */
+static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, const double *from, double *to,
+                        dynbc_error *err)
+{
+    const dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL};
+    const ptrdiff_t size = s->system->size, count = e.tableau.count;
+    DYNBC__CLEAR(s->rates, count * size);
+    for (int i = 0; i < count; i++) { /* the guess: nothing but the Dirichlet values has changed */
+        double *y = (double *)DYNBC__COPY(e.y + i * size, from, size);
+        if (!dynbc__impose(s->system, dynbc__stage_time(&e, i), y, err)) return 0;
+        dynbc__add(s->system->size, 1, y, -1, from, s->corrections + i * size);
+    }
+    dynbc__move_rates(s, &e, 1, s->corrections);
+    if (!dynbc__solve_stages(s, &e, err)) return 0;
+    DYNBC__COPY(to, e.y + (count - 1) * size, size);
+    return 1;
+}
+
+static int dynbc__radau_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err)
+{
+    return dynbc__radau(s, s->order, step, from, to, err);
+}
+
+static double dynbc__bdf_delta(int order) { return order == 0 ? 0 : 1.0 / order + dynbc__bdf_delta(order - 1); }
+
+/* BDF of order k. With P the polynomial through the last k + 1 solutions, the rate is
+ *     y' = P'(t) + (delta_0 / h) (y - P(t)).
+ * For equal steps that is the paper's (1/h) sum of delta_j y^(n-j). For any others it is the same formula on values of
+ * P, so the matrix depends on h and k alone. The guess is extrapolated from `guess_count` solutions. */
+static int dynbc__bdf(dynbc__stepper *s, int order, dynbc__interval step, int guess_count, double *to, dynbc_error *err)
+{
+    const dynbc__history *h = &s->history;
+    const int size = s->system->size, extrapolates = s->options->reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT &&
+                                                     dynbc__reacts(s->system, &s->system->whole);
+    const dynbc__equations e = {dynbc__one_stage(dynbc__bdf_delta(order)), step, to, extrapolates ? s->work : NULL};
+    const double alpha = e.tableau.w[0][0] / step.h;
+    dynbc__terms rate = dynbc__polynomial(h, 0, dynbc__imin(order + 1, h->count), step.t, -alpha, 1);
+    if (extrapolates) dynbc__interpolate_history(h, s->system->n, order, step.t, s->work);
+    dynbc__interpolate_history(h, size, guess_count, step.t, to);
+    if (!dynbc__impose(s->system, step.t, to, err)) return 0;
+    dynbc__add_term(&rate, alpha, to);
+    dynbc__combine(size, &rate, s->rates);
+    return dynbc__solve_stages(s, &e, err);
+}
+
+/* Convex splitting. The energy falls if each stabiliser is at least half of its reaction's derivative all along the
+ * way from the old values to the new; the step is repeated if a look along that way finds more. */
+static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to,
+                                     dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    dynbc_error outcome = DYNBC__ZERO;
+    int raised = 0;
+    if (!dynbc__stabilise(sys, step.t, from, step.h, &raised, err)) return 0;
+    for (int attempt = 0; attempt < 20; attempt++) {
+        dynbc_error ignored = DYNBC__ZERO;
+        outcome.status = DYNBC_OK, raised = 0;
+        const int solved = dynbc__bdf(s, 1, step, 1, to, &outcome);
+        for (int quarter = 1; quarter <= 4; quarter++) {
+            dynbc__add(sys->n, 1 - quarter / 4.0, from, quarter / 4.0, to, s->work);
+            if (!dynbc__stabilise(sys, step.t, s->work, step.h, &raised, solved ? &outcome : &ignored)) break;
+        }
+        if (!raised && !(sys->linear.indefinite && attempt < 3)) break;
+        sys->linear.built = 0;
+    }
+    if (raised) dynbc__record(&outcome, DYNBC_NOT_CONVERGED, "the reaction's derivative grows without bound");
+    return outcome.status == DYNBC_OK || DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+}
+
+/* BDF with a fixed step. Until there are enough solutions a one-step method stands in. A time between the steps is
+ * reached by a whole step that begins before the newest solution, so that it needs no new matrix. */
+static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err)
+{
+    const int whole = step.h == s->options->step, starting = s->history.count < s->order + !whole;
+    if (s->system->stabilisers) return dynbc__energy_stable_step(s, step, from, to, err);
+    if (starting && s->order > 2) return dynbc__radau(s, 5, step, from, to, err);
+    const int order = starting ? 1 : s->order, guess_count = dynbc__best_extrapolation(&s->history, s->system->n);
+    dynbc_error outcome = DYNBC__ZERO;
+    if (!starting) step.h = s->options->step;
+    if (guess_count > 1 && dynbc__bdf(s, order, step, guess_count, to, &outcome)) return 1;
+    return dynbc__bdf(s, order, step, 1, to, err); /* Newton's method may do better from the last values */
+}
+
+/* Completes y with the chemical potentials that belong to its u, by an implicit Euler step too short to change u. */
+static int dynbc__find_potentials(dynbc__stepper *s, double t, double *y, dynbc_error *err)
+{
+    const dynbc__system *sys = s->system;
+    if (dynbc__is_heat(sys)) return 1;
+    const dynbc__equations e = {dynbc__one_stage(1), {t, t, 1e-9 / dynbc__fastest_rate(sys)}, y, s->work};
+    DYNBC__COPY(s->work, y, sys->n);
+    DYNBC__CLEAR(y + sys->n, sys->size - sys->n);
+    DYNBC__CLEAR(s->rates, sys->size);
+    const int ok = dynbc__solve_stages(s, &e, err);
+    DYNBC__COPY(y, s->work, sys->n);
+    return ok;
+}
+
+/* ---- Exponential methods and splittings, on lumped mass ---- */
+
+/* Brings a flow's matrices to the time t, less the reactions' derivatives if those are given. */
+static int dynbc__set_flow(dynbc__stepper *s, dynbc__flow *f, double t, const double *derivative, dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    dynbc__lanczos *l = &f->lanczos;
+    if (!dynbc__set_time(sys, t, err)) return 0;
+    const int version = 1 + (f->part.has[1] ? sys->version : f->part.first == 0 ? sys->mass_version : 0);
+    const int rows = derivative || f->has_derivative || !f->version ? l->a.row_count
+                     : version != f->version                        ? sys->boundary
+                                                                    : 0;
+    if (rows == 0) return 1;
+    f->version = version, f->has_derivative = derivative != NULL, f->floats = 0;
+    dynbc__lumped_matrices(sys, &f->part, rows, derivative, l->mass, &l->a);
+    dynbc__lanczos_changed(l, rows);
+    DYNBC__CLEAR(f->pieces.exempt, f->pieces.count); /* a piece floats if A takes its constants to zero */
+    for (int i = 0; i < rows; i++)
+        if (fabs(dynbc__row_sum(&l->a, i, 0)) > 64 * DBL_EPSILON * dynbc__row_sum(&l->a, i, 1))
+            f->pieces.exempt[f->pieces.of[i]] = 1;
+    for (int k = 0; k < f->pieces.count; k++) f->floats |= !f->pieces.exempt[k];
+    return 1;
+}
+
+/* v = h phi_k(-h M^-1 A) v, on the flow's part. On a floating piece the mass of the result is known: it follows from
+ * the sum of M v, or more exactly from that of the load, if one is given. */
+static int dynbc__flow_phi(dynbc__stepper *s, dynbc__flow *f, int k, double h, double *v, const double *load,
+                           dynbc_error *err)
+{
+    const dynbc__pieces *p = &f->pieces;
+    const dynbc__goal goal = {dynbc__accuracy(s) / h, s->scale > 0 ? 0 : s->tolerance, 0};
+    v += f->part.first;
+    DYNBC__CLEAR(p->wanted, p->count);
+    if (f->floats)
+        dynbc__sum_pieces(p, p->n, h / tgamma(k + 1), load ? load + f->part.first : v, load ? p->ones : f->lanczos.mass,
+                          p->wanted);
+    if (!dynbc__phi(&f->lanczos, k, h, v, v, goal, err)) return 0;
+    dynbc__scale(p->n, h, v, v);
+    if (f->floats) dynbc__remove_sums(p, v, f->lanczos.mass, p->ones);
+    return 1;
+}
+
+/* out = a x + b y, on a part. */
+static void dynbc__add_on(const dynbc__part *part, double a, const double *x, double b, const double *y, double *out)
+{
+    dynbc__add(part->last - part->first, a, x + part->first, b, y + part->first, out + part->first);
+}
+
+/* b = `start` plus a datum's load, on a part; start may be NULL for zero. */
+static int dynbc__part_load(dynbc__stepper *s, const dynbc__part *part, const double *start, dynbc__datum datum,
+                            double t, const double *u, double *b, dynbc_error *err)
+{
+    if (start) DYNBC__COPY(b + part->first, start + part->first, part->last - part->first);
+    else DYNBC__CLEAR(b + part->first, part->last - part->first);
+    return dynbc__add_load(s->system, part, datum, t, u, 1, b, err);
+}
+
+/* b = b(t, u) and rate = M^-1 (b - A u), on all nodes. */
+static int dynbc__whole_rate(dynbc__stepper *s, double t, const double *u, double *b, double *rate, dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    if (!dynbc__set_time(sys, t, err) || !dynbc__part_load(s, &sys->whole, NULL, DYNBC__SOURCE, t, NULL, b, err) ||
+        !dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, u, 1, b, err))
+        return 0;
+    dynbc__lumped_rate(sys, &sys->whole, b, u, rate);
+    return 1;
+}
+
+/* u1 = u0 + h phi_1(-h M^-1 A) M^-1 (b(t0, u0) - A u0), which is the paper's formula in the unscaled variables. */
+static int dynbc__exponential_euler_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to,
+                                         dynbc_error *err)
+{
+    dynbc__flow *f = &s->flows[0];
+    if (!dynbc__whole_rate(s, step.start, from, s->loads, s->rates, err) ||
+        !dynbc__set_flow(s, f, step.start, NULL, err) || !dynbc__flow_phi(s, f, 1, step.h, s->rates, s->loads, err))
+        return 0;
+    dynbc__add_on(&f->part, 1, from, 1, s->rates, to);
+    return dynbc__impose(s->system, step.t, to, err);
+}
+
+/* With F = M^-1 (b - A u), and H = M^-1 A at the midpoint:
+ *     U = u0 + h phi_1(-h H) F(t0, u0),    u1 = U + h phi_2(-h H) (F(t1, U) - F(t0, u0) + H (U - u0)). */
+static int dynbc__exponential_rk2_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to,
+                                       dynbc_error *err)
+{
+    const dynbc__system *sys = s->system;
+    dynbc__flow *f = &s->flows[0];
+    double *change = s->corrections, *defect = s->residuals;
+    if (!dynbc__whole_rate(s, step.start, from, s->loads, s->rates, err)) return 0;
+    const int version = sys->version;
+    if (!dynbc__set_flow(s, f, step.t - step.h / 2, NULL, err) ||
+        !dynbc__flow_phi(s, f, 1, step.h, (double *)DYNBC__COPY(change, s->rates, sys->n),
+                         version == sys->version ? s->loads : NULL, err))
+        return 0;
+    dynbc__add_on(&f->part, 1, from, 1, change, to);
+    if (!dynbc__impose(sys, step.t, to, err) || !dynbc__whole_rate(s, step.t, to, s->work, defect, err)) return 0;
+    if (version == sys->version && !sys->fixed) { /* the terms with A cancel */
+        for (int i = 0; i < sys->n; i++) defect[i] = (s->work[i] - s->loads[i]) / f->lanczos.mass[i];
+    } else {
+        dynbc__multiply(&f->lanczos.a, change, s->work);
+        for (int i = 0; i < sys->n; i++) defect[i] += s->work[i] / f->lanczos.mass[i] - s->rates[i];
+    }
+    if (!dynbc__flow_phi(s, f, 2, step.h, defect, NULL, err)) return 0;
+    dynbc__add_on(&f->part, 1, to, 1, defect, to);
+    return 1;
+}
+
+/* One step of the exponential Rosenbrock method exprb32 of Hochbruck, Ostermann and Schweitzer, for a subproblem with
+ * reactions f and the sources in s->loads. With J = M^-1 (f'(u) - A):
+ *     U = u + h phi_1(h J) F(u),    u1 = U + 2 h phi_3(h J) M^-1 (f(U) - f(u) - f'(u) (U - u)).
+ * Leaves u1 in s->stages, and in *error the size of the last term over what the tolerance allows. */
+static int dynbc__rosenbrock(dynbc__stepper *s, dynbc__flow *f, double t, double h, const double *u, double *error,
+                             dynbc_error *err)
+{
+    const dynbc__part *part = &f->part;
+    const int first = part->first, count = part->last - first;
+    double *derivative = s->rates, *b = s->work, *change = s->corrections, *defect = s->residuals;
+    if (!dynbc__part_load(s, part, NULL, DYNBC__DERIVATIVE, t, u, derivative, err) ||
+        !dynbc__part_load(s, part, s->loads, DYNBC__REACTION, t, u, b, err) ||
+        !dynbc__set_flow(s, f, t, derivative, err))
+        return 0;
+    dynbc__lumped_rate(s->system, part, b, u, change);
+    if (!dynbc__flow_phi(s, f, 1, h, change, b, err)) return 0;
+    dynbc__add_on(part, 1, u, 1, change, s->stages);
+    if (!dynbc__part_load(s, part, s->loads, DYNBC__REACTION, t, s->stages, defect, err)) return 0;
+    for (int i = first; i < part->last; i++)
+        defect[i] = 2 * (defect[i] - b[i] - derivative[i] * change[i]) / f->lanczos.mass[i - first];
+    dynbc__clear_fixed(s->system, defect);
+    if (!dynbc__flow_phi(s, f, 3, h, defect, NULL, err)) return 0;
+    dynbc__add_on(part, 1, s->stages, 1, defect, s->stages);
+    const double allowed = s->options->tolerance * dynbc__max(s->scale, dynbc__rms(count, change + first));
+    *error = dynbc__rms(count, defect + first) / (allowed + 10 * dynbc__accuracy(s));
+    return 1;
+}
+
+/* Follows a subproblem with reactions for the time h, in as many steps as the tolerance needs. */
+static int dynbc__follow_reactions(dynbc__stepper *s, dynbc__flow *f, double t, double h, double *u, dynbc_error *err)
+{
+    dynbc_error outcome = DYNBC__ZERO;
+    double left = h, next = f->substep > 0 ? dynbc__min(f->substep, h) : h;
+    for (int attempts = 0, is_first = 1; left > 0; attempts++) {
+        const double substep = next > 0.9 * left ? left : next;
+        double error = DBL_MAX;
+        if (attempts > 100000 || next < 1e-15 * h) {
+            dynbc__record(&outcome, DYNBC_NOT_CONVERGED, "a reaction is too fast to follow: the solution may blow up");
+            return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+        }
+        outcome.status = DYNBC_OK;
+        if (!dynbc__rosenbrock(s, f, t, substep, u, &error, &outcome) && outcome.status == DYNBC_BAD_ARGUMENT) next = 0;
+        else next = substep * dynbc__max(0.1, dynbc__min(0.8 / cbrt(error), 5));
+        if (!(error <= 1)) continue;
+        if (is_first) f->substep = next, is_first = 0; /* the next subproblem will start much as this one did */
+        dynbc__add_on(&f->part, 1, s->stages, 0, u, u);
+        left -= substep;
+    }
+    return 1;
+}
+
+/* Solves a subproblem over the time h, with its data frozen at the time t. Its source is the mean of those at
+ * t - spread and t + spread. Without reactions one exponential Euler step is exact. */
+static int dynbc__solve_subproblem(dynbc__stepper *s, dynbc__flow *f, double t, double spread, double h, double *u,
+                                   dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    const dynbc__part *part = &f->part;
+    if (!dynbc__impose(sys, t, u, err) ||
+        !dynbc__part_load(s, part, NULL, DYNBC__SOURCE, t - spread, NULL, s->loads, err))
+        return 0;
+    if (spread > 0 && !dynbc__add_load(sys, part, DYNBC__SOURCE, t + spread, NULL, 1, s->loads, err)) return 0;
+    if (spread > 0) dynbc__add_on(part, 0.5, s->loads, 0, u, s->loads);
+    if (dynbc__reacts(sys, part)) return dynbc__follow_reactions(s, f, t, h, u, err);
+    if (!dynbc__set_flow(s, f, t, NULL, err)) return 0;
+    dynbc__lumped_rate(sys, part, s->loads, u, s->rates);
+    if (!dynbc__flow_phi(s, f, 1, h, s->rates, s->loads, err)) return 0;
+    dynbc__add_on(part, 1, u, 1, s->rates, u);
+    return 1;
+}
+
+/* The surface's subproblem from `start` over the time h: with its data at the time t, or in several substeps. */
+static int dynbc__surface_step(dynbc__stepper *s, double start, double h, double t, double *u, dynbc_error *err)
+{
+    const int count = s->options->surface_substeps;
+    for (int k = 0; k < count; k++)
+        if (!dynbc__solve_subproblem(s, &s->flows[1], count == 1 ? t : start + (k + 0.5) * h / count, 0, h / count, u,
+                                     err))
+            return 0;
+    return 1;
+}
+
+/* Strang's splitting is half a step on the surface, a whole one in the bulk, and another half on the surface. Lie's is
+ * a whole step of each. The force splitting and the component splitting differ only in the parts of their flows. */
+static int dynbc__splitting_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to,
+                                 dynbc_error *err)
+{
+    const double half = (step.t - step.start) / 2, middle = step.start + half;
+    const int has_bulk = s->flows[0].part.first < s->system->n, strang = s->order == 2;
+    DYNBC__COPY(to, from, s->system->n);
+    return dynbc__surface_step(s, step.start, strang ? step.h / 2 : step.h, step.start, to, err) &&
+           (!has_bulk ||
+            dynbc__solve_subproblem(s, &s->flows[0], middle, s->options->mean_bulk_load ? half : 0, step.h, to, err)) &&
+           (!strang || dynbc__surface_step(s, middle, step.h / 2, step.t, to, err)) &&
+           dynbc__impose(s->system, step.t, to, err);
+}
+
+/* ---- The table of methods ---- */
+
+typedef int dynbc__step_fn(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err);
+
+typedef struct dynbc__method {
+    const char *name, *orders; /* the orders as digits, the default first */
+    int implicit;              /* or else exponential, which needs lumped mass */
+    dynbc__step_fn *step;
+} dynbc__method;
+
+static dynbc__method dynbc__method_of(dynbc_method method)
+{
+    const dynbc__method table[] = {{"DYNBC_BDF", "2, 1, 3, 4 or 5", 1, dynbc__bdf_step},
+                                   {"DYNBC_EXPONENTIAL_EULER", "1", 0, dynbc__exponential_euler_step},
+                                   {"DYNBC_FORCE_SPLITTING", "2 or 1", 0, dynbc__splitting_step},
+                                   {"DYNBC_COMPONENT_SPLITTING", "2 or 1", 0, dynbc__splitting_step},
+                                   {"DYNBC_RADAU", "5 or 3", 1, dynbc__radau_step},
+                                   {"DYNBC_EXPONENTIAL_RK2", "2", 0, dynbc__exponential_rk2_step}};
+    return table[method];
+}
+
+static int dynbc__create_flow(dynbc__pool *pool, dynbc__stepper *s, dynbc__flow *f, dynbc__part part, int on_surface,
+                              double step)
+{
+    const dynbc__system *sys = s->system;
+    f->part = part;
+    if (part.first == part.last) return 1;
+    const dynbc_matrix a = part.has[0] ? dynbc__diagonal_block(pool, &sys->stiffness[0], part.first, part.last)
+                                       : dynbc__matrix_like(pool, &sys->stiffness[1]);
+    if (!dynbc__ok(pool)) return 0;
+    dynbc__lanczos_create(pool, &f->lanczos, &a);
+    f->pieces = dynbc__find_pieces(pool, &a);
+    f->lanczos.choice = s->options->lanczos;
+    f->lanczos.iterations = on_surface ? &sys->stats->surface_iterations : &sys->stats->lanczos_iterations;
+    f->lanczos.linear.preconditioner = s->options->preconditioner;
+    f->lanczos.linear.stats = on_surface ? &s->surface_stats : sys->stats;
+    const int varies = part.has[1] && (dynbc__reacts(sys, &part) || sys->problem.kappa_fn || sys->problem.beta_fn);
+    return dynbc__ok(pool) && dynbc__set_flow(s, f, 0, NULL, pool->err) &&
+           dynbc__lanczos_prepare(pool, &f->lanczos, varies && on_surface ? 0 : step);
+}
+
+/* The force splitting parts the integrals: A = A_bulk + A_surface. The component splitting parts the nodes, and each
+ * subproblem takes the other's values as given. */
+static int dynbc__create_flows(dynbc__pool *pool, dynbc__stepper *s)
+{
+    const dynbc_options *o = s->options;
+    const int n = s->system->n, boundary = s->system->boundary, by_nodes = o->method == DYNBC_COMPONENT_SPLITTING;
+    const dynbc__part bulk = {by_nodes ? boundary : 0, n, {1, 0}}, surface = {0, boundary, {by_nodes, 1}};
+    if (!by_nodes && o->method != DYNBC_FORCE_SPLITTING)
+        return dynbc__create_flow(pool, s, &s->flows[0], s->system->whole, 0, o->step);
+    return dynbc__create_flow(pool, s, &s->flows[0], bulk, 0, o->step) &&
+           dynbc__create_flow(pool, s, &s->flows[1], surface, 1, o->step / s->order / o->surface_substeps);
+}
+
+static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s, const dynbc_mesh *m)
+{
+    dynbc__system *sys = s->system;
+    const dynbc_options *o = s->options;
+    const int bdf = o->method == DYNBC_BDF, radau = o->method == DYNBC_RADAU || (bdf && o->order > 2 && o->step > 0);
+    const int stages = radau ? 3 : 1;
+    double **const vectors[] = {&s->stages,      &s->rates,     &s->loads, &s->residuals,
+                                &s->corrections, &s->last_step, &s->work};
+    for (int k = 0; k < DYNBC__COUNT(vectors); k++) *vectors[k] = DYNBC__RAW(pool, double, (int64_t)stages * sys->size);
+    s->order = o->order;
+    s->history.capacity = bdf && !sys->stabilisers ? DYNBC__HISTORY : 1;
+    for (int j = 0; j <= s->history.capacity; j++) s->history.y[j] = DYNBC__RAW(pool, double, sys->size);
+    if (!dynbc__ok(pool)) return 0;
+    if (!dynbc__method_of(o->method).implicit) return dynbc__create_flows(pool, s);
+    const double delta = bdf ? dynbc__bdf_delta(o->order) : dynbc__radau_tableau(o->order).b[0][0];
+    const int nonlinear = dynbc__reacts(sys, &sys->whole) && o->reactions != DYNBC_REACTIONS_LINEARLY_IMPLICIT;
+    dynbc__anderson_prepare(pool, &s->anderson, stages, sys->size, sys->n);
+    sys->linear.recycles = bdf && dynbc__is_heat(sys) && !nonlinear && o->step > 0;
+    return dynbc__ok(pool) &&
+           dynbc__prepare_implicit(pool, sys, m, o, o->step > 0 ? delta / o->step : 1e-3 * dynbc__fastest_rate(sys));
+}
+
+/* =====================================================================================================================
+ * SECTION solver: options, the time loop, step control, measures
+ * ================================================================================================================== */
+
+typedef struct dynbc__control {
+    double tolerance;                /* of the error in one step */
+    double step, first_step;         /* the next to try; the time scale on which the run began */
+    int order, steady, forced;       /* steady: steps since the last change; forced: steps at the least length */
+    double least_scale, least_until; /* for a solution that starts from rest, the size that it is about to have */
+} dynbc__control;
+
+struct dynbc_solver {
+    dynbc__pool pool;
+    dynbc_options options;
+    dynbc_stats stats;
+    dynbc__stepper *stepper;
+    dynbc__control control;
+    double origin;   /* fixed steps end at origin + a multiple of the step */
+    int64_t reached; /* the last such multiple */
+    double time;
+    const double *current; /* the solution at that time: the newest of the history, or `between` */
+    double *between, *spare[2];
+    double *values; /* u, w and w_G in the user's numbering */
+};
+
+/* ---- Options ---- */
+
+static int dynbc__check_numbers(dynbc_options *o, dynbc_error *err)
+{
+    dynbc_krylov_options krylov = {o->solver_tolerance, o->preconditioner, o->lanczos};
+    if (o->tolerance == 0) o->tolerance = 1e-5;
+    if (o->surface_substeps == 0) o->surface_substeps = 1;
+    if (!dynbc__check_krylov_options(NULL, &krylov, "options.solver_tolerance", err)) return 0;
+    o->solver_tolerance = krylov.tolerance;
+    return dynbc__require_range((int)o->method, 0, DYNBC_EXPONENTIAL_RK2, "options.method", err) &&
+           dynbc__require_range((int)o->mass, 0, DYNBC_MASS_LUMPED, "options.mass", err) &&
+           dynbc__require_range((int)o->projection, 0, DYNBC_RITZ_MAP, "options.projection", err) &&
+           dynbc__require_range((int)o->reactions, 0, DYNBC_REACTIONS_ENERGY_STABLE, "options.reactions", err) &&
+           dynbc__require_range(o->surface_substeps, 1, 1000000, "options.surface_substeps", err) &&
+           dynbc__require_nonnegative(o->step, "options.step", err) &&
+           dynbc__require_nonnegative(o->max_step, "options.max_step", err) &&
+           DYNBC__REQUIRE(err, o->step == 0 || (o->step > 1e-100 && o->step < 1e100),
+                          "options.step is %g, but must lie between 1e-100 and 1e100, or be 0", o->step) &&
+           DYNBC__REQUIRE(err, o->tolerance >= 1e-12 && o->tolerance < 1,
+                          "options.tolerance is %g, but must lie between 1e-12 and 1", o->tolerance);
+}
+
+/* Fills in the order and the mass, and checks that they suit the method. */
+static int dynbc__check_method(const dynbc_mesh *m, dynbc_options *o, dynbc_error *err)
+{
+    const dynbc__method method = dynbc__method_of(o->method);
+    const int bdf = o->method == DYNBC_BDF, stable = o->reactions == DYNBC_REACTIONS_ENERGY_STABLE;
+    if (o->order == 0) o->order = stable ? 1 : bdf && o->step == 0 ? 5 : method.orders[0] - '0';
+    if (o->mass == DYNBC_MASS_DEFAULT) o->mass = method.implicit ? DYNBC_MASS_CONSISTENT : DYNBC_MASS_LUMPED;
+    return DYNBC__REQUIRE(err, bdf || o->reactions == DYNBC_REACTIONS_IMPLICIT,
+                          "options.reactions is for DYNBC_BDF only; leave it 0 for %s", method.name) &&
+           DYNBC__REQUIRE(err, o->order > 0 && o->order < 10 && strchr(method.orders, '0' + o->order),
+                          "options.order is %d, but %s has the order %s; 0 gives the default", o->order, method.name,
+                          method.orders) &&
+           DYNBC__REQUIRE(
+               err, !stable || (o->order == 1 && o->step > 0),
+               "options.reactions: DYNBC_REACTIONS_ENERGY_STABLE needs options.order 1 and a fixed options.step") &&
+           DYNBC__REQUIRE(err, method.implicit || o->mass == DYNBC_MASS_LUMPED,
+                          "options.mass: %s needs DYNBC_MASS_LUMPED; leave it 0, or use DYNBC_BDF or DYNBC_RADAU",
+                          method.name) &&
+           DYNBC__REQUIRE(err, method.implicit || !o->linear_solver,
+                          "options.linear_solver is for DYNBC_BDF and DYNBC_RADAU only; leave it NULL for %s",
+                          method.name) &&
+           (o->mass == DYNBC_MASS_CONSISTENT ||
+            dynbc__require_lumpable(m, method.implicit ? "options.mass" : "options.method",
+                                    "use DYNBC_BDF or DYNBC_RADAU with consistent mass, or a mesh of degree 1", err));
+}
+
+static int dynbc__check_model(const dynbc_problem *p, const dynbc_options *o, dynbc_error *err)
+{
+    const int conserving = p->model == DYNBC_CAHN_HILLIARD_GMS || p->model == DYNBC_CAHN_HILLIARD_LIU_WU;
+    const int factorises =
+        o->preconditioner == DYNBC_PRECONDITIONER_DEFAULT || o->preconditioner == DYNBC_PRECONDITIONER_CHOLESKY;
+    return DYNBC__REQUIRE(
+               err, p->bulk_reaction || !(p->bulk_reaction_du || p->bulk_potential),
+               "problem.bulk_reaction is missing; problem.bulk_potential and bulk_reaction_du do not replace it") &&
+           DYNBC__REQUIRE(err, p->surface_reaction || !(p->surface_reaction_du || p->surface_potential),
+                          "problem.surface_reaction is missing; problem.surface_potential and surface_reaction_du do "
+                          "not replace it") &&
+           DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || o->method == DYNBC_BDF,
+                          "options.method: %s does not apply to Cahn-Hilliard; use DYNBC_BDF",
+                          dynbc__method_of(o->method).name) &&
+           DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || factorises,
+                          "options.preconditioner: Cahn-Hilliard needs a factorisation; leave it 0") &&
+           DYNBC__REQUIRE(err, !conserving || p->mu > 0 || p->mu_fn,
+                          "problem.mu is 0, but Cahn-Hilliard on the boundary needs mu > 0; the usual choice is 1") &&
+           DYNBC__REQUIRE(
+               err, !conserving || !p->dirichlet_count,
+               "problem.dirichlet_labels: not with Cahn-Hilliard on the boundary; use DYNBC_CAHN_HILLIARD_ALLEN_CAHN");
+}
+
+/* ---- The state that users see ---- */
+
+static void dynbc__export_values(dynbc_solver *solver)
+{
+    const dynbc__system *sys = solver->stepper->system;
+    for (int at = 0; at < sys->size; at += sys->n)
+        for (int i = 0; i < sys->n && at + i < sys->size; i++)
+            solver->values[at + sys->user_node[i]] = solver->current[at + i];
+}
+
+/* Puts a user's values, for the time t, into the history's next slot. */
+static int dynbc__import_values(dynbc_solver *solver, double t, const double *u, const char *name, dynbc_error *err)
+{
+    dynbc__stepper *s = solver->stepper;
+    const dynbc__system *sys = s->system;
+    double *y = dynbc__next_slot(&s->history);
+    if (!dynbc__require_finite(u, sys->n, name, err)) return 0;
+    for (int i = 0; i < sys->n; i++) y[i] = u[sys->user_node[i]];
+    return dynbc__impose(sys, t, y, err) && dynbc__take_scale(s, y, err) && dynbc__find_potentials(s, t, y, err);
+}
+
+static int dynbc__restart(dynbc_solver *solver, double t, const double *u, const char *name, dynbc_error *err)
+{
+    dynbc__stepper *s = solver->stepper;
+    const int n = s->system->n;
+    s->system->time = (double)NAN; /* the callbacks may have changed */
+    if (!dynbc__import_values(solver, t, u, name, err)) return 0;
+    s->history.count = 0;
+    dynbc__push(&s->history, t);
+    solver->time = solver->origin = t;
+    solver->reached = 0;
+    solver->current = s->history.y[0];
+    solver->control.step = solver->control.least_scale = solver->control.forced = 0;
+    s->center = 0;
+    for (int i = 0; i < n; i++) s->center += solver->current[i] / n;
+    s->spread = dynbc__distance(n, solver->current, s->center);
+    dynbc__export_values(solver);
+    return dynbc__take_scale(s, solver->current, err);
+}
+
+/* Moves the solver's time on, and tells the observer. */
+static int dynbc__arrive(dynbc_solver *solver, double t, const double *y, dynbc_error *err)
+{
+    solver->time = t;
+    solver->current = y;
+    if (!solver->options.observer) return 1;
+    dynbc__export_values(solver);
+    return solver->options.observer(solver, solver->options.user) == 0 ||
+           DYNBC__FAIL(err, DYNBC_STOPPED, "the observer stopped the run at t = %g", t);
+}
+
+static void dynbc__count_step(dynbc_solver *solver, double h, int order)
+{
+    solver->stats.steps++;
+    solver->stats.step = h;
+    solver->stats.order = order;
+}
+
+static int dynbc__failed_step(dynbc__interval step, dynbc_error *err)
+{
+    char place[80];
+    snprintf(place, sizeof place, "in the step of %g from t = %.10g", step.t - step.start, step.start);
+    dynbc__add_place(err, place);
+    return 0;
+}
+
+static int dynbc__take_step(dynbc_solver *solver, dynbc__interval step, const double *from, double *to,
+                            dynbc_error *err)
+{
+    const dynbc__method method = dynbc__method_of(solver->options.method);
+    return method.step(solver->stepper, step, from, to, err) &&
+           (method.implicit || dynbc__take_scale(solver->stepper, to, err));
+}
+
+/* ---- Fixed steps ---- */
+
+static double dynbc__next_multiple(const dynbc_solver *solver)
+{
+    return solver->origin + (double)(solver->reached + 1) * solver->options.step;
+}
+
+/* Takes the next step, or goes to t if that comes first. BDF keeps such a time out of its history. */
+static int dynbc__fixed_step(dynbc_solver *solver, double t, dynbc_error *err)
+{
+    dynbc__history *h = &solver->stepper->history;
+    const double length = solver->options.step, next = dynbc__next_multiple(solver);
+    const double slack = 1e-10 * length + 4 * DBL_EPSILON * fabs(next);
+    const int reaches = next <= t + slack, bdf = solver->options.method == DYNBC_BDF;
+    dynbc__interval step = {h->t[0], next < t - slack ? next : t, 0};
+    step.h = reaches && (bdf || fabs(step.t - step.start - length) <= 2 * slack) ? length : step.t - step.start;
+    double *y = dynbc__next_slot(h);
+    if (!dynbc__take_step(solver, step, h->y[0], y, err)) return dynbc__failed_step(step, err);
+    dynbc__count_step(solver, step.t - step.start, solver->options.order);
+    solver->reached += reaches;
+    if (reaches || !bdf) dynbc__push(h, step.t);
+    else y = (double *)DYNBC__COPY(solver->between, y, solver->stepper->system->size);
+    return dynbc__arrive(solver, step.t, y, err);
+}
+
+/* ---- Adaptive steps ---- */
+
+/* The error of the step just taken, had it been BDF of order q: a multiple of its distance from the polynomial through
+ * q + 1 earlier solutions. The first step can only be compared with the initial values. */
+static double dynbc__bdf_error(const dynbc__stepper *s, int q, dynbc__interval step)
+{
+    const dynbc__history *h = &s->history;
+    const int count = dynbc__imin(q + 1, h->count);
+    dynbc__terms miss = dynbc__polynomial(h, 0, count, step.t, -1, 0);
+    double unevenness = dynbc__bdf_delta(q);
+    dynbc__add_term(&miss, 1, dynbc__next_slot(h));
+    dynbc__combine(s->system->n, &miss, s->residuals);
+    for (int j = 0; j < count; j++) unevenness -= step.h / (step.t - h->t[j]);
+    return dynbc__rms(s->system->n, s->residuals) * dynbc__max(1.0 / count, fabs(unevenness));
+}
+
+/* A one-step method takes the step whole and in two halves. The difference estimates the error, which the methods of
+ * low order then subtract. */
+static int dynbc__doubled_step(dynbc_solver *solver, dynbc__interval step, double *error, dynbc_error *err)
+{
+    const dynbc__history *h = &solver->stepper->history;
+    const int n = solver->stepper->system->n, order = solver->options.order;
+    const double middle = step.start + step.h / 2, gain = dynbc__imin((1 << order) - 1, 7);
+    const dynbc__interval first = {step.start, middle, step.h / 2}, second = {middle, step.t, step.h / 2};
+    double *y = dynbc__next_slot(h), *coarse = solver->spare[0];
+    if (!dynbc__take_step(solver, step, h->y[0], coarse, err) ||
+        !dynbc__take_step(solver, first, h->y[0], solver->spare[1], err) ||
+        !dynbc__take_step(solver, second, solver->spare[1], y, err))
+        return 0;
+    dynbc__add(n, 1 / gain, y, -1 / gain, coarse, coarse);
+    *error = dynbc__rms(n, coarse);
+    if (order <= 2) dynbc__add(n, 1, y, 1, coarse, y);
+    return 1;
+}
+
+/* The factor by which a step of order q with this error, over the allowed one, may grow. */
+static double dynbc__step_factor(double error, int q) { return 0.75 * pow(dynbc__max(error, 1e-30), -1.0 / (q + 1)); }
+
+/* No step is longer than this. Data that vary in time must be looked at now and then, whatever the solution does. */
+static double dynbc__longest_step(const dynbc_solver *solver, double t)
+{
+    const dynbc_problem *p = &solver->stepper->system->problem;
+    const int varies = p->mu_fn || p->kappa_fn || p->beta_fn || p->bulk_source || p->surface_source ||
+                       p->bulk_reaction || p->surface_reaction || p->dirichlet;
+    const double longest = solver->options.max_step > 0 ? solver->options.max_step : 1e100;
+    return varies ? dynbc__min(longest, dynbc__max(solver->control.first_step, (t - solver->origin) / 8)) : longest;
+}
+
+/* After a good step, chooses the next one and for BDF its order. Both change seldom, since a change costs a new matrix,
+ * and BDF is stable only if it then keeps them for a while. */
+static void dynbc__plan_next_step(dynbc_solver *solver, dynbc__interval step, double error, double allowed)
+{
+    const dynbc__stepper *s = solver->stepper;
+    dynbc__control *c = &solver->control;
+    const int bdf = solver->options.method == DYNBC_BDF;
+    if (step.h < c->step || (bdf && ++c->steady <= c->order)) return; /* an output time cut it short; or too soon */
+    double factor = dynbc__step_factor(error / allowed, c->order);
+    int order = c->order;
+    for (int q = c->order - 1; bdf && q <= c->order + 1 && !(c->order == 1 && factor > 10); q += 2) {
+        if (q < 1 || q > solver->options.order || q >= s->history.count) continue;
+        const double other = 0.95 * dynbc__step_factor(dynbc__bdf_error(s, q, step) / allowed, q);
+        if (other > factor) factor = other, order = q;
+    }
+    const double next =
+        dynbc__min(step.h * dynbc__min(factor, order == 1 ? 10 : 4), dynbc__longest_step(solver, step.t));
+    if (next > 1.3 * step.h || factor < 0.85 || order < c->order) c->step = next, c->order = order, c->steady = 0;
+}
+
+/* The error that the step just taken may have, given the scale and size of the solution before it. */
+static double dynbc__allowed_error(dynbc_solver *solver, dynbc__interval step, double scale, double size)
+{
+    const dynbc__stepper *s = solver->stepper;
+    dynbc__control *c = &solver->control;
+    if (step.start >= c->least_until) c->least_scale = 0;
+    if (scale <= 1e-12 * size && c->least_scale == 0) c->least_scale = 1e-3 * s->scale, c->least_until = step.t;
+    const double allowed = c->tolerance * dynbc__max(dynbc__max(scale, s->scale), c->least_scale);
+    return dynbc__max(allowed, 1e3 * DBL_EPSILON * dynbc__max(size, s->size) + 1e6 * DBL_MIN);
+}
+
+static void dynbc__start_control(dynbc_solver *solver, double t)
+{
+    dynbc__control *c = &solver->control;
+    c->first_step = dynbc__min(1 / dynbc__fastest_rate(solver->stepper->system), 1e-3 * (t - solver->time));
+    c->step = c->first_step = dynbc__max(c->first_step, 1e-100);
+    if (solver->options.max_step > 0) c->step = dynbc__min(c->step, solver->options.max_step);
+    c->order = solver->options.method == DYNBC_BDF ? 1 : solver->options.order;
+    c->steady = 0;
+}
+
+/* A step of the least length is taken whatever its error, which gets across a jump in the data. BDF then starts afresh.
+ * If that happens again and again, the solution is blowing up. */
+static int dynbc__force_step(dynbc_solver *solver, dynbc_error *err)
+{
+    solver->stepper->history.count = 0;
+    if (solver->options.method == DYNBC_BDF) solver->control.order = 1, solver->control.steady = 0;
+    return ++solver->control.forced <= 3 ||
+           DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
+                       "no step is short enough to meet the tolerance: the solution, of size "
+                       "%g, seems to blow up",
+                       solver->stepper->size);
+}
+
+/* Tries steps until one meets the tolerance, and adds it to the history. BDF may pass t, unless it fails there. */
+static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err)
+{
+    dynbc__stepper *s = solver->stepper;
+    dynbc__history *h = &s->history;
+    dynbc__control *c = &solver->control;
+    const int bdf = solver->options.method == DYNBC_BDF;
+    const double scale = s->scale, size = s->size;
+    const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(h->t[0]), 1e-3 * c->first_step);
+    for (int may_pass = bdf, rejections = 0;; rejections++, solver->stats.rejected_steps++) {
+        c->step = dynbc__max(c->step, shortest);
+        dynbc__interval step = {h->t[0], h->t[0] + c->step, c->step};
+        if (!may_pass && step.t > t - shortest) step.t = t, step.h = t - step.start;
+        dynbc_error outcome = DYNBC__ZERO;
+        double error = 0;
+        const int order = c->order, at_limit = dynbc__min(c->step, step.h) <= shortest;
+        const int solved = bdf ? dynbc__bdf(s, order, step, order + 1, dynbc__next_slot(h), &outcome)
+                               : dynbc__doubled_step(solver, step, &error, &outcome);
+        if (solved && bdf) error = dynbc__bdf_error(s, order, step);
+        const double allowed = solved ? dynbc__allowed_error(solver, step, scale, size) : 0;
+        if (solved && (error <= allowed || (at_limit && dynbc__force_step(solver, &outcome)))) {
+            if (step.h > 1e3 * shortest) c->forced = 0;
+            if (error <= allowed) dynbc__plan_next_step(solver, step, error, allowed);
+            dynbc__push(h, step.t);
+            dynbc__count_step(solver, step.h, order);
+            return 1;
+        }
+        s->scale = scale, s->size = size, c->steady = 0, h->count = dynbc__imax(h->count, 1);
+        if (!solved && step.t > t) {
+            may_pass = 0;
+        } else if (at_limit) {
+            *err = outcome;
+            return dynbc__failed_step(step, err);
+        } else {
+            const double factor = solved ? dynbc__step_factor(error / allowed, bdf && h->count == 1 ? 0 : order) : 0.25;
+            c->step = step.h * dynbc__max(dynbc__min(factor, 0.7), bdf && h->count == 1 ? 1e-4 : 0.1);
+            if (bdf && rejections > 0) c->order = dynbc__imax(order - 1, 1);
+        }
+    }
+}
+
+/* Goes to the end of the next step, or to t if that comes first. */
+static int dynbc__adaptive_move(dynbc_solver *solver, double t, dynbc_error *err)
+{
+    dynbc__stepper *s = solver->stepper;
+    const dynbc__history *h = &s->history;
+    if (solver->control.step == 0) dynbc__start_control(solver, t);
+    if (h->t[0] <= solver->time && !dynbc__adaptive_step(solver, t, err)) return 0;
+    if (h->t[0] <= t) return dynbc__arrive(solver, h->t[0], h->y[0], err);
+    dynbc__interpolate_history(h, s->system->size, solver->stats.order + 1, t, solver->between);
+    dynbc_error ignored =
+        DYNBC__ZERO; /* where Dirichlet values are undefined at t alone, the interpolated ones stand */
+    DYNBC__COPY(s->work, solver->between, s->system->boundary);
+    if (dynbc__impose(s->system, t, s->work, &ignored)) DYNBC__COPY(solver->between, s->work, s->system->boundary);
+    return dynbc__arrive(solver, t, solver->between, err);
+}
+
+/* ---- The public calls ---- */
+
+static int dynbc__create_solver(dynbc__pool *pool, dynbc_solver *solver, const dynbc_mesh *m,
+                                const dynbc_problem *given)
+{
+    dynbc__stepper *s = solver->stepper = DYNBC__NEW(pool, dynbc__stepper, 1);
+    dynbc__system *sys = DYNBC__NEW(pool, dynbc__system, 1);
+    dynbc_options *o = &solver->options;
+    if (!dynbc__ok(pool) || !dynbc__read_problem(m, given, &sys->problem, pool->err) ||
+        !dynbc__check_numbers(o, pool->err) || !dynbc__check_method(m, o, pool->err) ||
+        !dynbc__check_model(&sys->problem, o, pool->err))
+        return 0;
+    const dynbc_problem problem = sys->problem;
+    s->system = sys, s->options = o, sys->stats = &solver->stats;
+    /* The errors of many steps add up, and the solvers' errors must not be mistaken for those of the method. */
+    solver->control.tolerance = o->method == DYNBC_BDF ? pow(o->tolerance, 1 + 1.0 / o->order) : 0.2 * o->tolerance;
+    s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, solver->control.tolerance / 300);
+    if (!dynbc__create_system(pool, sys, m, o) || !dynbc__create_stepper(pool, s, m)) return 0;
+    solver->between = DYNBC__RAW(pool, double, sys->size);
+    for (int k = 0; k < 2; k++) solver->spare[k] = DYNBC__RAW(pool, double, sys->size);
+    solver->values = DYNBC__NEW(pool, double, (sys->size + sys->n - 1) / sys->n * (int64_t)sys->n);
+    dynbc__pool scratch = {NULL, pool->err};
+    const dynbc_exact initial = {problem.initial, NULL, 0};
+    const double *u = problem.initial_values;
+    if (!u) u = dynbc__project(&scratch, m, &problem, &initial, "problem.initial", o->projection);
+    const int ok = dynbc__ok(pool) && dynbc__restart(solver, 0, u, "problem.initial_values", pool->err);
+    dynbc__free_pool(scratch);
+    return ok;
+}
+
+DYNBC_API dynbc_solver *dynbc_solver_create(const dynbc_mesh *mesh, const dynbc_problem *problem,
+                                            const dynbc_options *options, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc_solver *solver = dynbc__given(mesh, "mesh", err, &e) ? DYNBC__NEW(&pool, dynbc_solver, 1) : NULL;
+    if (solver && options) solver->options = *options;
+    if (solver) dynbc__create_solver(&pool, solver, mesh, problem);
+    return (dynbc_solver *)dynbc__end_creation(&pool, solver, solver ? &solver->pool : NULL, err);
+}
+
+DYNBC_API void dynbc_solver_free(dynbc_solver *solver)
+{
+    if (solver) dynbc__free_pool(solver->pool);
+}
+
+/* Refuses a way to t that would never end. */
+static int dynbc__check_way(const dynbc_solver *solver, double t, dynbc_error *err)
+{
+    const dynbc_options *o = &solver->options;
+    const double step = o->step > 0 ? o->step : o->max_step, far = dynbc__max(fabs(t), fabs(solver->time));
+    return DYNBC__REQUIRE(err, dynbc__finite(t), "t is %g, but must be finite", t) &&
+           DYNBC__REQUIRE(err, t >= solver->time - 4 * DBL_EPSILON * far,
+                          "t is %.17g, but the solver is already at %.17g: time cannot run backwards", t,
+                          solver->time) &&
+           DYNBC__REQUIRE(err, step == 0 || (t - solver->time <= 1e9 * step && step > 1e3 * DBL_EPSILON * far),
+                          "options.%s is %g, too small ever to get from t = %g to %g",
+                          o->step > 0 ? "step" : "max_step", step, solver->time, t);
+}
+
+DYNBC_API dynbc_status dynbc_solver_advance(dynbc_solver *solver, double t, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    if (!dynbc__given(solver, "solver", err, &e) || !dynbc__check_way(solver, t, &e)) return dynbc__report(&e, err);
+    while (t - solver->time > 4 * DBL_EPSILON * fabs(t) + 1e-100 && e.status == DYNBC_OK)
+        (solver->options.step > 0 ? dynbc__fixed_step : dynbc__adaptive_move)(solver, t, &e);
+    if (e.status == DYNBC_OK) solver->time = t;
+    dynbc__export_values(solver);
+    return dynbc__report(&e, err);
+}
+
+DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    if (!dynbc__given(solver, "solver", err, &e)) return dynbc__report(&e, err);
+    if (solver->options.step > 0) return dynbc_solver_advance(solver, dynbc__next_multiple(solver), err);
+    dynbc__adaptive_move(solver, DBL_MAX, &e);
+    dynbc__export_values(solver);
+    return dynbc__report(&e, err);
+}
+
+DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const double *u, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    if (dynbc__given(solver, "solver", err, &e) &&
+        DYNBC__REQUIRE(&e, solver->options.step > 0, "options.step is 0; only a fixed step can be supplied")) {
+        const double t = dynbc__next_multiple(solver);
+        if (!dynbc__check_way(solver, t, &e) || !dynbc__import_values(solver, t, u, "u", &e))
+            return dynbc__report(&e, err);
+        dynbc__push(&solver->stepper->history, t);
+        solver->reached++;
+        dynbc__arrive(solver, t, solver->stepper->history.y[0], &e);
+        dynbc__export_values(solver);
+    }
+    return dynbc__report(&e, err);
+}
+
+DYNBC_API dynbc_status dynbc_solver_restart(dynbc_solver *solver, double t, const double *u, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    if (dynbc__given(solver, "solver", err, &e) &&
+        DYNBC__REQUIRE(&e, dynbc__finite(t), "t is %g, but must be finite", t))
+        dynbc__restart(solver, t, u, "u", &e);
+    return dynbc__report(&e, err);
+}
+
+DYNBC_API const double *dynbc_solver_values(const dynbc_solver *solver) { return solver ? solver->values : NULL; }
+DYNBC_API double dynbc_solver_time(const dynbc_solver *solver) { return solver ? solver->time : (double)NAN; }
+
+DYNBC_API const double *dynbc_solver_chemical_potential(const dynbc_solver *solver, dynbc_region region)
+{
+    const dynbc__system *sys = solver ? solver->stepper->system : NULL;
+    if (!sys || dynbc__is_heat(sys)) return NULL;
+    return solver->values + dynbc__imax(sys->source_rows[region == DYNBC_SURFACE], sys->n);
+}
+
+DYNBC_API dynbc_stats dynbc_solver_stats(const dynbc_solver *solver)
+{
+    const dynbc_stats none = DYNBC__ZERO;
+    return solver ? solver->stats : none;
+}
+
+/* The norm, mass, energy and free energy of one region. The energy is taken of u less its mean, and the rest added,
+ * which keeps its digits when u is nearly constant. */
+static int dynbc__measure_region(const dynbc_solver *solver, int region, double results[4], dynbc_error *err)
+{
+    const dynbc__stepper *s = solver->stepper;
+    const dynbc__system *sys = s->system;
+    const int n = region == DYNBC_BULK ? sys->n : sys->boundary;
+    const double *u = solver->current, unit = dynbc__max(dynbc__largest(n, u), DBL_MIN);
+    double *v = s->corrections, *product = s->residuals, mean = 0, potential = 0, robin = 0;
+    dynbc__scale(n, 1 / unit, u, v);
+    dynbc__multiply(&sys->mass[region], v, product);
+    results[0] = unit * sqrt(dynbc__max(dynbc__dot(n, v, product), 0));
+    results[1] = dynbc__dot(n, sys->weights[region], u);
+    for (int i = 0; i < n; i++) mean += u[i] / n;
+    for (int i = 0; i < n; i++)
+        v[i] = u[i] - mean, robin += region == DYNBC_BULK ? 0 : sys->kappa_sums[i] * (u[i] + v[i]);
+    dynbc__multiply(&sys->stiffness[region], v, product);
+    results[2] = (dynbc__dot(n, v, product) + mean * robin) / 2;
+    const dynbc__integrand f = dynbc__datum_of(sys, DYNBC__POTENTIAL, region, solver->time, u);
+    DYNBC__CLEAR(product, n);
+    if (!dynbc__integrate(&sys->loads[region], &f, dynbc__to_load(1, product), err)) return 0;
+    for (int i = 0; i < n; i++) potential += product[i];
+    results[3] = results[2] + potential;
+    return 1;
+}
+
+DYNBC_API dynbc_status dynbc_solver_measure(const dynbc_solver *solver, dynbc_measures *measures, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    double bulk[4], surface[4];
+    if (dynbc__given(solver, "solver", err, &e) && DYNBC__REQUIRE(&e, measures, "measures is NULL") &&
+        dynbc__set_time(solver->stepper->system, solver->time, &e) &&
+        dynbc__measure_region(solver, DYNBC_BULK, bulk, &e) &&
+        dynbc__measure_region(solver, DYNBC_SURFACE, surface, &e)) {
+        dynbc_parts *const parts[4] = {&measures->norm, &measures->mass, &measures->energy, &measures->free_energy};
+        for (int k = 0; k < 4; k++) {
+            parts[k]->bulk = bulk[k], parts[k]->surface = surface[k];
+            parts[k]->total = k == 0 ? hypot(bulk[k], surface[k]) : bulk[k] + surface[k];
+        }
+    }
+    return dynbc__report(&e, err);
+}
+
 #endif /* DYNBC_IMPLEMENTATION */
 
 /* This software is available under two licences. Choose whichever you prefer.
