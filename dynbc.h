@@ -7928,6 +7928,902 @@ DYNBC_API dynbc_status dynbc_solver_measure(const dynbc_solver *solver, dynbc_me
     return dynbc__report(&e, err);
 }
 
+/* =====================================================================================================================
+ * SECTION output: VTK, CSV, Matrix Market, PNG
+ * ================================================================================================================== */
+
+/* ---- Files that appear whole or not at all ---- */
+
+#ifdef _WIN32
+#define DYNBC__OTHER_SEPARATOR '\\'
+#else
+#define DYNBC__OTHER_SEPARATOR '/'
+#endif
+
+typedef struct dynbc__file {
+    dynbc__pool *pool;
+    FILE *stream;
+    const char *path;
+    char *temporary; /* NULL for a device or a pipe, which is written directly */
+} dynbc__file;
+
+static char *dynbc__join(dynbc__pool *pool, const char *start, size_t length, const char *end)
+{
+    char *text = DYNBC__RAW(pool, char, length + strlen(end) + 1);
+    if (text) memcpy(text, start, length), memcpy(text + length, end, strlen(end) + 1);
+    return text;
+}
+
+static int dynbc__cannot_write(const dynbc__file *f)
+{
+    dynbc__record(f->pool->err, DYNBC_IO_ERROR, "cannot write the file: %s", strerror(errno));
+    dynbc__add_place(f->pool->err, f->path);
+    return 0;
+}
+
+static int dynbc__begin_file(dynbc__file *f, dynbc__pool *pool, const char *path)
+{
+    f->pool = pool, f->path = path, f->stream = NULL, f->temporary = NULL;
+    if (!dynbc__ok(pool) || !DYNBC__REQUIRE(pool->err, path && *path, "path is NULL or empty")) return 0;
+    const int is_device =
+        (strncmp(path, "/dev/", 5) == 0 && strncmp(path, "/dev/shm/", 9) != 0) || strncmp(path, "/proc/", 6) == 0;
+    FILE *existing = is_device ? NULL : fopen(path, "r+b"); /* renaming would get round a file's protection */
+    if (!is_device && !existing && errno != ENOENT) return dynbc__cannot_write(f);
+    const int is_pipe = existing && fseek(existing, 0, SEEK_END) != 0;
+    if (!is_device && !is_pipe) f->temporary = dynbc__join(pool, path, strlen(path), ".dynbc-new");
+    if (dynbc__ok(pool)) f->stream = fopen(f->temporary ? f->temporary : path, "wb");
+    if (dynbc__ok(pool) && !f->stream) dynbc__cannot_write(f);
+    if (existing) fclose(existing);
+    return f->stream != NULL;
+}
+
+/* Windows does not rename onto an existing file, so there the old one steps aside first. */
+static int dynbc__replace_file(const dynbc__file *f)
+{
+    if (rename(f->temporary, f->path) == 0) return 1;
+#ifdef _WIN32
+    const char *aside = dynbc__join(f->pool, f->path, strlen(f->path), ".dynbc-old");
+    if (aside) remove(aside);
+    if (aside && rename(f->path, aside) == 0) {
+        if (rename(f->temporary, f->path) == 0) return remove(aside), 1;
+        rename(aside, f->path);
+    }
+#endif
+    return 0;
+}
+
+static int dynbc__end_file(const dynbc__file *f)
+{
+    const int damaged = ferror(f->stream);
+    if ((fclose(f->stream) != 0 || damaged) && dynbc__ok(f->pool)) dynbc__cannot_write(f);
+    if (f->temporary && dynbc__ok(f->pool) && !dynbc__replace_file(f)) dynbc__cannot_write(f);
+    if (f->temporary && !dynbc__ok(f->pool)) remove(f->temporary);
+    return dynbc__ok(f->pool);
+}
+
+/* A number with a decimal point, whatever the locale has in its place. */
+static const char *dynbc__format(char text[40], int digits, double value)
+{
+    char *out = text;
+    snprintf(text, 40, "%.*g", digits, value);
+    for (const char *c = text; *c; c++)
+        if (dynbc__is_digit(*c) || strchr("+-e", *c)) *out++ = *c;
+        else if (out == text || out[-1] != '.') *out++ = '.';
+    *out = '\0';
+    return text;
+}
+
+/* Writes the shorter of 15 and 17 digits that gives the same number back, and then a separator. */
+static void dynbc__put_real(FILE *stream, double value, const char *after)
+{
+    char text[40];
+    double back = 0;
+    dynbc__parse_real(dynbc__format(text, 15, value), &back);
+    fprintf(stream, "%s%s",
+            back == value && fabs(value) > 1e-7 && fabs(value) < 1e15 ? text : dynbc__format(text, 17, value), after);
+}
+
+/* Whether a name is UTF-8 that XML allows, without control characters. */
+static int dynbc__is_plain_text(const char *name)
+{
+    for (const unsigned char *c = (const unsigned char *)name; *c;) {
+        static const uint32_t least[4] = {0x20, 0x80, 0x800, 0x10000};
+        const int more = (*c >= 0xC0) + (*c >= 0xE0) + (*c >= 0xF0);
+        if (*c >= 0xF8 || (*c & 0xC0) == 0x80) return 0;
+        uint32_t code = *c++ & (more ? 0x3Fu >> more : 0x7Fu);
+        for (int k = 0; k < more; k++, c++) {
+            if ((*c & 0xC0) != 0x80) return 0;
+            code = code << 6 | (*c & 0x3Fu);
+        }
+        if (code < least[more] || code > 0x10FFFF || code >> 11 == 0x1B || (code | 1) == 0xFFFF) return 0;
+    }
+    return 1;
+}
+
+static int dynbc__check_fields(const dynbc_mesh *mesh, const dynbc_field *fields, int count, const dynbc_error *earlier,
+                               dynbc_error *err)
+{
+    if (!dynbc__given(mesh, "mesh", earlier, err) || !dynbc__require_range(count, 0, 100000, "field_count", err) ||
+        !DYNBC__REQUIRE(err, fields || !count, "fields is NULL"))
+        return 0;
+    for (int k = 0; k < count; k++) {
+        const char *name = fields[k].name;
+        if (!DYNBC__REQUIRE(err, name && *name && dynbc__is_plain_text(name),
+                            "fields[%d].name must be UTF-8 text, not empty and without control characters", k) ||
+            !dynbc__given(fields[k].values, "array of a field's values", earlier, err) ||
+            !dynbc__require_finite(fields[k].values, mesh->node_count, name, err))
+            return 0;
+        for (int j = 0; j < k; j++)
+            if (!DYNBC__REQUIRE(err, strcmp(name, fields[j].name) != 0, "two fields have the name \"%.60s\"", name))
+                return 0;
+    }
+    return 1;
+}
+
+/* ---- CSV and Matrix Market ---- */
+
+DYNBC_API dynbc_status dynbc_write_csv(const char *path, const dynbc_mesh *mesh, const dynbc_field *fields,
+                                       int field_count, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc__file f;
+    if (!dynbc__check_fields(mesh, fields, field_count, err, &e) || !dynbc__begin_file(&f, &scratch, path))
+        return dynbc__end_call(&scratch, err);
+    fputs("x,y,z", f.stream);
+    for (int k = 0; k < field_count; k++) {
+        const char *name = fields[k].name, *first = name + strspn(name, " "),
+                   *quote = strpbrk(name, ",;\" ") ? "\"" : "";
+        fprintf(f.stream, ",%s%s", quote, *first && strchr("=+-@", *first) ? "'" : "");
+        for (const char *c = name; *c; c++) fprintf(f.stream, *c == '"' ? "\"%c" : "%c", *c);
+        fputs(quote, f.stream);
+    }
+    fputs("\n", f.stream);
+    for (int i = 0; i < mesh->node_count && !ferror(f.stream); i++)
+        for (int k = -3; k < field_count; k++)
+            dynbc__put_real(f.stream, k < 0 ? dynbc__node(mesh->coords, i)[k + 3] : fields[k].values[i],
+                            k + 1 < field_count ? "," : "\n");
+    dynbc__end_file(&f);
+    return dynbc__end_call(&scratch, err);
+}
+
+DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *matrix, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc__file f;
+    if (!dynbc__given(matrix, "matrix", err, &e) || !dynbc__check_matrix(matrix, 0, &e) ||
+        !dynbc__begin_file(&f, &scratch, path))
+        return dynbc__end_call(&scratch, err);
+    fprintf(f.stream, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", matrix->row_count,
+            matrix->column_count, dynbc__entry_count(matrix));
+    for (int i = 0; i < matrix->row_count && !ferror(f.stream); i++)
+        for (int k = matrix->row_start[i]; k < matrix->row_start[i + 1]; k++) {
+            fprintf(f.stream, "%d %d ", i + 1, matrix->columns[k] + 1);
+            dynbc__put_real(f.stream, matrix->values[k], "\n");
+        }
+    dynbc__end_file(&f);
+    return dynbc__end_call(&scratch, err);
+}
+
+/* ---- VTK ---- */
+
+static void dynbc__put_xml(FILE *stream, const char *text)
+{
+    for (; *text; text++)
+        if (strchr("&<>\"'", *text)) fprintf(stream, "&#%d;", *text);
+        else putc(*text, stream);
+}
+
+static void dynbc__put_base64(FILE *stream, const unsigned char *bytes, size_t count)
+{
+    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    char line[1024];
+    for (size_t i = 0, length = 0; i < count; i += 3) {
+        uint32_t bits = 0;
+        for (size_t k = 0; k < 3; k++) bits = bits << 8 | (i + k < count ? bytes[i + k] : 0u);
+        for (size_t k = 0; k < 4; k++)
+            line[length++] = (char)(i + k <= count ? digits[bits >> (18 - 6 * k) & 63] : '=');
+        if (length == sizeof line || i + 3 >= count) fwrite(line, 1, length, stream), length = 0;
+    }
+}
+
+/* An array is its length in bytes and then its bytes, as one run of base 64. */
+static void dynbc__put_array(FILE *stream, const char *type, const char *name, int components, const void *items,
+                             size_t bytes)
+{
+    const uint64_t length = bytes;
+    unsigned char head[9]; /* with the first byte of the items, to make a multiple of three */
+    memcpy(head, &length, 8);
+    head[8] = *(const unsigned char *)items;
+    fprintf(stream, "<DataArray type=\"%s\" Name=\"", type);
+    dynbc__put_xml(stream, name);
+    fprintf(stream, "\"%s format=\"binary\">\n", components == 3 ? " NumberOfComponents=\"3\"" : "");
+    dynbc__put_base64(stream, head, 9);
+    dynbc__put_base64(stream, (const unsigned char *)items + 1, bytes - 1);
+    fputs("\n</DataArray>\n", stream);
+}
+
+/* Writes the values of the listed nodes, or of all if the list is NULL. */
+static void dynbc__put_nodal(FILE *stream, const char *name, int components, const double *values, const int *nodes,
+                             int count, double *room)
+{
+    for (ptrdiff_t i = 0; nodes && i < count; i++)
+        DYNBC__COPY(room + i * components, values + (ptrdiff_t)nodes[i] * components, components);
+    dynbc__put_array(stream, "Float64", name, components, nodes ? room : values,
+                     (size_t)count * (size_t)components * sizeof(double));
+}
+
+static int dynbc__write_vtu(dynbc__pool *pool, const char *path, const dynbc_mesh *m, dynbc_region region,
+                            const dynbc_field *fields, int field_count)
+{
+    static const unsigned char vtk_types[2][4] = {{1, 3, 5, 10}, {1, 21, 22, 24}}; /* by degree and dimension */
+    const dynbc__simplices s = dynbc__region(m, region);
+    const int *nodes = region == DYNBC_BULK ? NULL : m->boundary_nodes,
+              n = nodes ? m->boundary_node_count : m->node_count;
+    const size_t count = (size_t)s.count, places = count * (size_t)s.size;
+    const uint16_t one = 1;
+    int *cells = DYNBC__RAW(pool, int, places), *offsets = DYNBC__RAW(pool, int, count);
+    unsigned char *types = DYNBC__RAW(pool, unsigned char, count);
+    double *room = DYNBC__RAW(pool, double, 3 * (int64_t)m->boundary_node_count);
+    dynbc__file f;
+    if (!dynbc__begin_file(&f, pool, path)) return 0;
+    for (size_t k = 0; k < places; k++) cells[k] = nodes ? dynbc__search(nodes, n, s.nodes[k]) : s.nodes[k];
+    for (int c = 0; c < s.count; c++) offsets[c] = (c + 1) * s.size, types[c] = vtk_types[s.degree - 1][s.dim];
+    fprintf(
+        f.stream,
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%sEndian\" "
+        "header_type=\"UInt64\">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\"%d\" NumberOfCells=\"%d\">\n<PointData",
+        *(const unsigned char *)&one ? "Little" : "Big", n, s.count);
+    if (field_count) fputs(" Scalars=\"", f.stream), dynbc__put_xml(f.stream, fields[0].name), fputs("\"", f.stream);
+    fputs(">\n", f.stream);
+    for (int k = 0; k < field_count; k++)
+        dynbc__put_nodal(f.stream, fields[k].name, 1, fields[k].values, nodes, n, room);
+    fputs("</PointData>\n<CellData>\n", f.stream);
+    dynbc__put_array(f.stream, "Int32", "label", 1, s.labels, count * sizeof(int));
+    fputs("</CellData>\n<Points>\n", f.stream);
+    dynbc__put_nodal(f.stream, "Points", 3, m->coords, nodes, n, room);
+    fputs("</Points>\n<Cells>\n", f.stream);
+    dynbc__put_array(f.stream, "Int32", "connectivity", 1, cells, places * sizeof(int));
+    dynbc__put_array(f.stream, "Int32", "offsets", 1, offsets, count * sizeof(int));
+    dynbc__put_array(f.stream, "UInt8", "types", 1, types, count);
+    fputs("</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n", f.stream);
+    return dynbc__end_file(&f);
+}
+
+DYNBC_API dynbc_status dynbc_write_vtu(const char *path, const dynbc_mesh *mesh, dynbc_region region,
+                                       const dynbc_field *fields, int field_count, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    if (dynbc__check_fields(mesh, fields, field_count, err, &e) && dynbc__check_region(region, &e))
+        dynbc__write_vtu(&scratch, path, mesh, region, fields, field_count);
+    return dynbc__end_call(&scratch, err);
+}
+
+/* The lines of a series' first frames, from its .pvd file; or NULL. */
+static const char *dynbc__earlier_frames(dynbc__pool *pool, const char *path, int count)
+{
+    if (count == 0) return "";
+    FILE *file = fopen(path, "rb");
+    int64_t length;
+    char *text = file ? dynbc__read_all(pool, file, &length) : NULL;
+    if (file) fclose(file);
+    char *first = text ? strstr(text, "<DataSet ") : NULL, *end = first;
+    for (int frame = 0; frame < count && end; frame++) {
+        end = strncmp(end, "<DataSet ", 9) == 0 ? strchr(end, '\n') : NULL;
+        if (end) end++;
+    }
+    if (end) *end = '\0';
+    else
+        dynbc__record(pool->err, DYNBC_BAD_ARGUMENT,
+                      "frame is %d, but the series lacks earlier frames; start with frame 0", count);
+    dynbc__add_place(pool->err, path);
+    return end ? first : NULL;
+}
+
+DYNBC_API dynbc_status dynbc_write_pvd(const char *path, int frame, double t, const dynbc_mesh *mesh,
+                                       dynbc_region region, const dynbc_field *fields, int field_count,
+                                       dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc__file f;
+    char suffix[24];
+    if (!dynbc__check_fields(mesh, fields, field_count, err, &e) || !dynbc__check_region(region, &e) ||
+        !dynbc__require_range(frame, 0, INT_MAX, "frame", &e) ||
+        !DYNBC__REQUIRE(&e, dynbc__finite(t), "t is %g, but must be finite", t) ||
+        !DYNBC__REQUIRE(&e, path && *path, "path is NULL or empty"))
+        return dynbc__report(&e, err);
+    snprintf(suffix, sizeof suffix, "_%06d.vtu", frame);
+    const char *earlier = dynbc__earlier_frames(&scratch, path, frame);
+    const char *vtu = dynbc__join(&scratch, path, dynbc__stem_length(path), suffix), *name = vtu;
+    for (const char *c = vtu; c && *c; c++) name = *c == '/' || *c == DYNBC__OTHER_SEPARATOR ? c + 1 : name;
+    if (vtu &&
+        DYNBC__REQUIRE(&e, dynbc__is_plain_text(name),
+                       "the name of a series must be UTF-8 without control characters") &&
+        dynbc__write_vtu(&scratch, vtu, mesh, region, fields, field_count) && dynbc__begin_file(&f, &scratch, path)) {
+        fprintf(f.stream,
+                "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n%s<DataSet "
+                "timestep=\"",
+                earlier);
+        dynbc__put_real(f.stream, t, "\" part=\"0\" file=\"");
+        dynbc__put_xml(f.stream, name);
+        fputs("\"/>\n</Collection>\n</VTKFile>\n", f.stream);
+        dynbc__end_file(&f);
+    }
+    return dynbc__end_call(&scratch, err);
+}
+
+/* ---- PNG: deflate with its fixed code, on rows that hold their differences from the row above ---- */
+
+typedef struct dynbc__bits {
+    unsigned char *end;
+    uint32_t pending;
+    int count;
+} dynbc__bits;
+
+static void dynbc__put_bits(dynbc__bits *b, int value, int count)
+{
+    b->pending |= (uint32_t)value << b->count;
+    for (b->count += count; b->count >= 8; b->count -= 8, b->pending >>= 8) *b->end++ = (unsigned char)b->pending;
+}
+
+/* Huffman codes go with their highest bit first. */
+static void dynbc__put_code(dynbc__bits *b, int code, int count)
+{
+    while (count-- > 0) dynbc__put_bits(b, code >> count & 1, 1);
+}
+
+static void dynbc__put_symbol(dynbc__bits *b, int symbol)
+{
+    if (symbol < 144) dynbc__put_code(b, 0x30 + symbol, 8);
+    else if (symbol < 256) dynbc__put_code(b, 0x190 + symbol - 144, 9);
+    else if (symbol < 280) dynbc__put_code(b, symbol - 256, 7);
+    else dynbc__put_code(b, 0xC0 + symbol - 280, 8);
+}
+
+/* Lengths and distances are a code for their leading bits, followed by the other bits. */
+static void dynbc__put_match(dynbc__bits *b, int length, int distance)
+{
+    int extra = 0;
+    while ((length - 3) >> extra >= 8) extra++;
+    dynbc__put_symbol(b, length == 258 ? 285 : 257 + 4 * extra + ((length - 3) >> extra));
+    if (length < 258) dynbc__put_bits(b, (length - 3) & ((1 << extra) - 1), extra);
+    for (extra = 0; (distance - 1) >> extra >= 4;) extra++;
+    dynbc__put_code(b, 2 * extra + ((distance - 1) >> extra), 5);
+    dynbc__put_bits(b, (distance - 1) & ((1 << extra) - 1), extra);
+}
+
+static unsigned char *dynbc__put_u32(unsigned char *out, uint32_t value)
+{
+    for (int shift = 24; shift >= 0; shift -= 8) *out++ = (unsigned char)(value >> shift);
+    return out;
+}
+
+enum { DYNBC__WINDOW = 32768 };
+
+/* Writes a zlib stream and returns its end. `chains` is 2 windows of zeros: for each hash of four bytes the last place
+ * where it was seen, and for each place the one before, both plus 1. */
+static unsigned char *dynbc__deflate(const unsigned char *data, int count, int *chains, unsigned char *out)
+{
+    dynbc__bits b = {out, 0, 0};
+    uint32_t sum = 1, sum_of_sums = 0;
+    dynbc__put_bits(&b, 0x0178, 16);
+    dynbc__put_bits(&b, 3, 3); /* the last block, with the fixed code */
+    for (int i = 0, covered = 0; i < count; i++) {
+        uint32_t four = 0;
+        int best = 0, distance = 0;
+        for (int k = 0; k < 4 && i + k < count; k++) four = four << 8 | data[i + k];
+        int *head = &chains[four * 2654435761u >> 17], *links = chains + DYNBC__WINDOW;
+        for (int j = *head - 1, tries = 0; i == covered && j >= 0 && i - j < DYNBC__WINDOW && tries < 48 && best < 258;
+             tries++) {
+            int length = 0;
+            while (length < 258 && i + length < count && data[j + length] == data[i + length]) length++;
+            if (length > best) best = length, distance = i - j;
+            j = links[j % DYNBC__WINDOW] - 1;
+        }
+        if (best >= 4) dynbc__put_match(&b, best, distance), covered += best;
+        else if (i == covered) dynbc__put_symbol(&b, data[i]), covered++;
+        links[i % DYNBC__WINDOW] = *head, *head = i + 1;
+        sum = (sum + data[i]) % 65521, sum_of_sums = (sum_of_sums + sum) % 65521;
+    }
+    dynbc__put_symbol(&b, 256);
+    dynbc__put_bits(&b, 0, (8 - b.count) % 8);
+    return dynbc__put_u32(b.end, sum_of_sums << 16 | sum);
+}
+
+/* Completes the chunk that starts here and whose data end at `end`, and returns its end. */
+static unsigned char *dynbc__end_chunk(unsigned char *start, const char type[4], unsigned char *end)
+{
+    uint32_t crc = 0xFFFFFFFFu;
+    memcpy(dynbc__put_u32(start, (uint32_t)(end - start - 8)), type, 4);
+    for (const unsigned char *c = start + 4; c < end; c++) {
+        crc ^= *c;
+        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xEDB88320u : 0);
+    }
+    return dynbc__put_u32(end, ~crc);
+}
+
+/* `rows` holds, for each row, a spare byte and then red, green and blue for each pixel. It is overwritten. */
+static void dynbc__write_pixels(dynbc__pool *pool, const char *path, unsigned char *rows, int width, int height)
+{
+    static const unsigned char signature[8] = {0x89, 'P', 'N', 'G', '\r', '\n', 26, '\n'},
+                               true_colour[5] = {8, 2, 0, 0, 0};
+    const int stride = 1 + 3 * width, count = stride * height;
+    unsigned char *png = DYNBC__RAW(pool, unsigned char, count + count / 8 + 100);
+    int *chains = DYNBC__NEW(pool, int, 2 * DYNBC__WINDOW);
+    dynbc__file f;
+    if (!dynbc__begin_file(&f, pool, path)) return;
+    for (int i = count - 1; i >= 0; i--)
+        rows[i] = (unsigned char)(i % stride == 0 ? 2 : rows[i] - (i < stride ? 0 : rows[i - stride]));
+    memcpy(png, signature, 8);
+    memcpy(dynbc__put_u32(dynbc__put_u32(png + 16, (uint32_t)width), (uint32_t)height), true_colour, 5);
+    unsigned char *end = dynbc__end_chunk(png + 8, "IHDR", png + 29);
+    end = dynbc__end_chunk(end, "IDAT", dynbc__deflate(rows, count, chains, end + 8));
+    end = dynbc__end_chunk(end, "IEND", end + 8);
+    fwrite(png, 1, (size_t)(end - png), f.stream);
+    dynbc__end_file(&f);
+}
+
+/* ---- Drawing, at twice the size of the picture for smooth edges. A spot is x, y, nearness and the value. ---- */
+
+typedef struct dynbc__canvas {
+    int width, height;
+    unsigned char *pixels;
+    float *nearness;
+    double low, high; /* the range of the colours */
+    int dot;          /* the size of a dot of the lettering */
+    int show_mesh;
+} dynbc__canvas;
+
+typedef struct dynbc__spot {
+    double x, y, nearness, value;
+} dynbc__spot;
+
+/* Viridis, by Nathaniel Smith and Stefan van der Walt (public domain), between 17 of its colours. */
+static void dynbc__colour(const dynbc__canvas *c, double value, double light, unsigned char rgb[3])
+{
+    static const unsigned char map[17][3] = {
+        {68, 1, 84},    {72, 24, 106},  {71, 45, 123},  {66, 64, 134},  {59, 82, 139},  {51, 99, 141},
+        {44, 114, 142}, {38, 130, 142}, {33, 145, 140}, {31, 160, 136}, {40, 174, 128}, {63, 188, 115},
+        {94, 201, 98},  {132, 212, 75}, {173, 220, 48}, {216, 226, 25}, {253, 231, 37}};
+    const double place = 16 * dynbc__max(dynbc__min((value / 2 - c->low / 2) / (c->high / 2 - c->low / 2), 1), 0);
+    const int k = dynbc__imin((int)place, 15);
+    for (int a = 0; a < 3; a++)
+        rgb[a] = (unsigned char)(light * (map[k][a] + (place - k) * (map[k + 1][a] - map[k][a])) + 0.5);
+}
+
+/* Fills a rectangle with a colour, or with dark grey for NULL. */
+static void dynbc__fill(const dynbc__canvas *c, double x, double y, double width, double height,
+                        const unsigned char *rgb)
+{
+    static const unsigned char ink[3] = {40, 40, 40};
+    for (int j = (int)dynbc__max(y, 0); j < (int)dynbc__min(y + height, c->height); j++)
+        for (int i = (int)dynbc__max(x, 0); i < (int)dynbc__min(x + width, c->width); i++)
+            memcpy(c->pixels + 3 * ((ptrdiff_t)j * c->width + i), rgb ? rgb : ink, 3);
+}
+
+/* Draws a number in letters of 5 x 7 dots. (x, y) is half-way up, at the fraction `anchor` of its length. */
+static void dynbc__draw_number(const dynbc__canvas *c, const char *text, double x, double y, double anchor)
+{
+    static const char letters[] = "0123456789.-+e";
+    static const unsigned char columns[][5] = {
+        {62, 65, 65, 65, 62}, {0, 66, 127, 64, 0},  {98, 81, 73, 73, 70}, {34, 65, 73, 73, 54}, {24, 20, 18, 127, 16},
+        {39, 69, 69, 69, 57}, {62, 73, 73, 73, 50}, {1, 113, 9, 5, 3},    {54, 73, 73, 73, 54}, {38, 73, 73, 73, 62},
+        {0, 96, 96, 0, 0},    {8, 8, 8, 8, 0},      {8, 8, 62, 8, 8},     {56, 84, 84, 84, 24}};
+    x = 2 * floor((x - anchor * 6 * c->dot * (double)strlen(text)) / 2), y = 2 * floor((y - 3.5 * c->dot) / 2);
+    for (; *text; text++, x += 6 * c->dot)
+        for (int column = 0; column < 5; column++)
+            for (int row = 0; row < 7; row++)
+                if (columns[strchr(letters, *text) - letters][column] >> row & 1)
+                    dynbc__fill(c, x + column * c->dot, y + row * c->dot, c->dot, c->dot, NULL);
+}
+
+/* Round numbers within a range, with just enough digits to tell them apart. */
+typedef struct dynbc__ticks {
+    int count, letters; /* the most that any has */
+    double places[8];   /* from 0 to 1 */
+    char texts[8][40];
+} dynbc__ticks;
+
+static dynbc__ticks dynbc__make_ticks(double low, double high)
+{
+    const double fifth = high / 5 - low / 5, decade = pow(10, floor(log10(fifth)));
+    const double step = decade * (fifth > 7 * decade ? 10 : fifth > 3 * decade ? 5 : fifth > 1.4 * decade ? 2 : 1);
+    const double largest = dynbc__max(fabs(low), fabs(high)), first = ceil(low / step - 1e-9);
+    const int digits = dynbc__imax((int)(floor(log10(largest)) - floor(log10(decade))) + 1, largest < 1e5 ? 5 : 1);
+    dynbc__ticks t = DYNBC__ZERO;
+    for (; t.count < 8 && first + t.count <= high / step + 1e-9; t.count++) {
+        const double value = (first + t.count) * step;
+        t.places[t.count] = (value / 5 - low / 5) / fifth;
+        t.letters =
+            dynbc__imax(t.letters, (int)strlen(dynbc__format(t.texts[t.count], digits, value == 0 ? 0 : value)));
+    }
+    return t;
+}
+
+/* Draws the colour bar from `top` to `bottom` at the right, and returns where it begins. */
+static double dynbc__draw_colour_bar(const dynbc__canvas *c, double top, double bottom)
+{
+    const dynbc__ticks t = dynbc__make_ticks(c->low, c->high);
+    const double width = 9 * c->dot, left = c->width - width - c->dot * (6 * dynbc__imax(t.letters, 4) + 8.0);
+    for (int y = (int)top; y < bottom; y++) {
+        const double place = (bottom - y - 0.5) / (bottom - top);
+        unsigned char rgb[3];
+        dynbc__colour(c, (1 - place) * c->low + place * c->high, 1, rgb);
+        dynbc__fill(c, left, y, width, 1, rgb);
+    }
+    for (int k = 0; k < t.count; k++) {
+        const double y = bottom - t.places[k] * (bottom - top);
+        dynbc__fill(c, left + width, y - 1, 2 * c->dot, 2, NULL);
+        dynbc__draw_number(c, t.texts[k], left + width + 4 * c->dot, y, 0);
+    }
+    return dynbc__max(left, c->width / 3.0);
+}
+
+/* Paints a pixel, unless something nearer is there. A NaN for the value gives white. */
+static void dynbc__paint(const dynbc__canvas *c, int x, int y, double nearness, double value, double light)
+{
+    const ptrdiff_t pixel = (ptrdiff_t)y * c->width + x;
+    if ((float)nearness < c->nearness[pixel]) return;
+    c->nearness[pixel] = (float)nearness;
+    if (dynbc__finite(value)) dynbc__colour(c, value, light, c->pixels + 3 * pixel);
+    else memset(c->pixels + 3 * pixel, 255, 3);
+}
+
+/* The pixels within a margin of some spots: from box[0] to box[1] in x, and from box[2] to box[3] in y. */
+static void dynbc__pixels_around(const dynbc__canvas *c, const dynbc__spot *spots, int count, double margin, int box[4])
+{
+    box[0] = c->width, box[2] = c->height, box[1] = box[3] = -1;
+    for (int i = 0; i < count; i++) {
+        box[0] = dynbc__imin(box[0], (int)dynbc__max(spots[i].x - margin, 0));
+        box[1] = dynbc__imax(box[1], (int)dynbc__min(spots[i].x + margin, c->width - 1));
+        box[2] = dynbc__imin(box[2], (int)dynbc__max(spots[i].y - margin, 0));
+        box[3] = dynbc__imax(box[3], (int)dynbc__min(spots[i].y + margin, c->height - 1));
+    }
+}
+
+/* A line with round ends. Its axis is the nearest part, so that lines join smoothly. */
+static void dynbc__draw_line(const dynbc__canvas *c, dynbc__spot a, dynbc__spot b, double radius, double light)
+{
+    const dynbc__spot ends[2] = {a, b};
+    const double dx = b.x - a.x, dy = b.y - a.y, squared = dx * dx + dy * dy + DBL_MIN;
+    int box[4];
+    dynbc__pixels_around(c, ends, 2, radius, box);
+    for (int y = box[2]; y <= box[3]; y++)
+        for (int x = box[0]; x <= box[1]; x++) {
+            const double s = dynbc__max(dynbc__min(((x + 0.5 - a.x) * dx + (y + 0.5 - a.y) * dy) / squared, 1), 0);
+            const double ox = x + 0.5 - a.x - s * dx, oy = y + 0.5 - a.y - s * dy,
+                         off = (ox * ox + oy * oy) / (radius * radius);
+            if (off <= 1)
+                dynbc__paint(c, x, y, (1 - s) * a.nearness + s * b.nearness - off / 2, (1 - s) * a.value + s * b.value,
+                             light);
+        }
+}
+
+static void dynbc__draw_triangle(const dynbc__canvas *c, const dynbc__spot p[3], double light)
+{
+    const double area = (p[1].x - p[0].x) * (p[2].y - p[0].y) - (p[2].x - p[0].x) * (p[1].y - p[0].y);
+    int box[4];
+    dynbc__pixels_around(c, p, 3, 0, box);
+    for (int y = box[2]; y <= box[3] && area != 0; y++)
+        for (int x = box[0]; x <= box[1]; x++) {
+            const double dx = x + 0.5 - p[0].x, dy = y + 0.5 - p[0].y;
+            const double s = (dx * (p[2].y - p[0].y) - dy * (p[2].x - p[0].x)) / area;
+            const double t = (dy * (p[1].x - p[0].x) - dx * (p[1].y - p[0].y)) / area, r = 1 - s - t;
+            if (s > -1e-9 && t > -1e-9 && r > -1e-9)
+                dynbc__paint(c, x, y, r * p[0].nearness + s * p[1].nearness + t * p[2].nearness,
+                             r * p[0].value + s * p[1].value + t * p[2].value, light);
+        }
+}
+
+/* ---- Pictures of a function ---- */
+
+typedef struct dynbc__scene {
+    dynbc__canvas canvas;
+    const dynbc_mesh *mesh;
+    const double *u;
+    dynbc__box box;          /* around the mesh */
+    double axes[3][3];       /* to the right, upwards, and towards the viewer */
+    double center[3], scale; /* the point in the middle of the frame; pixels per length */
+    double left, right, top, bottom;
+} dynbc__scene;
+
+static dynbc__spot dynbc__view(const dynbc__scene *s, const double x[3], double value)
+{
+    double away[3];
+    dynbc__add3(x, -1, s->center, away);
+    dynbc__spot spot = {(s->left + s->right) / 2 + s->scale * dynbc__dot3(away, s->axes[0]),
+                        (s->top + s->bottom) / 2 - s->scale * dynbc__dot3(away, s->axes[1]),
+                        s->mesh->dim == 3 ? s->scale * dynbc__dot3(away, s->axes[2]) : 0, value};
+    const double place = (value / 2 - s->canvas.low / 2) / (s->canvas.high / 2 - s->canvas.low / 2);
+    if (s->mesh->dim == 1) spot.y = s->bottom - dynbc__max(dynbc__min(place, 1), 0) * (s->bottom - s->top);
+    return spot;
+}
+
+/* Looks at a flat mesh along the axis in which it is thinnest, and at a solid one from above a corner, with z upwards.
+ * Then fits it into the frame. */
+static void dynbc__set_view(dynbc__scene *s)
+{
+    static const double oblique[3][3] = {{-0.5736, 0.8192, 0}, {-0.3462, -0.2424, 0.9063}, {0.7424, 0.5198, 0.4226}};
+    const dynbc_mesh *m = s->mesh;
+    dynbc__box seen = s->box = dynbc__empty_box();
+    double extent[3];
+    int thinnest = 2, longest = 0;
+    for (int i = 0; i < m->node_count; i++) dynbc__include(&s->box, dynbc__node(m->coords, i), 0);
+    dynbc__add3(s->box.high, -1, s->box.low, extent);
+    for (int a = 0; a < 3; a++)
+        thinnest = extent[a] < extent[thinnest] ? a : thinnest, longest = extent[a] > extent[longest] ? a : longest;
+    if (m->dim == 3) memcpy(s->axes, oblique, sizeof oblique);
+    if (m->dim == 2) s->axes[0][thinnest == 0] = s->axes[1][thinnest == 2 ? 1 : 2] = 1;
+    if (m->dim == 1) s->axes[0][longest] = 1;
+    for (int i = 0; i < m->node_count; i++) {
+        const double *x = dynbc__node(m->coords, i);
+        const double turned[3] = {dynbc__dot3(x, s->axes[0]), dynbc__dot3(x, s->axes[1]), dynbc__dot3(x, s->axes[2])};
+        dynbc__include(&seen, turned, 0);
+    }
+    for (int a = 0; a < 3; a++) dynbc__add3(s->center, (seen.low[a] + seen.high[a]) / 2, s->axes[a], s->center);
+    s->scale = (s->right - s->left) / (seen.high[0] - seen.low[0]);
+    if (m->dim > 1) s->scale = dynbc__min(s->scale, (s->bottom - s->top) / (seen.high[1] - seen.low[1]));
+}
+
+/* The point and value at barycentric coordinates of a simplex. */
+static double dynbc__point_in(const dynbc__scene *s, const dynbc__simplices *simplices, int index,
+                              const double lambda[4], double x[3])
+{
+    const int *nodes = dynbc__simplex(simplices, index);
+    dynbc__basis basis;
+    double value = 0;
+    dynbc__evaluate_basis(simplices->dim, simplices->degree, lambda, &basis);
+    x[0] = x[1] = x[2] = 0;
+    for (int i = 0; i < simplices->size; i++) {
+        dynbc__add3(x, basis.values[i], dynbc__node(simplices->coords, nodes[i]), x);
+        value += basis.values[i] * s->u[nodes[i]];
+    }
+    return value;
+}
+
+/* Draws an edge of a simplex, in several pieces if it is of degree 2, at this nearness above its own. */
+static void dynbc__draw_edge(const dynbc__scene *s, const dynbc__simplices *simplices, int index, int edge, double lift,
+                             double radius, double light)
+{
+    const int pieces = simplices->degree == 1 ? 1 : 8;
+    dynbc__spot last = DYNBC__ZERO;
+    for (int k = 0; k <= pieces; k++) {
+        double lambda[4] = {0, 0, 0, 0}, x[3];
+        lambda[dynbc__edges[edge][1]] = (double)k / pieces;
+        lambda[dynbc__edges[edge][0]] = 1 - (double)k / pieces;
+        const double value = dynbc__point_in(s, simplices, index, lambda, x);
+        dynbc__spot spot = dynbc__view(s, x, light > 0 ? value : (double)NAN);
+        spot.nearness += lift;
+        if (k > 0) dynbc__draw_line(&s->canvas, last, spot, radius, light);
+        last = spot;
+    }
+}
+
+static void dynbc__draw_curve(const dynbc__scene *s)
+{
+    const dynbc__canvas *c = &s->canvas;
+    const dynbc__simplices cells = dynbc__region(s->mesh, DYNBC_BULK);
+    const double low = dynbc__dot3(s->box.low, s->axes[0]), high = dynbc__dot3(s->box.high, s->axes[0]),
+                 base = s->bottom + 4 * c->dot;
+    const dynbc__ticks across = dynbc__make_ticks(low, high), up = dynbc__make_ticks(c->low, c->high);
+    const unsigned char pale[3] = {225, 225, 225};
+    const int every = 1 + (int)(6.0 * c->dot * (across.letters + 1) * across.count / (s->right - s->left));
+    for (int k = 0; k < up.count; k++)
+        dynbc__fill(c, s->left, s->bottom - up.places[k] * (s->bottom - s->top) - 1, s->right - s->left, 2, pale);
+    dynbc__fill(c, s->left, base, s->right - s->left, 2, NULL);
+    for (int k = 0; k < across.count; k++) {
+        const double x = s->left + across.places[k] * (s->right - s->left);
+        dynbc__fill(c, x - 1, base, 2, 2 * c->dot, NULL);
+        if (k % every == 0)
+            dynbc__draw_number(c, across.texts[k], x, base + 7 * c->dot,
+                               dynbc__min(0.5, x / (6.0 * c->dot * across.letters)));
+    }
+    for (int e = 0; e < cells.count; e++) dynbc__draw_edge(s, &cells, e, 0, 0, c->dot, 1);
+    for (int i = 0; i < s->mesh->node_count; i++) {
+        const int on_boundary = dynbc__has_label(s->mesh->boundary_nodes, s->mesh->boundary_node_count, i);
+        dynbc__spot spot = dynbc__view(s, dynbc__node(s->mesh->coords, i), s->u[i]);
+        spot.nearness = 1;
+        if (on_boundary || c->show_mesh)
+            dynbc__draw_line(c, spot, spot, (on_boundary ? 2.5 : 1.4) * c->dot, on_boundary ? 1 : 0.6);
+    }
+}
+
+/* A flat convex polygon in space, with x, y, z and the value at each corner. */
+typedef struct dynbc__polygon {
+    int count;
+    double corners[12][4];
+} dynbc__polygon;
+
+/* The part of a polygon on one side of the plane x[axis] = level. */
+static dynbc__polygon dynbc__clip(const dynbc__polygon *p, int axis, double level, double side)
+{
+    dynbc__polygon kept;
+    kept.count = 0;
+    for (int i = 0; i < p->count && kept.count < 11; i++) {
+        const double *a = p->corners[i], *b = p->corners[(i + 1) % p->count];
+        const double from = side * (a[axis] - level), to = side * (b[axis] - level);
+        if (from > 0) DYNBC__COPY(kept.corners[kept.count++], a, 4);
+        if ((from > 0) == (to > 0)) continue;
+        for (int k = 0; k < 4; k++) kept.corners[kept.count][k] = a[k] + from / (from - to) * (b[k] - a[k]);
+        kept.count++;
+    }
+    return kept;
+}
+
+/* Draws a polygon, in 3D lit from the upper left, and if asked its outline. */
+static void dynbc__draw_polygon(const dynbc__scene *s, const dynbc__polygon *p, int outlined)
+{
+    dynbc__spot spots[12];
+    double normal[3] = {0, 0, 0}, light = 1;
+    for (int i = 0; i < p->count; i++) spots[i] = dynbc__view(s, p->corners[i], p->corners[i][3]);
+    for (int i = 2; i < p->count; i++) {
+        const double a[3] = {spots[i - 1].x - spots[0].x, spots[i - 1].y - spots[0].y,
+                             spots[i - 1].nearness - spots[0].nearness};
+        const double b[3] = {spots[i].x - spots[0].x, spots[i].y - spots[0].y, spots[i].nearness - spots[0].nearness};
+        double piece[3];
+        dynbc__cross(a, b, piece);
+        dynbc__add3(normal, piece[2] < 0 ? -1 : 1, piece, normal);
+    }
+    if (!(normal[2] > 0)) return;
+    const double lamp[3] = {-0.36, -0.48, 0.8};
+    if (s->mesh->dim == 3) light = 0.62 + 0.38 * dynbc__max(dynbc__dot3(normal, lamp) / dynbc__length(normal), 0);
+    for (int i = 2; i < p->count; i++) {
+        const dynbc__spot triangle[3] = {spots[0], spots[i - 1], spots[i]};
+        dynbc__draw_triangle(&s->canvas, triangle, light);
+    }
+    for (int i = 0; outlined && i < p->count; i++) spots[i].nearness += 4;
+    for (int i = 0; outlined && i < p->count; i++)
+        dynbc__draw_line(&s->canvas, spots[i], spots[(i + 1) % p->count], 0.8, 0.5 * light);
+}
+
+/* The cut-away corner lies beyond these three planes. They are a little off the middle, where nodes tend to be. */
+static double dynbc__cut_level(const dynbc__scene *s, int axis)
+{
+    return s->box.low[axis] + 0.49999 * (s->box.high[axis] - s->box.low[axis]);
+}
+
+/* Draws what the cut leaves of a piece of the boundary. */
+static void dynbc__draw_outside_cut(const dynbc__scene *s, dynbc__polygon p, int outlined)
+{
+    for (int axis = 0; axis < 3; axis++) {
+        const dynbc__polygon kept = dynbc__clip(&p, axis, dynbc__cut_level(s, axis), -1);
+        dynbc__draw_polygon(s, &kept, outlined);
+        p = dynbc__clip(&p, axis, dynbc__cut_level(s, axis), 1);
+    }
+}
+
+/* Draws triangles, those of degree 2 as 16 flat ones each. */
+static void dynbc__draw_triangles(const dynbc__scene *s, const dynbc__simplices *triangles)
+{
+    const int pieces = triangles->degree == 1 ? 1 : 4, outlined = s->canvas.show_mesh && pieces == 1;
+    for (int e = 0; e < triangles->count; e++)
+        for (int k = 0; k < pieces * pieces; k++) {
+            const int i = k % pieces, j = k / pieces, flipped = i + j >= pieces;
+            dynbc__polygon p;
+            for (p.count = 0; p.count < 3; p.count++) {
+                const double a = (double)(i + (p.count == 1)) / pieces, b = (double)(j + (p.count == 2)) / pieces;
+                const double lambda[4] = {flipped ? a + b - 1 : 1 - a - b, flipped ? 1 - a : a, flipped ? 1 - b : b, 0};
+                p.corners[p.count][3] = dynbc__point_in(s, triangles, e, lambda, p.corners[p.count]);
+            }
+            if (s->mesh->dim == 3) dynbc__draw_outside_cut(s, p, outlined);
+            else dynbc__draw_polygon(s, &p, outlined);
+        }
+    for (int e = 0; s->canvas.show_mesh && !outlined && e < triangles->count; e++) {
+        double center[3];
+        int removed = s->mesh->dim == 3;
+        dynbc__center(triangles, e, center);
+        for (int axis = 0; axis < 3; axis++) removed &= center[axis] > dynbc__cut_level(s, axis);
+        for (int edge = 0; edge < 3 && !removed; edge++) dynbc__draw_edge(s, triangles, e, edge, 4, 0.8, 0.5);
+    }
+}
+
+/* Draws where a wall of the cut passes through a tetrahedron. */
+static void dynbc__draw_section(const dynbc__scene *s, const double *coords, const int nodes[4], int axis)
+{
+    const double level = dynbc__cut_level(s, axis);
+    int sides[2][4], counts[2] = {0, 0};
+    dynbc__polygon p;
+    for (int i = 0; i < 4; i++) {
+        const int side = dynbc__node(coords, nodes[i])[axis] > level;
+        sides[side][counts[side]++] = nodes[i];
+    }
+    p.count = counts[0] * counts[1];
+    for (int k = 0; k < p.count; k++) { /* of four crossed edges, the last two change places to go round */
+        const int edge = p.count == 4 ? k ^ k >> 1 : k, a = sides[0][edge / counts[1]], b = sides[1][edge % counts[1]];
+        const double *from = dynbc__node(coords, a), *to = dynbc__node(coords, b),
+                     part = (level - from[axis]) / (to[axis] - from[axis]);
+        for (int c = 0; c < 3; c++) p.corners[k][c] = from[c] + part * (to[c] - from[c]);
+        p.corners[k][3] = (1 - part) * s->u[a] + part * s->u[b];
+    }
+    for (int other = 1; other < 3 && p.count; other++)
+        p = dynbc__clip(&p, (axis + other) % 3, dynbc__cut_level(s, (axis + other) % 3), 1);
+    dynbc__draw_polygon(s, &p, s->canvas.show_mesh);
+}
+
+static void dynbc__draw_solid(const dynbc__scene *s)
+{
+    const dynbc__simplices cells = dynbc__region(s->mesh, DYNBC_BULK), facets = dynbc__region(s->mesh, DYNBC_SURFACE);
+    dynbc__draw_triangles(s, &facets);
+    for (int e = 0; e < cells.count; e++) {
+        int pieces[8 * 4];
+        if (cells.degree == 1) DYNBC__COPY(pieces, dynbc__simplex(&cells, e), 4);
+        else dynbc__split_simplex(cells.coords, dynbc__simplex(&cells, e), 3, pieces);
+        for (ptrdiff_t k = 0; k < (cells.degree == 1 ? 1 : 8); k++)
+            for (int axis = 0; axis < 3; axis++) dynbc__draw_section(s, cells.coords, pieces + 4 * k, axis);
+    }
+}
+
+/* The band of boundary values lies behind the field, with a white line between them. */
+static void dynbc__draw_field(const dynbc__scene *s)
+{
+    const dynbc__simplices cells = dynbc__region(s->mesh, DYNBC_BULK), facets = dynbc__region(s->mesh, DYNBC_SURFACE);
+    dynbc__draw_triangles(s, &cells);
+    for (int f = 0; f < facets.count; f++) {
+        dynbc__draw_edge(s, &facets, f, 0, -4, 6 * s->canvas.dot, 1);
+        dynbc__draw_edge(s, &facets, f, 0, -2, 1.25 * s->canvas.dot, 0);
+    }
+}
+
+static int dynbc__read_picture(const dynbc_picture *given, const double *u, int n, dynbc__canvas *c, dynbc_error *err)
+{
+    const dynbc_picture none = DYNBC__ZERO, *p = given ? given : &none;
+    const int width = p->width ? p->width : 720, automatic = p->min == 0 && p->max == 0;
+    if (!dynbc__require_range(width, 160, 4096, "picture.width", err) ||
+        !dynbc__require_range(p->height ? p->height : 120, 120, 4096, "picture.height", err) ||
+        !DYNBC__REQUIRE(err, automatic || (p->min < p->max && dynbc__finite(p->min) && dynbc__finite(p->max)),
+                        "picture.min is %g and picture.max is %g, but they must be finite and ascend", p->min, p->max))
+        return 0;
+    c->width = 2 * width, c->height = 2 * (p->height ? p->height : 3 * width / 4);
+    c->dot = 2 * dynbc__imax(dynbc__imin(c->width / 640, c->height / 480), 1);
+    c->show_mesh = p->show_mesh;
+    c->low = automatic ? u[0] : p->min, c->high = automatic ? u[0] : p->max;
+    for (int i = 0; automatic && i < n; i++) c->low = dynbc__min(c->low, u[i]), c->high = dynbc__max(c->high, u[i]);
+    const double size = dynbc__max(fabs(c->low), fabs(c->high)), pad = size > 1e-290 ? size / 16 : 1;
+    if (c->high - c->low <= 1e-12 * size || size <= 1e-290) /* a constant, but for rounding */
+        c->low = dynbc__max(c->low - pad, -DBL_MAX), c->high = dynbc__min(c->high + pad, DBL_MAX);
+    return 1;
+}
+
+static void dynbc__write_picture(dynbc__pool *pool, const char *path, dynbc__scene *s)
+{
+    dynbc__canvas *c = &s->canvas;
+    const ptrdiff_t width = c->width / 2, height = c->height / 2, count = 4 * width * height;
+    unsigned char *rows = DYNBC__NEW(pool, unsigned char, (1 + 3 * width) * height);
+    c->pixels = DYNBC__RAW(pool, unsigned char, 3 * count);
+    c->nearness = DYNBC__RAW(pool, float, count);
+    if (!dynbc__ok(pool)) return;
+    memset(c->pixels, 255, 3 * (size_t)count);
+    for (ptrdiff_t k = 0; k < count; k++) c->nearness[k] = -FLT_MAX;
+    s->left = s->top = 11 * c->dot;
+    s->bottom = c->height - (s->mesh->dim == 1 ? 19 : 11) * c->dot;
+    s->right = dynbc__draw_colour_bar(c, s->top, s->bottom) - 14 * c->dot;
+    dynbc__set_view(s);
+    (s->mesh->dim == 1 ? dynbc__draw_curve : s->mesh->dim == 2 ? dynbc__draw_field : dynbc__draw_solid)(s);
+    for (ptrdiff_t y = 0; y < height; y++)
+        for (ptrdiff_t k = 0; k < 3 * width; k++) { /* the mean of four pixels */
+            const unsigned char *upper = c->pixels + 12 * width * y + 2 * k - k % 3, *lower = upper + 6 * width;
+            rows[y * (1 + 3 * width) + 1 + k] = (unsigned char)((upper[0] + upper[3] + lower[0] + lower[3] + 2) / 4);
+        }
+    dynbc__write_pixels(pool, path, rows, (int)width, (int)height);
+}
+
+DYNBC_API dynbc_status dynbc_write_png(const char *path, const dynbc_mesh *mesh, const double *u,
+                                       const dynbc_picture *picture, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc__scene scene = DYNBC__ZERO;
+    scene.mesh = mesh, scene.u = u;
+    if (dynbc__given(mesh, "mesh", err, &e) && dynbc__given(u, "array u", err, &e) &&
+        dynbc__require_finite(u, mesh->node_count, "u", &e) &&
+        dynbc__read_picture(picture, u, mesh->node_count, &scene.canvas, &e))
+        dynbc__write_picture(&scratch, path, &scene);
+    return dynbc__end_call(&scratch, err);
+}
+
 #endif /* DYNBC_IMPLEMENTATION */
 
 /* This software is available under two licences. Choose whichever you prefer.
