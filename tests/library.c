@@ -1,0 +1,26 @@
+/* The library, compiled once for all tests, on an allocator that counts its blocks and can be made to fail. */
+#include "allocator.h"
+#include <stdlib.h>
+
+allocator_state allocator;
+
+static void *counted_malloc(size_t size)
+{
+    if (allocator.countdown > 0 && --allocator.countdown == 0) return NULL;
+    void *block = malloc(size);
+    allocator.calls++;
+    allocator.live += block != NULL;
+    allocator.bytes += (double)size;
+    return block;
+}
+
+static void counted_free(void *block)
+{
+    allocator.live--;
+    free(block);
+}
+
+#define DYNBC_MALLOC(size) counted_malloc(size)
+#define DYNBC_FREE(block) counted_free(block)
+#define DYNBC_IMPLEMENTATION
+#include "../dynbc.h"
