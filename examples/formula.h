@@ -1,0 +1,401 @@
+/* Formulas such as exp(-20*(x^2+y^2)), parsed by recursive descent into a tree and evaluated at a dynbc_point.
+ *
+ *     list       = comparison {"," comparison}
+ *     comparison = sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]            1 if true, 0 if false
+ *     sum        = product {("+" | "-") product}
+ *     product    = factor {("*" | "/") factor}
+ *     factor     = ("+" | "-") factor | atom ["^" factor]                       -x^2 = -(x^2), a^b^c = a^(b^c)
+ *     atom       = number | name | name "(" list ")" | "(" comparison ")"
+ *
+ * Nothing is allocated, and nothing depends on the locale. */
+#ifndef FORMULA_H
+#define FORMULA_H
+
+#include "../dynbc.h"
+#include <math.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { FORMULA_MAX_NODES = 1000, FORMULA_MAX_DEPTH = 64, FORMULA_MAX_DIGITS = 100, FORMULA_MAX_PARTS = 9 };
+
+/* The groups of variables, to be combined with |. */
+enum { FORMULA_PLACE = 1, FORMULA_TIME = 2, FORMULA_SOLUTION = 4, FORMULA_NORMAL = 8, FORMULA_LABEL = 16 };
+
+/* clang-format off */
+typedef enum formula_op {
+    OP_NUMBER, OP_X, OP_Y, OP_Z, OP_R, OP_THETA, OP_NOISE, OP_T, OP_U, OP_NX, OP_NY, OP_NZ, OP_LABEL,
+    OP_NEGATE, OP_CALL, OP_IF, OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX,
+    OP_LESS, OP_AT_MOST, OP_GREATER, OP_AT_LEAST, OP_EQUAL, OP_UNEQUAL
+} formula_op;
+/* clang-format on */
+
+typedef struct formula_node {
+    formula_op op;
+    int operands[3];            /* earlier nodes */
+    double number;              /* for OP_NUMBER */
+    double (*function)(double); /* for OP_CALL */
+} formula_node;
+
+/* A list of one or more parts. */
+typedef struct formula {
+    int part_count, parts[FORMULA_MAX_PARTS]; /* the root of each */
+    int variables;                            /* the groups that occur; 0 for constants */
+    int node_count;
+    formula_node nodes[FORMULA_MAX_NODES];
+} formula;
+
+typedef struct formula_error {
+    size_t position; /* in the text, from 0 */
+    char cause[200]; /* empty on success */
+} formula_error;
+
+/* ---- Names ---- */
+
+typedef struct formula_name {
+    const char *text;
+    int group, arity;
+    formula_node node;
+} formula_name;
+
+static inline double formula_sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
+
+static const formula_name formula_names[] = {
+    {"x", FORMULA_PLACE, 0, {.op = OP_X}},
+    {"y", FORMULA_PLACE, 0, {.op = OP_Y}},
+    {"z", FORMULA_PLACE, 0, {.op = OP_Z}},
+    {"r", FORMULA_PLACE, 0, {.op = OP_R}},
+    {"theta", FORMULA_PLACE, 0, {.op = OP_THETA}},
+    {"noise", FORMULA_PLACE, 0, {.op = OP_NOISE}},
+    {"t", FORMULA_TIME, 0, {.op = OP_T}},
+    {"u", FORMULA_SOLUTION, 0, {.op = OP_U}},
+    {"nx", FORMULA_NORMAL, 0, {.op = OP_NX}},
+    {"ny", FORMULA_NORMAL, 0, {.op = OP_NY}},
+    {"nz", FORMULA_NORMAL, 0, {.op = OP_NZ}},
+    {"label", FORMULA_LABEL, 0, {.op = OP_LABEL}},
+    {"pi", 0, 0, {.op = OP_NUMBER, .number = 3.14159265358979323846}},
+    {"e", 0, 0, {.op = OP_NUMBER, .number = 2.71828182845904523536}},
+    {"sin", 0, 1, {.op = OP_CALL, .function = sin}},
+    {"cos", 0, 1, {.op = OP_CALL, .function = cos}},
+    {"tan", 0, 1, {.op = OP_CALL, .function = tan}},
+    {"asin", 0, 1, {.op = OP_CALL, .function = asin}},
+    {"acos", 0, 1, {.op = OP_CALL, .function = acos}},
+    {"atan", 0, 1, {.op = OP_CALL, .function = atan}},
+    {"sinh", 0, 1, {.op = OP_CALL, .function = sinh}},
+    {"cosh", 0, 1, {.op = OP_CALL, .function = cosh}},
+    {"tanh", 0, 1, {.op = OP_CALL, .function = tanh}},
+    {"exp", 0, 1, {.op = OP_CALL, .function = exp}},
+    {"log", 0, 1, {.op = OP_CALL, .function = log}},
+    {"sqrt", 0, 1, {.op = OP_CALL, .function = sqrt}},
+    {"erf", 0, 1, {.op = OP_CALL, .function = erf}},
+    {"abs", 0, 1, {.op = OP_CALL, .function = fabs}},
+    {"floor", 0, 1, {.op = OP_CALL, .function = floor}},
+    {"sign", 0, 1, {.op = OP_CALL, .function = formula_sign}},
+    {"atan2", 0, 2, {.op = OP_ATAN2}},
+    {"min", 0, 2, {.op = OP_MIN}},
+    {"max", 0, 2, {.op = OP_MAX}},
+    {"if", 0, 3, {.op = OP_IF}},
+    {NULL, 0, 0, {.op = OP_NUMBER}},
+};
+
+/* Writes the variables of these groups, with a space before each, into 64 characters or more. */
+static inline const char *formula_list_variables(int groups, char *list)
+{
+    char *end = list;
+    *end = '\0';
+    for (const formula_name *name = formula_names; name->text; name++)
+        if (name->group & groups) end += sprintf(end, " %s", name->text);
+    return list;
+}
+
+/* ---- Parsing. Each rule returns its node. The first error stands, and the text then seems to end. ---- */
+
+typedef struct formula_parser {
+    const char *text, *at;
+    int allowed, depth;
+    formula *result;
+    formula_error *error;
+} formula_parser;
+
+static inline int formula_fail(formula_parser *p, const char *where, const char *format, ...)
+{
+    if (*p->error->cause) return 0;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(p->error->cause, sizeof p->error->cause, format, arguments);
+    va_end(arguments);
+    p->error->position = (size_t)(where - p->text);
+    return 0;
+}
+
+static inline int formula_is_digit(char c) { return c >= '0' && c <= '9'; }
+static inline int formula_is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
+
+/* The next character that is not blank. */
+static inline char formula_peek(formula_parser *p)
+{
+    if (*p->error->cause) return '\0';
+    p->at += strspn(p->at, " \t\r\n");
+    return *p->at;
+}
+
+static inline int formula_accept(formula_parser *p, const char *token)
+{
+    if (formula_peek(p) != *token || strncmp(p->at, token, strlen(token)) != 0) return 0;
+    p->at += strlen(token);
+    return 1;
+}
+
+static inline int formula_add(formula_parser *p, formula_node node)
+{
+    formula *f = p->result;
+    if (f->node_count == FORMULA_MAX_NODES)
+        return formula_fail(p, p->at, "the formula has more than %d numbers, names and operators", FORMULA_MAX_NODES);
+    f->nodes[f->node_count] = node;
+    return f->node_count++;
+}
+
+static inline int formula_join(formula_parser *p, formula_op op, int left, int right)
+{
+    return formula_add(p, (formula_node){.op = op, .operands = {left, right}});
+}
+
+/* Says why the next character cannot stand here. */
+static inline int formula_unexpected(formula_parser *p, int wants_operand)
+{
+    const char c = formula_peek(p);
+    const char *cause = "this character has no meaning in a formula";
+    if (wants_operand && c == '*' && p->at > p->text && p->at[-1] == '*') cause = "write ^ for a power";
+    else if (wants_operand && strchr("*/^<>=,)", c)) cause = "a number, a name or \"(\" is missing";
+    else if (formula_is_letter(c) || formula_is_digit(c) || c == '(') cause = "an operator is missing, such as *";
+    else if (c == ')') cause = "this \")\" closes nothing";
+    else if (c == ',') cause = "one value too many; decimals take a point, not a comma";
+    else if (c == '=') cause = "write == to compare";
+    else if (c == '.') cause = "a stray point";
+    else if (c & 0x80) cause = "this character is not ASCII; was it pasted from a document?";
+    return formula_fail(p, p->at, "%s", cause);
+}
+
+static inline void formula_close(formula_parser *p, const char *opening)
+{
+    if (formula_accept(p, ")")) return;
+    if (formula_peek(p)) formula_unexpected(p, 0);
+    else formula_fail(p, opening, "this \"(\" is never closed");
+}
+
+/* The exponent of a number, or 0 if none follows. */
+static inline long formula_exponent(formula_parser *p)
+{
+    if (*p->at != 'e' && *p->at != 'E') return 0;
+    const char *digit = p->at + 1 + (p->at[1] == '+' || p->at[1] == '-');
+    const long sign = p->at[1] == '-' ? -1 : 1;
+    long size = 0;
+    for (; formula_is_digit(*digit); p->at = ++digit)
+        if (size < 100000) size = 10 * size + (*digit - '0');
+    return sign * size;
+}
+
+/* strtod expects the locale's decimal point, so it is given none: 1.25 becomes 125e-2. */
+static inline int formula_number(formula_parser *p)
+{
+    const char *start = p->at;
+    char digits[FORMULA_MAX_DIGITS + 24];
+    int count = 0, decimals = 0;
+    for (int point = 0; formula_is_digit(*p->at) || (*p->at == '.' && !point); p->at++) {
+        if (*p->at == '.') point = 1;
+        else if (count == FORMULA_MAX_DIGITS) return formula_fail(p, start, "this number has over %d digits", count);
+        else digits[count++] = *p->at, decimals += point;
+    }
+    if (count == 0) return formula_fail(p, start, "a stray point");
+    snprintf(digits + count, 24, "e%ld", formula_exponent(p) - decimals);
+    const double number = strtod(digits, NULL);
+    if (isinf(number)) return formula_fail(p, start, "this number is too large");
+    return formula_add(p, (formula_node){.op = OP_NUMBER, .number = number});
+}
+
+static inline int formula_comparison(formula_parser *p);
+
+static inline int formula_call(formula_parser *p, const formula_name *name)
+{
+    formula_node node = name->node;
+    if (!formula_accept(p, "(")) return formula_fail(p, p->at, "%s is a function: \"(\" must follow", name->text);
+    const char *opening = p->at - 1;
+    int count = 0;
+    do node.operands[count++] = formula_comparison(p);
+    while (count < name->arity && formula_accept(p, ","));
+    if (formula_peek(p) == (count < name->arity ? ')' : ','))
+        formula_fail(p, p->at, "%s takes %d argument%s", name->text, name->arity, name->arity > 1 ? "s" : "");
+    formula_close(p, opening);
+    return formula_add(p, node);
+}
+
+static inline int formula_word(formula_parser *p)
+{
+    const char *start = p->at;
+    while (formula_is_letter(*p->at) || formula_is_digit(*p->at)) p->at++;
+    const size_t length = (size_t)(p->at - start);
+    const int shown = length < 40 ? (int)length : 40;
+    const formula_name *name = formula_names;
+    while (name->text && (strlen(name->text) != length || strncmp(name->text, start, length) != 0)) name++;
+    if (!name->text && formula_peek(p) == '(') return formula_fail(p, start, "unknown function \"%.*s\"", shown, start);
+    if (!name->text || (name->group & ~p->allowed)) {
+        char list[64];
+        return formula_fail(p, start, "\"%.*s\" %s; %s%s", shown, start,
+                            name->text ? "has no meaning here" : "is unknown",
+                            p->allowed ? "the variables here are" : "the value must be a constant",
+                            formula_list_variables(p->allowed, list));
+    }
+    p->result->variables |= name->group;
+    return name->arity ? formula_call(p, name) : formula_add(p, name->node);
+}
+
+static inline int formula_atom(formula_parser *p)
+{
+    const char c = formula_peek(p);
+    if (formula_is_digit(c) || c == '.') return formula_number(p);
+    if (formula_is_letter(c)) return formula_word(p);
+    if (c != '(') return formula_unexpected(p, 1);
+    const char *opening = p->at++;
+    const int inner = formula_comparison(p);
+    formula_close(p, opening);
+    return inner;
+}
+
+/* Every recursion passes through here, so this is where its depth is bounded. */
+static inline int formula_factor(formula_parser *p)
+{
+    if (p->depth > FORMULA_MAX_DEPTH) return formula_fail(p, p->at, "nested more than %d deep", FORMULA_MAX_DEPTH);
+    int node;
+    p->depth++;
+    if (formula_accept(p, "+")) {
+        node = formula_factor(p);
+    } else if (formula_accept(p, "-")) {
+        node = formula_join(p, OP_NEGATE, formula_factor(p), 0);
+    } else {
+        node = formula_atom(p);
+        if (formula_accept(p, "^")) node = formula_join(p, OP_POWER, node, formula_factor(p));
+    }
+    p->depth--;
+    return node;
+}
+
+static inline int formula_product(formula_parser *p)
+{
+    for (int node = formula_factor(p);;) {
+        if (formula_accept(p, "*")) node = formula_join(p, OP_MULTIPLY, node, formula_factor(p));
+        else if (formula_accept(p, "/")) node = formula_join(p, OP_DIVIDE, node, formula_factor(p));
+        else return node;
+    }
+}
+
+static inline int formula_sum(formula_parser *p)
+{
+    for (int node = formula_product(p);;) {
+        if (formula_accept(p, "+")) node = formula_join(p, OP_ADD, node, formula_product(p));
+        else if (formula_accept(p, "-")) node = formula_join(p, OP_SUBTRACT, node, formula_product(p));
+        else return node;
+    }
+}
+
+static inline int formula_comparison(formula_parser *p)
+{
+    static const char *const tokens[] = {"<=", "<", ">=", ">", "==", "!="};
+    static const formula_op ops[] = {OP_AT_MOST, OP_LESS, OP_AT_LEAST, OP_GREATER, OP_EQUAL, OP_UNEQUAL};
+    const int left = formula_sum(p);
+    for (int k = 0; k < 6; k++) {
+        if (!formula_accept(p, tokens[k])) continue;
+        const int node = formula_join(p, ops[k], left, formula_sum(p));
+        if (formula_peek(p) && strchr("<>=!", *p->at))
+            formula_fail(p, p->at, "comparisons do not chain: write (a<b)*(b<c) for a<b<c");
+        return node;
+    }
+    return left;
+}
+
+/* Parses a list of 1 to max_parts formulas in the allowed groups of variables. Returns 1, or 0 and the error. */
+static inline int formula_parse(formula *f, const char *text, int allowed, int max_parts, formula_error *error)
+{
+    formula_parser p = {text, text, allowed, 0, f, error};
+    f->part_count = f->variables = f->node_count = 0;
+    error->position = 0, *error->cause = '\0';
+    do f->parts[f->part_count++] = formula_comparison(&p);
+    while (f->part_count < max_parts && f->part_count < FORMULA_MAX_PARTS && formula_accept(&p, ","));
+    if (formula_peek(&p)) formula_unexpected(&p, 0);
+    return !*error->cause;
+}
+
+/* ---- Evaluation ---- */
+
+/* A number from -1 to 1 that looks random, but depends on the place alone. */
+static inline double formula_noise(const dynbc_point *p)
+{
+    const double place[3] = {p->x + 0.0, p->y + 0.0, p->z + 0.0}; /* the sum turns -0 into 0 */
+    uint64_t bits[3], hash = 1;
+    memcpy(bits, place, sizeof bits);
+    for (int k = 0; k < 6; k++) {
+        hash = (hash ^ bits[k / 2]) * 6364136223846793005u + 1442695040888963407u;
+        hash ^= hash >> 32;
+    }
+    return ldexp((double)(hash >> 11), -52) - 1;
+}
+
+/* An undefined operand makes the result undefined, even for min, max and comparisons, so that it gets reported. */
+static inline double formula_binary(formula_op op, double a, double b)
+{
+    if (isnan(a) || isnan(b)) return a + b;
+    switch (op) {
+    case OP_ADD: return a + b;
+    case OP_SUBTRACT: return a - b;
+    case OP_MULTIPLY: return a * b;
+    case OP_DIVIDE: return a / b;
+    case OP_POWER: return b == 2 ? a * a : b == 3 ? a * a * a : pow(a, b);
+    case OP_ATAN2: return atan2(a, b);
+    case OP_MIN: return a < b ? a : b;
+    case OP_MAX: return a > b ? a : b;
+    case OP_LESS: return a < b;
+    case OP_AT_MOST: return a <= b;
+    case OP_GREATER: return a > b;
+    case OP_AT_LEAST: return a >= b;
+    case OP_EQUAL: return a == b;
+    default: return a != b;
+    }
+}
+
+static inline double formula_node_value(const formula *f, int index, const dynbc_point *p)
+{
+    const formula_node *node = &f->nodes[index];
+    switch (node->op) {
+    case OP_NUMBER: return node->number;
+    case OP_X: return p->x;
+    case OP_Y: return p->y;
+    case OP_Z: return p->z;
+    case OP_R: return sqrt(p->x * p->x + p->y * p->y + p->z * p->z);
+    case OP_THETA: return atan2(p->y, p->x);
+    case OP_NOISE: return formula_noise(p);
+    case OP_T: return p->t;
+    case OP_U: return p->u;
+    case OP_NX: return p->nx;
+    case OP_NY: return p->ny;
+    case OP_NZ: return p->nz;
+    case OP_LABEL: return p->label;
+    default: break;
+    }
+    const double first = formula_node_value(f, node->operands[0], p);
+    switch (node->op) {
+    case OP_NEGATE: return -first;
+    case OP_CALL: return node->function(first);
+    case OP_IF: return isnan(first) ? first : formula_node_value(f, node->operands[first != 0 ? 1 : 2], p);
+    default: return formula_binary(node->op, first, formula_node_value(f, node->operands[1], p));
+    }
+}
+
+/* The value of one part of a parsed formula; 0 for a part that it lacks. For a constant, p may be NULL. */
+static inline double formula_value(const formula *f, int part, const dynbc_point *p)
+{
+    static const dynbc_point origin = {0};
+    return part < f->part_count ? formula_node_value(f, f->parts[part], p ? p : &origin) : 0;
+}
+
+#endif

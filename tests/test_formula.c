@@ -1,0 +1,234 @@
+/* The formula parser of examples/solve.c: values against C's own arithmetic, and the place and cause of refusals. */
+#include "../examples/formula.h"
+#include "check.h"
+#include <locale.h>
+
+enum { ANY = FORMULA_PLACE | FORMULA_TIME | FORMULA_SOLUTION | FORMULA_NORMAL | FORMULA_LABEL };
+
+static const dynbc_point point = {
+    .x = 3, .y = -4, .z = 12, .t = 0.5, .u = 7, .nx = 0.6, .ny = 0.8, .nz = -1, .label = 5};
+static formula parsed;
+static formula_error error;
+
+typedef struct example {
+    const char *text;
+    double value;
+} example;
+
+static double value_at(const char *text, const dynbc_point *p)
+{
+    CONTEXT("%.100s", text);
+    return CHECK(formula_parse(&parsed, text, ANY, 1, &error)) ? formula_value(&parsed, 0, p) : HUGE_VAL;
+}
+
+static void check_values(const example *examples, int count, double relative)
+{
+    for (int k = 0; k < count; k++)
+        CHECK_NEAR(value_at(examples[k].text, &point), examples[k].value, relative * fabs(examples[k].value));
+}
+
+static void check_refused(const char *text, int allowed, int max_parts, int position, const char *words)
+{
+    const int accepted = formula_parse(&parsed, text, allowed, max_parts, &error);
+    CONTEXT("%.60s: %.120s", text, error.cause);
+    CHECK(!accepted && strstr(error.cause, words));
+    CHECK_NEAR((double)error.position, position, 0);
+}
+
+static void precedence_is_that_of_mathematics(void)
+{
+    const example examples[] = {{"-x^2", -9},    {"(-x)^2", 9},    {"2^-x", 0.125},  {"2^3^2", 512},
+                                {"2^-1^2", 0.5}, {"-2^-2", -0.25}, {"2^-x*8", 1},    {"2*x^2", 18},
+                                {"1-2-3", -4},   {"8/4/2", 1},     {"1/2*x", 1.5},   {"1+2*3", 7},
+                                {"2*-x", -6},    {"1--x", 4},      {"+-+x", -3},     {"y^3", -64},
+                                {"y^4", 256},    {"4^0.5", 2},     {"abs(y)^2", 16}, {"1+1<3", 1},
+                                {"x<3", 0},      {"x<=3", 1},      {"x>3", 0},       {"x>=3", 1},
+                                {"x>y", 1},      {"x==3", 1},      {"x!=3", 0},      {" ( 1\t+\r\n2 ) * x ", 9}};
+    check_values(examples, COUNT(examples), 0);
+}
+
+static void every_name_has_its_value(void)
+{
+    const example examples[] = {{"x", 3},
+                                {"y", -4},
+                                {"z", 12},
+                                {"r", 13},
+                                {"theta", -asin(0.8)},
+                                {"t", 0.5},
+                                {"u", 7},
+                                {"nx", 0.6},
+                                {"ny", 0.8},
+                                {"nz", -1},
+                                {"label", 5},
+                                {"pi", PI},
+                                {"e", exp(1)},
+                                {"sin(t)", sin(0.5)},
+                                {"cos(t)", cos(0.5)},
+                                {"tan(t)", tan(0.5)},
+                                {"asin(t)", PI / 6},
+                                {"acos(t)", PI / 3},
+                                {"atan(1)", PI / 4},
+                                {"sinh(t)", sinh(0.5)},
+                                {"cosh(t)", cosh(0.5)},
+                                {"tanh(t)", tanh(0.5)},
+                                {"exp(t)", exp(0.5)},
+                                {"log(e^2)", 2},
+                                {"sqrt(9)", 3},
+                                {"erf(t)", erf(0.5)},
+                                {"abs(y)", 4},
+                                {"floor(-t)", -1},
+                                {"sign(y)", -1},
+                                {"sign(t)", 1},
+                                {"sign(0)", 0},
+                                {"atan2(1,-1)", 0.75 * PI},
+                                {"min(x,y)", -4},
+                                {"max(x,y)", 3},
+                                {"if(y,1,2)", 1},
+                                {"if(x<0,1,2)", 2}};
+    check_values(examples, COUNT(examples), 1e-15);
+}
+
+/* In a locale with a decimal comma too, where the system has one. */
+static void numbers_are_rounded_as_in_c(void)
+{
+    const char *const locales[] = {"de_DE.UTF-8", "fr_FR.UTF-8", "German", "C"};
+    const example examples[] = {{"0.1", 0.1},
+                                {".5", .5},
+                                {"5.", 5},
+                                {"007", 7},
+                                {"1.25e2", 125},
+                                {"1E-3", 1e-3},
+                                {"1.e+2", 100},
+                                {"3.141592653589793238", PI},
+                                {"1.7976931348623157e308", 1.7976931348623157e308},
+                                {"0e99999999999999999999", 0},
+                                {"1e-99999999999999999999", 0}};
+    for (int k = 0; k < COUNT(locales); k++) {
+        if (!setlocale(LC_ALL, locales[k])) continue;
+        NOTE("numbers in the locale %s", locales[k]);
+        for (int e = 0; e < COUNT(examples); e++) CHECK(value_at(examples[e].text, NULL) == examples[e].value);
+    }
+}
+
+static void an_undefined_value_is_never_hidden(void)
+{
+    const char *const texts[] = {"min(sqrt(y),1)", "max(1,sqrt(y))", "sqrt(y)<1",      "sqrt(y)^0",
+                                 "1^log(y)",       "sign(log(y))",   "if(sqrt(y),1,2)"};
+    for (int k = 0; k < COUNT(texts); k++) CHECK(isnan(value_at(texts[k], &point)));
+    CHECK(value_at("if(y>0,sqrt(y),2)", &point) == 2);
+}
+
+static void refusals_give_the_place_and_the_cause(void)
+{
+    static const struct {
+        const char *text;
+        int position;
+        const char *words;
+    } cases[] = {{"", 0, "is missing"},
+                 {"1+", 2, "is missing"},
+                 {"x*/y", 2, "is missing"},
+                 {"()", 1, "is missing"},
+                 {"2x", 1, "operator is missing"},
+                 {"x (1)", 2, "operator is missing"},
+                 {"1 2", 2, "operator is missing"},
+                 {"2e+", 1, "operator is missing"},
+                 {"0x10", 1, "operator is missing"},
+                 {"x**2", 2, "write ^"},
+                 {"2*(1+(x)", 2, "never closed"},
+                 {"sin(x", 3, "never closed"},
+                 {"x)", 1, "closes nothing"},
+                 {"1,5", 1, "decimals take a point"},
+                 {"1.2.3", 3, "stray point"},
+                 {"1+.", 2, "stray point"},
+                 {"x=1", 1, "write =="},
+                 {"0<x<1", 3, "do not chain"},
+                 {"1+1e999", 2, "too large"},
+                 {"x$", 1, "no meaning"},
+                 {"2*\xe2\x88\x92x", 2, "not ASCII"},
+                 {"1+xy", 2, "\"xy\" is unknown"},
+                 {"nan", 0, "unknown"},
+                 {"ln(x)", 0, "unknown function \"ln\""},
+                 {"sin x", 4, "\"(\" must follow"},
+                 {"sin(x,y)", 5, "sin takes 1 argument"},
+                 {"max(x)", 5, "max takes 2 arguments"},
+                 {"if(1,2,3,4)", 8, "if takes 3 arguments"}};
+    for (int k = 0; k < COUNT(cases); k++) check_refused(cases[k].text, ANY, 1, cases[k].position, cases[k].words);
+}
+
+static void variables_are_refused_where_they_mean_nothing(void)
+{
+    check_refused("x+u", FORMULA_PLACE | FORMULA_TIME, 1, 2, "the variables here are x y z r theta noise t");
+    check_refused("sin(nx)", ANY & ~FORMULA_NORMAL, 1, 4, "\"nx\" has no meaning here");
+    check_refused("pi*t", 0, 1, 3, "must be a constant");
+    CHECK(formula_parse(&parsed, "2*pi+e", 0, 1, &error) && parsed.variables == 0 && !*error.cause);
+    CHECK(formula_parse(&parsed, "t*r", ANY, 1, &error) && parsed.variables == (FORMULA_TIME | FORMULA_PLACE));
+}
+
+static void lists_have_parts(void)
+{
+    const double values[] = {-1, 3, 0.25, 0};
+    CHECK(formula_parse(&parsed, "-1, max(2,x), 1/4", ANY, 4, &error) && parsed.part_count == 3);
+    for (int k = 0; k < 4; k++) CHECK(formula_value(&parsed, k, &point) == values[k]);
+    check_refused("1,2,3", ANY, 2, 3, "too many");
+    check_refused("1,2,", ANY, 3, 4, "is missing");
+    check_refused("0,1,2,3,4,5,6,7,8,9", ANY, 100, 17, "too many");
+}
+
+/* `count` times the head, a 1, and `count` times the tail. */
+static const char *repeated(const char *head, const char *tail, int count)
+{
+    static char text[1 << 19];
+    char *end = text;
+    for (int k = 0; k <= 2 * count; k++) end += sprintf(end, "%s", k < count ? head : k == count ? "1" : tail);
+    return text;
+}
+
+static void depth_and_length_are_bounded(void)
+{
+    const char *const nests[][2] = {{"(", ")"}, {"-", ""}, {"1^", ""}, {"abs(", ")"}};
+    for (int k = 0; k < COUNT(nests); k++) {
+        const int too_deep = (FORMULA_MAX_DEPTH + 1) * (int)strlen(nests[k][0]);
+        CHECK(value_at(repeated(nests[k][0], nests[k][1], FORMULA_MAX_DEPTH), NULL) == 1);
+        check_refused(repeated(nests[k][0], nests[k][1], 100000), ANY, 1, too_deep, "nested more than 64");
+    }
+    CHECK(value_at(repeated("1+", "", 499), NULL) == 500);
+    check_refused(repeated("1+", "", 100000), ANY, 1, 1001, "more than 1000");
+    CHECK(value_at(repeated("0", "", FORMULA_MAX_DIGITS - 1), NULL) == 1);
+    check_refused(repeated("0", "", FORMULA_MAX_DIGITS), ANY, 1, 0, "over 100 digits");
+    check_refused(repeated("a", "", 100000), ANY, 1, 0, "is unknown; the variables here are");
+}
+
+/* On a grid, as for uniform numbers from -1 to 1: mean 0, variance 1/3, and no correlation with a neighbour or with a
+ * mirror image. The slack is four standard deviations of a mean of 10,000. */
+static void noise_is_white(void)
+{
+    double mean = 0, variance = 0, neighbour = 0, mirror = 0, largest = 0;
+    for (int i = 1; i <= 100; i++) {
+        for (int j = 1; j <= 100; j++) {
+            const double here = formula_noise(&(dynbc_point){.x = i, .y = j});
+            mean += here / 1e4, variance += here * here / 1e4, largest = fmax(largest, fabs(here));
+            neighbour += here * formula_noise(&(dynbc_point){.x = i + 1, .y = j}) / 1e4;
+            mirror += here * formula_noise(&(dynbc_point){.x = -i, .y = -j}) / 1e4;
+        }
+    }
+    CHECK_NEAR(mean, 0, 0.023);
+    CHECK_NEAR(variance, 1.0 / 3, 0.012);
+    CHECK_NEAR(neighbour, 0, 0.014);
+    CHECK_NEAR(mirror, 0, 0.014);
+    CHECK_BETWEEN(largest, 0.99, 1);
+    CHECK(value_at("noise", &(dynbc_point){.x = -0.0, .t = 1}) == value_at("noise", NULL));
+}
+
+int main(void)
+{
+    RUN(precedence_is_that_of_mathematics);
+    RUN(every_name_has_its_value);
+    RUN(numbers_are_rounded_as_in_c);
+    RUN(an_undefined_value_is_never_hidden);
+    RUN(refusals_give_the_place_and_the_cause);
+    RUN(variables_are_refused_where_they_mean_nothing);
+    RUN(lists_have_parts);
+    RUN(depth_and_length_are_bounded);
+    RUN(noise_is_white);
+    return finish();
+}
