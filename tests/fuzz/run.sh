@@ -1,0 +1,52 @@
+#!/bin/sh
+# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|formula SECONDS [FOLDER]
+# FOLDER keeps the corpus between runs. Without it a temporary one is used, and kept only if there is a find.
+set -eu
+case $#:${1:-} in
+[23]:mesh | [23]:formula) ;;
+*) echo "usage: sh tests/fuzz/run.sh mesh|formula SECONDS [FOLDER]" >&2 && exit 2 ;;
+esac
+target=$1
+root=$(cd "$(dirname "$0")/../.." && pwd)
+folder=${3:-$(mktemp -d)}
+corpus=$folder/$target-corpus
+mkdir -p "$corpus"
+
+# Prints the input that reads the name $1 among the other arguments' files, in the form that mesh.c describes.
+bundle() {
+    printf %s "$1"
+    shift
+    for part; do
+        printf '\n==> %s\n' "${part##*/}"
+        cat "$part"
+    done
+}
+
+seed_mesh() {
+    for file in "$root"/tests/data/*.msh "$root"/tests/data/*.mesh; do
+        bundle "${file##*/}" "$file" >"$corpus/${file##*/}"
+    done
+    for file in "$root"/tests/data/*.node; do
+        stem=$(basename "$file" .node)
+        for name in "$stem" "$stem.node" "$stem.ele"; do
+            bundle "$name" "${file%.node}".* >"$corpus/$name"
+        done
+    done
+    iconv -f UTF-8 -t UTF-16 "$root/tests/data/plate_22.msh" >"$folder/wide.msh"
+    bundle wide.msh "$folder/wide.msh" >"$corpus/wide.msh"
+}
+
+# The formulas are whatever stands in single quotes in the manuals, and in double quotes in their tests.
+seed_formula() {
+    {
+        grep -oh "'[^']*'" "$root/README.md" "$root/examples/README.md" "$root/examples/solve.c" || true
+        grep -oh '"[^"]*"' "$root"/tests/test_formula.c || true
+    } | sed 's/^.//; s/.$//' | split -l 1 -a 3 - "$corpus/seed-"
+}
+
+"seed_$target"
+${CC:-clang} -std=c99 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+    "$root/tests/fuzz/$target.c" -lm -o "$folder/$target"
+"$folder/$target" "$corpus" -max_total_time="$2" -max_len=4096 -timeout=10 -malloc_limit_mb=16 \
+    -artifact_prefix="$folder/" -print_final_stats=1
+[ $# -eq 3 ] || rm -r "$folder"
