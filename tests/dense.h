@@ -3,10 +3,7 @@
 #ifndef DENSE_H
 #define DENSE_H
 
-#include "../dynbc.h"
-#include <math.h>
-#include <stdlib.h>
-#include <string.h>
+#include "check.h"
 
 typedef struct dense {
     int rows, columns;
@@ -22,13 +19,13 @@ typedef struct dense_block {
 
 static dense_block *dense_blocks;
 
-static inline dense dense_zero(int rows, int columns)
+static inline void *dense_allocate(int count, size_t size)
 {
-    dense_block *block = calloc(1, sizeof *block + (size_t)rows * (size_t)columns * sizeof(double));
+    dense_block *block = calloc(1, sizeof *block + (size_t)count * size);
     if (!block) abort();
     block->next = dense_blocks;
     dense_blocks = block;
-    return (dense){rows, columns, block->values};
+    return block->values;
 }
 
 static inline void dense_free_all(void)
@@ -38,6 +35,11 @@ static inline void dense_free_all(void)
         free(dense_blocks);
         dense_blocks = next;
     }
+}
+
+static inline dense dense_zero(int rows, int columns)
+{
+    return (dense){rows, columns, dense_allocate(rows * columns, sizeof(double))};
 }
 
 static inline dense dense_identity(int n)
@@ -60,6 +62,35 @@ static inline dense dense_from_sparse(const dynbc_matrix *sparse)
     for (int i = 0; i < a.rows; i++)
         for (int k = sparse->row_start[i]; k < sparse->row_start[i + 1]; k++)
             AT(a, i, sparse->columns[k]) = sparse->values[k];
+    return a;
+}
+
+/* The entries that are not zero. */
+static inline dynbc_matrix sparse_from_dense(dense a)
+{
+    int *start = dense_allocate(a.rows + 1, sizeof(int)), *columns = dense_allocate(a.rows * a.columns, sizeof(int));
+    double *values = dense_zero(a.rows, a.columns).values;
+    for (int i = 0, count = 0; i < a.rows; start[++i] = count)
+        for (int j = 0; j < a.columns; j++)
+            if (AT(a, i, j) != 0) columns[count] = j, values[count++] = AT(a, i, j);
+    return (dynbc_matrix){a.rows, a.columns, start, columns, values};
+}
+
+/* A x for a sparse A of any size. */
+static inline dense sparse_product(const dynbc_matrix *a, dense x)
+{
+    const dense y = dense_zero(a->row_count, 1);
+    for (int i = 0; i < y.rows; i++)
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
+            y.values[i] += a->values[k] * x.values[a->columns[k]];
+    return y;
+}
+
+/* Entries from -1 to 1. */
+static inline dense dense_random(int rows, int columns, uint64_t *seed)
+{
+    const dense a = dense_zero(rows, columns);
+    for (int k = 0; k < rows * columns; k++) a.values[k] = 2 * uniform(seed) - 1;
     return a;
 }
 
