@@ -1,0 +1,176 @@
+#!/usr/bin/python3
+"""Runs the benchmarks and prints a Markdown table: run.py [--small] [NAME...]. README.md has the method.
+
+--small takes small meshes, to try the set-up: only the answers are then judged. Exits 1 if a target is missed.
+"""
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from programs import SMALL, Case, all_ours, difference, library, median, mesh_path, peer, program, run
+
+
+class Row(NamedTuple):
+    benchmark: str
+    measured: str
+    target: str = ""
+    fast: bool = True
+    right: bool = True
+
+
+Rows = Iterator[Row]
+DISK, BALL = Case("disk", "hot_spot", 200), Case("ball", "hot_spot", 100)
+SERIAL_PEERS = {DISK: ("cholmod", "FreeFEM"), BALL: ("icc",)}
+OFF_PEER, OFF_TIGHT = 5e-5, 1e-6
+
+
+def peer_name(setup: str) -> str:
+    if setup.isdigit():
+        return f"SLEPc, basis {setup}"
+    return "FreeFEM, cholmod" if setup == "FreeFEM" else f"FEniCSx, {setup}"
+
+
+def race(title: str, case: Case, setups: tuple[str, ...], target: float, threads: int = 1) -> Row:
+    best = min(setups, key=lambda setup: peer(case, setup).seconds)
+    ours, theirs = median(all_ours(case, threads)), peer(case, best)
+    ratio, off = theirs.seconds / ours.seconds, difference(ours, theirs)
+    times = f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s ({peer_name(best)})"
+    return Row(f"{title}, {ours.figures['nodes']:,.0f} nodes", f"**{ratio:.1f}**: {times}; off by {off:.0e}",
+               f"≥ {target}", ratio >= target, off < OFF_PEER)
+
+
+def races() -> Rows:
+    for case, parallel, targets in (DISK, "MPI mumps", (3, 5)), (BALL, "MPI bjacobi", (4, 4)):
+        yield race(f"{case.mesh}, 1 thread", case, SERIAL_PEERS[case], targets[0])
+        yield race(f"{case.mesh}, 2 threads", case, (*SERIAL_PEERS[case], parallel), targets[1], threads=2)
+        off = difference(all_ours(case)[0], all_ours(case, repeats=1, tolerance=1e-12)[0])
+        yield Row(f"{case.mesh}, against solver_tolerance 1e-12", f"off by {off:.0e}", "< 1e-6", right=off < OFF_TIGHT)
+
+
+def memory() -> Rows:
+    for case, setups in SERIAL_PEERS.items():
+        ours = max(result.megabytes for threads in (1, 2) for result in all_ours(case, threads))
+        theirs = min((peer(case, setup) for setup in setups), key=lambda result: result.seconds).megabytes
+        measured = f"**{ours / theirs:.2f}**: {ours:.0f} MB against {theirs:.0f} MB"
+        yield Row(f"{case.mesh}, peak memory", measured, "≤ 0.5", ours <= theirs / 2)
+
+
+def exponential() -> Rows:
+    yield race("10 exponential steps", Case("disk", "exponential", 10), ("15", "30"), 4)
+
+
+def allen_cahn() -> Rows:
+    yield race("Allen–Cahn", Case("disk", "allen_cahn", 100), ("cholmod", "icc"), 3)
+
+
+def cahn_hilliard() -> Rows:
+    yield race("Cahn–Hilliard", Case("lesser-disk", "cahn_hilliard", 200), ("mumps", "petsc", "cholmod"), 2)
+
+
+def meshes() -> Rows:
+    for name, title in ("graded", "graded disk"), ("strip", "strip"), ("holes", "disk with 37 holes"):
+        yield race(title, replace(DISK, mesh=name), ("cholmod",), 3)
+    yield race("rod", replace(BALL, mesh="rod"), ("cholmod", "icc"), 4)
+
+
+def steps() -> Rows:
+    yield race("disk, 1 step", replace(DISK, steps=1), ("cholmod", "hypre"), 3)
+    yield race("disk, 20 steps", replace(DISK, steps=20), ("cholmod",), 3)
+    yield race("disk, 2000 steps", Case("lesser-disk", "hot_spot", 2000), ("cholmod",), 3)
+    yield race("ball, 1 step", replace(BALL, steps=1), ("icc",), 4)
+    yield race("ball, 10 steps", replace(BALL, steps=10), ("icc",), 4)
+
+
+def rough() -> Rows:
+    yield race("disk, rough data", replace(DISK, problem="rough"), ("cholmod",), 3)
+    yield race("ball, rough data", Case("ball", "rough", 50), ("icc",), 4)
+
+
+def scaling() -> Rows:
+    for shape, few, many in [("disk", 20, 64), ("ball", 5, 11)] if SMALL else [("disk", 250, 792), ("ball", 24, 52)]:
+        small = median(all_ours(Case(f"{shape}:{few}", "hot_spot", 50)))
+        large = all_ours(Case(f"{shape}:{many}", "hot_spot", 50), repeats=1)[0]
+        title = f"{shape}, from {small.figures['nodes']:,.0f} to {large.figures['nodes']:,.0f} nodes"
+        tenfold = 10 * small.figures["nodes"] / large.figures["nodes"]
+        costs = (small.seconds, large.seconds, "s", 15), (small.megabytes, large.megabytes, "MB", 12)
+        for a, b, unit, target in costs:
+            ratio = b / a * tenfold
+            yield Row(title, f"**{ratio:.1f}**: from {a:.4g} {unit} to {b:.4g} {unit}", f"≤ {target}", ratio <= target)
+
+
+def varying() -> Rows:
+    for case in DISK, BALL:
+        constant, moving = (median(all_ours(replace(case, problem=name))).seconds for name in ("hot_spot", "varying"))
+        measured = f"**{moving / constant:.2f}**: {moving:.2f} s against {constant:.2f} s"
+        yield Row(f"{case.mesh}, varying against constant coefficients", measured, "≤ 2", moving <= 2 * constant)
+
+
+def reading() -> Rows:
+    for case in DISK, BALL:
+        megabytes = Path(mesh_path(case.mesh)).stat().st_size / 1e6
+        rate = megabytes / median(all_ours(replace(case, steps=0))).figures["mesh_seconds"]
+        yield Row(f"reading the {case.mesh}, {megabytes:.1f} MB", f"**{rate:.0f}** MB/s", "≥ 100", rate >= 100)
+
+
+def tiny() -> Rows:
+    case = Case("disk:11", "hot_spot", 200 if SMALL else 10000)
+    plain, threaded = (min(result.seconds for result in all_ours(case, threads, repeats=9)) for threads in (1, 2))
+    measured = f"**{threaded / plain:.2f}**: {threaded:.3f} s against {plain:.3f} s"
+    yield Row("529 nodes, with against without OpenMP", measured, "≤ 1, to within 5%", threaded <= 1.05 * plain)
+
+
+def reproducible() -> Rows:
+    same = all(len({r.values for r in all_ours(case, threads)}) == 1 for case in (DISK, BALL) for threads in (1, 2))
+    yield Row("repeated races, on 1 and on 2 threads", "the same bits" if same else "differ", "the same", right=same)
+
+
+def compiling() -> Rows:
+    seconds = library()[1]
+    yield Row("compiling the header at -O2", f"**{seconds:.1f}** s", "≤ 5", seconds <= 5)
+
+
+def cholmod() -> Rows:
+    ours, plugged = median(all_ours(DISK)), all_ours(DISK, build="cholmod", repeats=1)[0]
+    off = difference(plugged, ours)
+    measured = f"{plugged.seconds:.2f} s against {ours.seconds:.2f} s; off by {off:.0e}"
+    yield Row("disk, CHOLMOD as options.linear_solver", measured, "< 1e-6", right=off < OFF_TIGHT)
+
+
+def kernels() -> Rows:
+    titles = {"product": "matrix-vector product", "solves": "triangular solves", "combination": "sum of 8 vectors"}
+    for shape in "disk", "ball":
+        rates = run(program("kernels"), mesh_path(shape)).figures
+        for name in filter(rates.__contains__, titles):
+            rate, stream = rates[name], rates[name + "_stream"]
+            shares = f"{rate / rates['memory']:.0%} of memory's {rates['memory'] / 1e9:.1f}"
+            shares += f", {rate / stream:.0%} of a plain read"
+            yield Row(f"{shape}, {titles[name]}", f"{rate / 1e9:.1f} GB/s: {shares}")
+
+
+BENCHMARKS: list[Callable[[], Rows]] = [
+    races, memory, exponential, allen_cahn, cahn_hilliard, meshes, steps, rough,
+    scaling, varying, reading, tiny, reproducible, compiling, cholmod, kernels,
+]
+
+
+def main() -> int:
+    by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    names = [word for word in sys.argv[1:] if word != "--small"] or list(by_name)
+    if not set(names) <= set(by_name):
+        print(f"{__doc__}Names: {' '.join(by_name)}", file=sys.stderr)
+        return 2
+    print("| benchmark | measured | target | met |\n| --- | --- | --- | --- |")
+    failed = False
+    for name in names:
+        for row in by_name[name]():
+            judged = row.target and not SMALL
+            verdict = "WRONG ANSWER" if not row.right else "" if not judged else "yes" if row.fast else "no"
+            print(f"| {row.benchmark} | {row.measured} | {row.target} | {verdict} |", flush=True)
+            failed |= verdict not in ("", "yes")
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
