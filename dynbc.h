@@ -817,6 +817,8 @@ typedef double dynbc__lanes __attribute__((vector_size(32), aligned(8), may_alia
 #define DYNBC__LANES 4
 /* clang-format off */
 #define DYNBC__WIDEN(floats) {(floats)[0], (floats)[1], (floats)[2], (floats)[3]}
+#define DYNBC__GATHER(x, at) {(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]]}
+#define DYNBC__FOUR(a, b, c, d) {a, b, c, d}
 /* clang-format on */
 #define DYNBC__LANE_SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
 #define DYNBC__PREFETCH(address) __builtin_prefetch(address)
@@ -825,10 +827,14 @@ typedef double dynbc__lanes __attribute__((vector_size(32), aligned(8), may_alia
 typedef double dynbc__lanes;
 #define DYNBC__LANES 1
 #define DYNBC__WIDEN(floats) (floats)[0]
+#define DYNBC__GATHER(x, at) (x)[(at)[0]]
+#define DYNBC__FOUR(a, b, c, d) a, b, c, d
 #define DYNBC__LANE_SUM(v) (v)
 #define DYNBC__PREFETCH(address) (void)0
 #define DYNBC__INLINE static inline
 #endif
+/* Asks for the memory this many bytes further along a stream, which may be beyond its end. */
+#define DYNBC__READ_AHEAD(pointer, bytes) DYNBC__PREFETCH((const void *)((uintptr_t)(pointer) + (uintptr_t)(bytes)))
 #define DYNBC__LOAD(doubles) (*(const dynbc__lanes *)(doubles))
 #define DYNBC__STORE(doubles) (*(dynbc__lanes *)(doubles))
 
@@ -1129,31 +1135,51 @@ static void dynbc__guard_diagonal(dynbc_matrix *a, int rows)
     DYNBC__FOR_EACH(i, rows, a->values[dynbc__entry(a, i, i)] *= 1 + 8 * DBL_EPSILON);
 }
 
-/* Row i of A times x. Two sums halve the chain of dependent additions. */
-DYNBC__INLINE double dynbc__row_times(const dynbc_matrix *a, int i, const double *x)
+/* A matrix times a vector, as a term of a sum. */
+typedef struct dynbc__product_term {
+    double weight;
+    const double *values, *x;
+} dynbc__product_term;
+
+/* y = b + the products of one or two matrices with this pattern; the second has no values if there is none. Either way
+ * two sums halve the chain of dependent additions. */
+DYNBC__KERNEL(dynbc__multiply_range,
+              (int begin, int end, const double *b, const dynbc_matrix *pattern, const dynbc__product_term *terms,
+               double *y),
+              (begin, end, b, pattern, terms, y))
 {
-    const int end = a->row_start[i + 1];
-    double even = 0, odd = 0;
-    int k = a->row_start[i];
-    for (; k + 1 < end; k += 2) {
-        even += a->values[k] * x[a->columns[k]];
-        odd += a->values[k + 1] * x[a->columns[k + 1]];
+    const int *start = pattern->row_start, *columns = pattern->columns;
+    const dynbc__product_term p = terms[0], q = terms[1];
+    for (int i = begin; i < end; i++) {
+        const ptrdiff_t last = start[i + 1];
+        ptrdiff_t k = start[i];
+        double first = 0, second = 0;
+        DYNBC__READ_AHEAD(columns + k, 1024), DYNBC__READ_AHEAD(p.values + k, 2048),
+            DYNBC__READ_AHEAD(p.values + k, 2112);
+        if (q.values) {
+            DYNBC__READ_AHEAD(q.values + k, 2048), DYNBC__READ_AHEAD(q.values + k, 2112);
+            for (; k < last; k++) first += p.values[k] * p.x[columns[k]], second += q.values[k] * q.x[columns[k]];
+        } else {
+            for (; k + 1 < last; k += 2)
+                first += p.values[k] * p.x[columns[k]], second += p.values[k + 1] * p.x[columns[k + 1]];
+            if (k < last) first += p.values[k] * p.x[columns[k]];
+        }
+        y[i] = (b ? b[i] : 0) + p.weight * first + (q.values ? q.weight : p.weight) * second;
     }
-    return (k < end ? even + a->values[k] * x[a->columns[k]] : even) + odd;
 }
 
-DYNBC__KERNEL(dynbc__multiply_range,
-              (int begin, int end, const double *b, double weight, const dynbc_matrix *a, const double *x, double *y),
-              (begin, end, b, weight, a, x, y))
+static void dynbc__add_products(const double *b, const dynbc_matrix *pattern, const dynbc__product_term terms[2],
+                                double *y)
 {
-    const dynbc_matrix local = *a;
-    for (int i = begin; i < end; i++) y[i] = (b ? b[i] : 0) + weight * dynbc__row_times(&local, i, x);
+    const int n = pattern->row_count;
+    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__multiply_range(begin, end, b, pattern, terms, y));
 }
 
 /* y = b + weight * A x, where b may be y, or NULL for zero. */
 static void dynbc__multiply_add(const double *b, double weight, const dynbc_matrix *a, const double *x, double *y)
 {
-    DYNBC__IN_PARTS(dynbc__parts(a->row_count), a->row_count, dynbc__multiply_range(begin, end, b, weight, a, x, y));
+    const dynbc__product_term terms[2] = {{weight, a->values, x}, {0, NULL, NULL}};
+    dynbc__add_products(b, a, terms, y);
 }
 
 static void dynbc__multiply(const dynbc_matrix *a, const double *x, double *y)
@@ -1210,6 +1236,74 @@ static dynbc_matrix dynbc__transpose_pattern(dynbc__pool *pool, const dynbc_matr
     return dynbc__matrix_like(pool, &t);
 }
 
+/* ---- A quicker copy of a matrix, for a preconditioner ----
+ *
+ * It has single precision, and slices of four rows that are padded to one length and stored column by column. */
+typedef struct dynbc__sliced {
+    int row_count;
+    int64_t *start; /* by slice */
+    int *columns;
+    float *values;
+    double unit; /* of the values, which keeps them within the range of a float */
+} dynbc__sliced;
+
+static dynbc__sliced dynbc__slice_pattern(dynbc__pool *pool, const dynbc_matrix *a)
+{
+    const int n = a->row_count, slices = (n + 3) / 4;
+    dynbc__sliced s = {n, DYNBC__NEW(pool, int64_t, slices + 1), NULL, NULL, 1};
+    if (!s.start) return s;
+    for (int i = 0; i < n; i++) {
+        const int64_t end = s.start[i / 4] + 4 * (int64_t)(a->row_start[i + 1] - a->row_start[i]);
+        if (end > s.start[i / 4 + 1]) s.start[i / 4 + 1] = end;
+    }
+    s.columns = DYNBC__NEW(pool, int, s.start[slices]);
+    s.values = DYNBC__NEW(pool, float, s.start[slices]);
+    return s;
+}
+
+static void dynbc__slice_row(const dynbc__sliced *s, const dynbc_matrix *a, int i)
+{
+    int64_t to = s->start[i / 4] + i % 4;
+    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++, to += 4)
+        s->columns[to] = a->columns[k], s->values[to] = (float)(a->values[k] / s->unit);
+}
+
+static void dynbc__slice_values(dynbc__sliced *s, const dynbc_matrix *a)
+{
+    s->unit = dynbc__max(dynbc__rms(dynbc__entry_count(a), a->values), DBL_MIN);
+    DYNBC__FOR_EACH(i, a->row_count, dynbc__slice_row(s, a, i));
+}
+
+DYNBC__KERNEL(dynbc__sliced_range,
+              (int begin, int end, const double *b, double weight, const dynbc__sliced *s, const double *x, double *y),
+              (begin, end, b, weight, s, x, y))
+{
+    const dynbc__sliced a = *s;
+    for (int i = 4 * begin; i < 4 * end; i += DYNBC__LANES) {
+        dynbc__lanes sum = DYNBC__ZERO;
+        for (int64_t k = a.start[i / 4] + i % 4; k < a.start[i / 4 + 1]; k += 4) {
+            const dynbc__lanes values = DYNBC__WIDEN(a.values + k), gathered = DYNBC__GATHER(x, a.columns + k);
+            DYNBC__READ_AHEAD(a.values + k, 1024), DYNBC__READ_AHEAD(a.columns + k, 1024);
+            sum += values * gathered;
+        }
+        sum *= weight * a.unit;
+        if (i + DYNBC__LANES <= a.row_count && b) sum += DYNBC__LOAD(b + i);
+        if (i + DYNBC__LANES <= a.row_count) DYNBC__STORE(y + i) = sum;
+        else
+            for (int k = i; k < a.row_count; k++) y[k] = (b ? b[k] : 0) + ((const double *)&sum)[k - i];
+    }
+}
+
+/* y = b + weight * A x, as above. */
+static void dynbc__sliced_multiply_add(const double *b, double weight, const dynbc__sliced *a, const double *x,
+                                       double *y)
+{
+    DYNBC__IN_PARTS(dynbc__parts(a->row_count), (a->row_count + 3) / 4,
+                    dynbc__sliced_range(begin, end, b, weight, a, x, y));
+}
+
+/* ---- Matrices in the user's hands ---- */
+
 /* Checks a user's matrix, of which the test for a NULL pointer is done. */
 static int dynbc__check_matrix(const dynbc_matrix *a, int symmetric, dynbc_error *err)
 {
@@ -1237,7 +1331,6 @@ static int dynbc__check_matrix(const dynbc_matrix *a, int symmetric, dynbc_error
     return 1;
 }
 
-/* A matrix in the user's hands. */
 typedef struct dynbc__owned_matrix {
     dynbc_matrix matrix;
     dynbc__pool pool;
@@ -1594,13 +1687,14 @@ typedef struct dynbc__front {
 } dynbc__front;
 
 typedef struct dynbc__cholesky {
-    int front_count, parts;
+    int n, front_count, parts;
     dynbc__front *fronts;
     int *order, *position; /* the unknown that is eliminated k-th, and the inverse map */
     int *borders;          /* positions, ascending in each front */
     int *parent_rows;      /* for each entry of `borders`, its row in the parent's front */
     float *factor;
-    double *inverse_pivots, *middle; /* padded vectors: 1 / D, and the result of the forward solve */
+    int *place;                      /* of each unknown in padded vectors, which list the pivots front by front */
+    double *inverse_pivots, *middle; /* padded vectors: 1 / D, and the one that a solve works on */
     double *dense, *vectors;
     int64_t entry_count;
     double flops;
@@ -1652,7 +1746,7 @@ static int dynbc__find_borders(dynbc__pool *pool, dynbc__cholesky *c, const dynb
         dynbc__sort(c->borders + f->border, f->border_count);
     }
     dynbc__release(pool, seen);
-    c->parent_rows = DYNBC__RAW(pool, int, end);
+    c->parent_rows = DYNBC__NEW(pool, int, end + 3); /* padding may read three too many */
     return dynbc__ok(pool);
 }
 
@@ -1685,10 +1779,11 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
 {
     const int n = a->row_count;
     const dynbc__buckets groups = dynbc__sort_by_key(pool, tree->group, 1, n, tree->group_count);
-    c->front_count = tree->group_count;
+    c->n = n, c->front_count = tree->group_count;
     c->parts = dynbc__parts(n);
     c->order = groups.order;
     c->position = DYNBC__RAW(pool, int, n);
+    c->place = DYNBC__RAW(pool, int, n);
     c->fronts = DYNBC__NEW(pool, dynbc__front, c->front_count);
     if (!dynbc__ok(pool)) return 0;
     for (int p = 0; p < n && tree->unknowns; p++) c->order[p] = tree->unknowns[c->order[p]];
@@ -1706,6 +1801,7 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
         f->tiles = f->pivot_tiles + (f->border_count + 3) / 4;
         f->factor = c->entry_count;
         f->padded = padded;
+        for (int i = 0; i < f->pivot_count; i++) c->place[c->order[f->first + i]] = (int)padded + i;
         padded += 4 * (int64_t)f->pivot_tiles;
         c->entry_count += dynbc__factor_size(f);
         c->flops += 64.0 / 3 * (pow(f->tiles, 3) - pow(f->tiles - f->pivot_tiles, 3));
@@ -1715,7 +1811,7 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
     dynbc__place_fronts(c, c->front_count - 1, c->parts, workspace);
     c->factor = DYNBC__RAW(pool, float, c->entry_count);
     c->inverse_pivots = DYNBC__RAW(pool, double, padded);
-    c->middle = DYNBC__RAW(pool, double, padded);
+    c->middle = DYNBC__NEW(pool, double, padded);
     c->dense = DYNBC__RAW(pool, double, workspace[0]);
     c->vectors = DYNBC__RAW(pool, double, workspace[1]);
     return dynbc__ok(pool);
@@ -1874,34 +1970,52 @@ static int dynbc__cholesky_factor(const dynbc__cholesky *c, const dynbc_matrix *
     return negative;
 }
 
-/* The solves read the factor as one stream, forwards and then backwards, and ask for it this far ahead. */
-#define DYNBC__READ_AHEAD(tile, bytes) DYNBC__PREFETCH((const void *)((uintptr_t)(tile) + (uintptr_t)(bytes)))
-
-DYNBC__KERNEL(dynbc__forward_tiles, (const float *tile, int pivot_tiles, int tiles, double *w),
-              (tile, pivot_tiles, tiles, w))
+/* The solves read the factor as one stream, forwards and then backwards. */
+DYNBC__KERNEL(dynbc__forward_tiles, (const dynbc__cholesky *c, const dynbc__front *f, double *w), (c, f, w))
 {
-    for (int j = 0; j < 4 * pivot_tiles; j += 4) {
+    const ptrdiff_t pivots = 4 * f->pivot_tiles, rows = 4 * f->tiles;
+    const float *tile = c->factor + f->factor;
+    const double *inverse_pivots = c->inverse_pivots + f->padded;
+    double *middle = c->middle + f->padded;
+    const dynbc__lanes zero = DYNBC__ZERO;
+    for (ptrdiff_t i = 0; f->children[0] < 0 && i < rows; i += DYNBC__LANES) DYNBC__STORE(w + i) = zero;
+    for (ptrdiff_t j = 0; j < pivots; j += 4) {
+        DYNBC__READ_AHEAD(middle + j, 512), DYNBC__READ_AHEAD(inverse_pivots + j, 512);
+        for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) += DYNBC__LOAD(middle + j + r);
         const double x0 = w[j], x1 = w[j + 1], x2 = w[j + 2], x3 = w[j + 3];
-        for (int i = j; i < 4 * tiles; i += 4, tile += 16) {
-            DYNBC__READ_AHEAD(tile, 2048);
+        for (ptrdiff_t i = j; i < rows; i += 4, tile += 16) {
+            DYNBC__READ_AHEAD(tile, 4096);
             for (int r = 0; r < 4; r += DYNBC__LANES) {
                 const dynbc__lanes l0 = DYNBC__WIDEN(tile + r), l1 = DYNBC__WIDEN(tile + r + 4);
                 const dynbc__lanes l2 = DYNBC__WIDEN(tile + r + 8), l3 = DYNBC__WIDEN(tile + r + 12);
                 DYNBC__STORE(w + i + r) = (DYNBC__LOAD(w + i + r) + l0 * x0 + l1 * x1) + (l2 * x2 + l3 * x3);
             }
         }
+        for (ptrdiff_t i = j; i < j + 4; i += DYNBC__LANES)
+            DYNBC__STORE(middle + i) = DYNBC__LOAD(w + i) * DYNBC__LOAD(inverse_pivots + i);
     }
 }
 
-/* The transpose of the above; `tile` points just beyond the front's factor. */
-DYNBC__KERNEL(dynbc__backward_tiles, (const float *tile, int pivot_tiles, int tiles, double *w),
-              (tile, pivot_tiles, tiles, w))
+/* The transpose of the above. */
+DYNBC__KERNEL(dynbc__backward_tiles, (const dynbc__cholesky *c, const dynbc__front *f, const double *parent, double *w),
+              (c, f, parent, w))
 {
-    for (int j = 4 * pivot_tiles - 4; j >= 0; j -= 4) {
+    const ptrdiff_t pivots = 4 * f->pivot_tiles, rows = 4 * f->tiles;
+    const float *tile = c->factor + f->factor + dynbc__factor_size(f);
+    const int *from = c->parent_rows + f->border;
+    double *middle = c->middle + f->padded;
+    for (ptrdiff_t i = rows - pivots - DYNBC__LANES; i >= 0; i -= DYNBC__LANES) {
+        const dynbc__lanes border = DYNBC__GATHER(parent, from + i);
+        DYNBC__READ_AHEAD(from + i, -512);
+        DYNBC__STORE(w + pivots + i) = border;
+    }
+    for (ptrdiff_t j = pivots - 4; j >= 0; j -= 4) {
         dynbc__lanes s0 = DYNBC__ZERO, s1 = s0, s2 = s0, s3 = s0;
-        for (int i = 4 * tiles - 4; i >= j; i -= 4) {
+        DYNBC__READ_AHEAD(middle + j, -512);
+        for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) = DYNBC__LOAD(middle + j + r);
+        for (ptrdiff_t i = rows - 4; i >= j; i -= 4) {
             tile -= 16;
-            DYNBC__READ_AHEAD(tile, -2048);
+            DYNBC__READ_AHEAD(tile, -4096);
             for (int r = 0; r < 4; r += DYNBC__LANES) {
                 const dynbc__lanes l0 = DYNBC__WIDEN(tile + r), l1 = DYNBC__WIDEN(tile + r + 4);
                 const dynbc__lanes l2 = DYNBC__WIDEN(tile + r + 8), l3 = DYNBC__WIDEN(tile + r + 12);
@@ -1909,53 +2023,54 @@ DYNBC__KERNEL(dynbc__backward_tiles, (const float *tile, int pivot_tiles, int ti
                 s0 += l0 * x, s1 += l1 * x, s2 += l2 * x, s3 += l3 * x;
             }
         }
-        const double sums[4] = {DYNBC__LANE_SUM(s0), DYNBC__LANE_SUM(s1), DYNBC__LANE_SUM(s2), DYNBC__LANE_SUM(s3)};
-        for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) += DYNBC__LOAD(sums + r);
+        const dynbc__lanes sums[4 / DYNBC__LANES] = {
+            DYNBC__FOUR(DYNBC__LANE_SUM(s0), DYNBC__LANE_SUM(s1), DYNBC__LANE_SUM(s2), DYNBC__LANE_SUM(s3))};
+        for (int r = 0; r < 4; r += DYNBC__LANES)
+            DYNBC__STORE(middle + j + r) = DYNBC__STORE(w + j + r) += sums[r / DYNBC__LANES];
     }
 }
 
 static void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, const dynbc__front *child)
 {
     const double *from = c->vectors + child->vector + 4 * (int64_t)child->pivot_tiles;
-    const int *rows = c->parent_rows + child->border;
-    for (int i = 0; i < child->border_count; i++) w[rows[i]] += from[i];
+    const int *rows = c->parent_rows + child->border, count = child->border_count;
+    DYNBC__READ_AHEAD(rows, 512), DYNBC__READ_AHEAD(rows, 576);
+    for (int i = 0; i < count; i++) w[rows[i]] += from[i];
 }
 
-/* middle = D^-1 L^-1 b, from the leaves up. */
-static void dynbc__solve_forward(const dynbc__cholesky *c, const dynbc__front *f, const double *b)
+/* middle = D^-1 L^-1 middle, from the leaves up. */
+static void dynbc__solve_forward(const dynbc__cholesky *c, const dynbc__front *f)
 {
     double *w = c->vectors + f->vector;
-    DYNBC__CLEAR(w, 4 * f->tiles);
-    for (int i = 0; i < f->pivot_count; i++) w[i] = b[c->order[f->first + i]];
-    DYNBC__FOR_CHILDREN(c, f, dynbc__solve_forward(c, child, b), dynbc__add_child_vector(c, w, child))
-    dynbc__forward_tiles(c->factor + f->factor, f->pivot_tiles, f->tiles, w);
-    for (int i = 0; i < 4 * f->pivot_tiles; i += DYNBC__LANES)
-        DYNBC__STORE(c->middle + f->padded + i) = DYNBC__LOAD(w + i) * DYNBC__LOAD(c->inverse_pivots + f->padded + i);
+    if (f->children[0] >= 0) DYNBC__CLEAR(w, 4 * f->tiles);
+    DYNBC__READ_AHEAD(f, 512);
+    DYNBC__FOR_CHILDREN(c, f, dynbc__solve_forward(c, child), dynbc__add_child_vector(c, w, child))
+    dynbc__forward_tiles(c, f, w);
 }
 
-/* x = L^-T middle, from the root down. The parent's vector has the values on the border. */
-static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *f, const double *parent, double *x)
+/* middle = L^-T middle, from the root down. The parent's vector has the values on the border. */
+static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *f, const double *parent)
 {
-    double *w = c->vectors + f->vector, *border = w + 4 * (ptrdiff_t)f->pivot_tiles;
-    const int *rows = c->parent_rows + f->border;
-    if (f->tiles > 0) DYNBC__CLEAR(w + 4 * (ptrdiff_t)(f->tiles - 1), 4);
-    DYNBC__COPY(w, c->middle + f->padded, 4 * f->pivot_tiles);
-    for (int i = 0; i < f->border_count; i++) border[i] = parent[rows[i]];
-    dynbc__backward_tiles(c->factor + f->factor + dynbc__factor_size(f), f->pivot_tiles, f->tiles, w);
-    for (int i = 0; i < f->pivot_count; i++) x[c->order[f->first + i]] = w[i];
+    double *w = c->vectors + f->vector;
+    DYNBC__READ_AHEAD(f, -512);
+    dynbc__backward_tiles(c, f, parent, w);
     if (f->children[0] < 0) return;
     if (f->forks) {
         DYNBC__OMP(omp task)
-        dynbc__solve_backward(c, &c->fronts[f->children[0]], w, x);
+        dynbc__solve_backward(c, &c->fronts[f->children[0]], w);
     }
-    dynbc__solve_backward(c, &c->fronts[f->children[1]], w, x);
-    if (!f->forks) dynbc__solve_backward(c, &c->fronts[f->children[0]], w, x);
+    dynbc__solve_backward(c, &c->fronts[f->children[1]], w);
+    if (!f->forks) dynbc__solve_backward(c, &c->fronts[f->children[0]], w);
 }
 
 static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, double *x)
 {
     const dynbc__front *root = &c->fronts[c->front_count - 1];
-    DYNBC__WITH_TASKS(c->parts, (dynbc__solve_forward(c, root, b), dynbc__solve_backward(c, root, c->vectors, x)));
+    double *middle = c->middle;
+    const int *place = c->place;
+    DYNBC__FOR_EACH(i, c->n, middle[place[i]] = b[i]);
+    DYNBC__WITH_TASKS(c->parts, (dynbc__solve_forward(c, root), dynbc__solve_backward(c, root, c->vectors)));
+    DYNBC__FOR_EACH(i, c->n, x[i] = middle[place[i]]);
 }
 
 /* ---- Multigrid by smoothed aggregation ----
@@ -1965,11 +2080,12 @@ static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, dou
 
 typedef struct dynbc__level {
     dynbc_matrix a, p, restriction, restricted; /* A, P, P^T and P^T A */
-    double *damping;                            /* the smoother adds damping * residual */
+    dynbc__sliced quick_a, quick_p, quick_restriction;
+    double *damping; /* the smoother adds damping * residual */
     double *b, *x, *residual;
 } dynbc__level;
 
-/* Marks the couplings that reach a quarter of the strongest in their row. */
+/* Marks the couplings that reach a tenth of the strongest in their row. */
 static void dynbc__find_strong(const dynbc_matrix *a, unsigned char *strong)
 {
     for (int i = 0; i < a->row_count; i++) {
@@ -1977,7 +2093,7 @@ static void dynbc__find_strong(const dynbc_matrix *a, unsigned char *strong)
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
             largest = dynbc__max(a->columns[k] != i ? fabs(a->values[k]) : 0, largest);
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
-            strong[k] = (a->columns[k] != i) & (fabs(a->values[k]) > 0.25 * largest);
+            strong[k] = (a->columns[k] != i) & (fabs(a->values[k]) > 0.1 * largest);
     }
 }
 
@@ -2037,6 +2153,7 @@ static void dynbc__refresh_level(dynbc__level *level)
 {
     const dynbc_matrix *a = &level->a;
     DYNBC__FOR_EACH(i, a->row_count, level->damping[i] = 1.8 / dynbc__row_sum(a, i, 1));
+    dynbc__slice_values(&level->quick_a, a);
     dynbc__product(&level->restriction, a, &level->restricted, level->residual);
     dynbc__product(&level->restricted, &level->p, &level[1].a, level->residual);
 }
@@ -2057,12 +2174,17 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     level->restriction = dynbc__transpose_pattern(pool, &level->p, &source);
     level->restricted = dynbc__product_pattern(pool, &level->restriction, a);
     level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p);
+    level->quick_a = dynbc__slice_pattern(pool, a);
+    level->quick_p = dynbc__slice_pattern(pool, &level->p);
+    level->quick_restriction = dynbc__slice_pattern(pool, &level->restriction);
     level->damping = DYNBC__RAW(pool, double, a->row_count);
     level->residual = DYNBC__RAW(pool, double, a->row_count);
     level[1].b = DYNBC__RAW(pool, double, count);
     level[1].x = DYNBC__RAW(pool, double, count);
     if (!dynbc__ok(pool)) return 0;
     for (int k = 0; k < dynbc__entry_count(&level->p); k++) level->restriction.values[k] = level->p.values[source[k]];
+    dynbc__slice_values(&level->quick_p, &level->p);
+    dynbc__slice_values(&level->quick_restriction, &level->restriction);
     dynbc__release(pool, source);
     dynbc__release(pool, strong);
     dynbc__release(pool, aggregate);
@@ -2079,11 +2201,11 @@ static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__ch
         return;
     }
     DYNBC__FOR_EACH(i, level->a.row_count, x[i] = level->damping[i] * b[i]);
-    dynbc__multiply_add(b, -1, &level->a, x, level->residual);
-    dynbc__multiply(&level->restriction, level->residual, level[1].b);
+    dynbc__sliced_multiply_add(b, -1, &level->quick_a, x, level->residual);
+    dynbc__sliced_multiply_add(NULL, 1, &level->quick_restriction, level->residual, level[1].b);
     dynbc__v_cycle(level + 1, below - 1, coarsest, level[1].b, level[1].x);
-    dynbc__multiply_add(x, 1, &level->p, level[1].x, x);
-    dynbc__multiply_add(b, -1, &level->a, x, level->residual);
+    dynbc__sliced_multiply_add(x, 1, &level->quick_p, level[1].x, x);
+    dynbc__sliced_multiply_add(b, -1, &level->quick_a, x, level->residual);
     DYNBC__FOR_EACH(i, level->a.row_count, x[i] += level->damping[i] * level->residual[i]);
 }
 
@@ -2127,7 +2249,8 @@ typedef struct dynbc__linear {
     dynbc__level levels[DYNBC__MAX_LEVELS];
     int coarse_count;
     dynbc__cholesky cholesky;
-    int built, stale;            /* whether there is a preconditioner, and whether A has changed since */
+    int built, stale; /* whether there is a preconditioner, and whether A has changed since */
+    double stamp, built_stamp;
     int indefinite;              /* whether that is why the last call failed */
     double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
     double contraction;          /* the most that one use of a fresh Cholesky factor has left of an error */
@@ -2176,8 +2299,12 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     return 1;
 }
 
-/* To be called when values of A have changed. */
-static void dynbc__linear_changed(dynbc__linear *s) { s->stale = 1; }
+/* To be called when values of A have changed. Equal stamps, other than 0, promise equal values. */
+static void dynbc__linear_changed(dynbc__linear *s, double stamp)
+{
+    s->stamp = stamp;
+    s->stale = stamp == 0 || stamp != s->built_stamp || s->callback;
+}
 
 static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
 {
@@ -2197,7 +2324,7 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
     for (int l = 0; l < s->coarse_count; l++) dynbc__refresh_level(&s->levels[l]);
     if (s->cholesky.fronts && dynbc__cholesky_factor(&s->cholesky, &s->levels[s->coarse_count].a) != s->negative_count)
         return dynbc__not_definite(s, err);
-    s->built = 1;
+    s->built = 1, s->built_stamp = s->stamp;
     s->stale = s->callback != NULL; /* the callback has yet to hear of the change */
     s->wasted = s->contraction = 0;
     s->stats->preconditioner_builds++;
@@ -2632,7 +2759,7 @@ static void dynbc__lanczos_shift(dynbc__lanczos *l, double shift, int rows)
         }
     if (shift > 0) dynbc__guard_diagonal(&l->linear.a, rows);
     l->shift = shift;
-    dynbc__linear_changed(&l->linear);
+    dynbc__linear_changed(&l->linear, 0);
 }
 
 /* To be called when A or M have changed in the first rows. */
@@ -5285,7 +5412,7 @@ typedef struct dynbc__domain {
 static void dynbc__add_orbit(dynbc__domain *d, int count, double a, double weight)
 {
     const int vertices = d->s.dim + 1;
-    for (int chosen = 0; chosen < 1 << vertices; chosen++) {
+    for (int chosen = (1 << vertices) - 1; chosen >= 0; chosen--) {
         double lambda[4] = {0, 0, 0, 0};
         if ((chosen & 1) + (chosen >> 1 & 1) + (chosen >> 2 & 1) + (chosen >> 3) != count) continue;
         for (int i = 0; i < vertices; i++) lambda[i] = chosen >> i & 1 ? a : (1 - count * a) / (vertices - count);
@@ -5414,26 +5541,41 @@ DYNBC__INLINE int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, d
     return dynbc__bad_value(f, p, *value, err);
 }
 
-/* The integrand at the points of one simplex. */
-DYNBC__INLINE int dynbc__sample(const dynbc__domain *d, int size, int points, int e, const dynbc__integrand *f,
-                                double *values, dynbc_error *err)
+/* The integrand at the points of one simplex. With linear elements, point q lies on the way from the centre to vertex
+ * q, so that all points come from one sum. */
+DYNBC__INLINE int dynbc__sample_sized(const dynbc__domain *d, int size, int linear, int e, const dynbc__integrand *f,
+                                      double *values, dynbc_error *err)
 {
-    const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
-    if (!f->fn || f->samples) {
-        for (int q = 0; q < points; q++) values[q] = f->samples ? f->samples[(ptrdiff_t)e * points + q] : f->constant;
-        return 1;
+    const int *nodes = d->s.nodes + (ptrdiff_t)e * size, points = linear ? size : d->points;
+    const double others = d->basis[0].lambda[1], own = d->basis[0].lambda[0] - others;
+    double sum[4] = {0, 0, 0, 0}; /* of x, y, z and u */
+    for (int q = 0; (!f->fn || f->samples) && q < points; q++)
+        values[q] = f->samples ? f->samples[(ptrdiff_t)e * points + q] : f->constant;
+    if (!f->fn || f->samples) return 1;
+    for (int i = 0; linear && i < size; i++) {
+        dynbc__add3(sum, others, dynbc__node(d->s.coords, nodes[i]), sum);
+        sum[3] += f->u ? others * f->u[nodes[i]] : 0;
     }
+    dynbc_point p = dynbc__point_at(sum, f->t, d->s.labels[e], f->user);
     for (int q = 0; q < points; q++) {
-        double x[3] = {0, 0, 0}, u = 0;
-        for (int i = 0; i < size; i++) {
-            dynbc__add3(x, d->basis[q].values[i], dynbc__node(d->s.coords, nodes[i]), x);
-            if (f->u) u += d->basis[q].values[i] * f->u[nodes[i]];
+        if (d->sites) p = d->sites[(ptrdiff_t)e * points + q], p.t = f->t, p.user = f->user;
+        else p.x = sum[0], p.y = sum[1], p.z = sum[2];
+        p.u = sum[3];
+        for (int i = linear ? q : 0; i < (linear ? q + 1 : size); i++) {
+            const double weight = linear ? own : d->basis[q].values[i], *x = dynbc__node(d->s.coords, nodes[i]);
+            if (!d->sites) p.x += weight * x[0], p.y += weight * x[1], p.z += weight * x[2];
+            if (f->u) p.u += weight * f->u[nodes[i]];
         }
-        dynbc_point p = d->sites ? d->sites[(ptrdiff_t)e * points + q] : dynbc__point_at(x, 0, d->s.labels[e], NULL);
-        p.t = f->t, p.u = u, p.user = f->user;
         if (!dynbc__call(f, &p, &values[q], err)) return 0;
     }
     return 1;
+}
+
+static int dynbc__is_linear(const dynbc__domain *d) { return d->s.size == d->s.dim + 1; }
+
+static int dynbc__sample(const dynbc__domain *d, int e, const dynbc__integrand *f, double *values, dynbc_error *err)
+{
+    return dynbc__sample_sized(d, d->s.size, dynbc__is_linear(d), e, f, values, err);
 }
 
 /* ---- One routine for all integrals over the mesh ---- */
@@ -5452,84 +5594,102 @@ static dynbc__targets dynbc__to_load(double weight, double *load)
     return to;
 }
 
-/* The element matrices of a simplex; c holds the integrand at each point, times the point's weight and measure. */
-DYNBC__INLINE void dynbc__element_matrices(const dynbc__domain *d, int dim, int size, int points, const int *nodes,
-                                           const double *c, const dynbc__frame *flat,
-                                           double mass[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE],
-                                           double stiffness[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE])
+/* The integrals over one simplex; of the matrices, the lower triangles. */
+typedef struct dynbc__element {
+    double load[DYNBC__MAX_SIZE], mass[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE], stiffness[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE];
+} dynbc__element;
+
+/* Linear elements, from the integrand c at the points. At point q, basis function q has the value a + b and the others
+ * have a; the gradients are constant. */
+DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e, const double *c, int matrices,
+                                         dynbc__element *out)
 {
-    const int linear = size == dim + 1; /* gradients are then constant, and one point serves for all */
-    double sum = 0;
-    for (int i = 0; i < size; i++)
-        for (int j = 0; j <= i; j++) mass[i][j] = stiffness[i][j] = 0;
-    for (int q = 0; q < points; q++) {
+    const double a = d->basis[0].lambda[1], b = d->basis[0].lambda[0] - a;
+    double sum = 0, gradients[4][3] = {{0}};
+    dynbc__frame f;
+    f.measure = d->measures ? d->measures[e] : 0;
+    if (matrices || !d->measures) dynbc__flat_frame(size - 1, d->s.coords, d->s.nodes + (ptrdiff_t)e * size, &f);
+    const double weight = (d->measures ? d->measures[e] : f.measure) * d->weights[0];
+    for (int q = 0; q < size; q++) sum += c[q];
+    for (int i = 0; i < size; i++) out->load[i] = weight * (a * sum + b * c[i]);
+    for (int i = 1; matrices && i < size; i++) {
+        DYNBC__COPY(gradients[i], f.duals[i - 1], 3);
+        dynbc__add3(gradients[0], -1, gradients[i], gradients[0]);
+    }
+    for (int i = 0; matrices && i < size; i++)
+        for (int j = 0; j <= i; j++) {
+            out->mass[i][j] = a * out->load[i] + weight * b * (i == j ? a + b : a) * c[j];
+            out->stiffness[i][j] = weight * sum * dynbc__dot3(gradients[i], gradients[j]);
+        }
+}
+
+static void dynbc__quadratic_element(const dynbc__domain *d, int e, const double *c, int matrices, dynbc__element *out)
+{
+    DYNBC__CLEAR(out->load, DYNBC__MAX_SIZE);
+    if (matrices) DYNBC__CLEAR(out, 1);
+    for (int q = 0; q < d->points; q++) {
         const dynbc__basis *b = &d->basis[q];
         double gradients[DYNBC__MAX_SIZE][3];
-        dynbc__frame curved;
-        for (int i = 0; i < size; i++)
-            for (int j = 0; j <= i; j++) mass[i][j] += c[q] * b->values[i] * b->values[j];
-        sum += c[q];
-        if (linear && q + 1 < points) continue;
-        if (!linear) dynbc__frame_at(&d->s, nodes, b, &curved);
-        for (int i = 0; i < size; i++) dynbc__gradient(dim, linear ? flat : &curved, b->derivatives[i], gradients[i]);
-        for (int i = 0; i < size; i++)
-            for (int j = 0; j <= i; j++)
-                stiffness[i][j] += (linear ? sum : c[q]) * dynbc__dot3(gradients[i], gradients[j]);
-    }
-}
-
-/* Adds what one simplex gives to the rows from `begin` to `end` - 1. */
-DYNBC__INLINE void dynbc__add_simplex(const dynbc__domain *d, int dim, int size, int points, int e, double *c,
-                                      const dynbc__targets *to, int begin, int end)
-{
-    const int *nodes = d->s.nodes + (ptrdiff_t)e * size, linear = size == dim + 1;
-    const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness;
-    double mass[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE], stiffness[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE];
-    dynbc__frame f;
-    f.measure = 0;
-    if (linear && (pattern || !d->measures)) dynbc__flat_frame(dim, d->s.coords, nodes, &f);
-    for (int q = 0; q < points; q++) {
-        if (!linear && !d->measures) dynbc__frame_at(&d->s, nodes, &d->basis[q], &f);
-        c[q] *= d->weights[q] * (d->measures ? d->measures[linear ? e : (ptrdiff_t)e * points + q] : f.measure);
-    }
-    if (pattern) dynbc__element_matrices(d, dim, size, points, nodes, c, &f, mass, stiffness);
-    for (int i = 0; i < size; i++) {
-        if (nodes[i] < begin || nodes[i] >= end) continue;
-        double load = 0;
-        for (int q = 0; q < points; q++) load += c[q] * d->basis[q].values[i];
-        if (to->load) to->load[nodes[i]] += to->load_weight * load;
-        for (int j = 0; pattern && j < size; j++) {
-            const int k = dynbc__entry(pattern, nodes[i], nodes[j]), row = i > j ? i : j, column = i + j - row;
-            if (to->mass) to->mass->values[k] += to->mass_weight * mass[row][column];
-            if (to->stiffness) to->stiffness->values[k] += to->stiffness_weight * stiffness[row][column];
+        dynbc__frame f;
+        f.measure = d->measures ? d->measures[(ptrdiff_t)e * d->points + q] : 0;
+        if (matrices || !d->measures) dynbc__frame_at(&d->s, dynbc__simplex(&d->s, e), b, &f);
+        const double weight = c[q] * d->weights[q] * f.measure;
+        for (int i = 0; i < d->s.size; i++) {
+            out->load[i] += weight * b->values[i];
+            if (!matrices) continue;
+            dynbc__gradient(d->s.dim, &f, b->derivatives[i], gradients[i]);
+            for (int j = 0; j <= i; j++) {
+                out->mass[i][j] += weight * b->values[i] * b->values[j];
+                out->stiffness[i][j] += weight * dynbc__dot3(gradients[i], gradients[j]);
+            }
         }
     }
 }
 
-DYNBC__INLINE void dynbc__integrate_simplices(const dynbc__domain *d, int dim, int size, int points,
-                                              const dynbc__integrand *f, const dynbc__targets *to, int begin, int end,
-                                              dynbc_error *err)
+/* Adds row i of an element's matrices to theirs. */
+static void dynbc__add_element_row(const dynbc__element *element, const int *nodes, int size, int i,
+                                   const dynbc__targets *to)
+{
+    const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness;
+    const int first = pattern->row_start[nodes[i]], count = pattern->row_start[nodes[i] + 1] - first;
+    for (int j = 0; j < size; j++) {
+        const int k = first + dynbc__search(pattern->columns + first, count, nodes[j]), row = i > j ? i : j,
+                  column = i + j - row;
+        if (to->mass) to->mass->values[k] += to->mass_weight * element->mass[row][column];
+        if (to->stiffness) to->stiffness->values[k] += to->stiffness_weight * element->stiffness[row][column];
+    }
+}
+
+/* Adds what the simplices give to the rows from `begin` to `end` - 1. */
+DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int linear, int matrices,
+                                          const dynbc__integrand *f, const dynbc__targets *to, int begin, int end,
+                                          dynbc_error *err)
 {
     for (int e = d->first; e < d->last; e++) {
+        const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
         double c[DYNBC__MAX_POINTS];
-        int touches = 0;
-        for (int i = 0; i < size; i++) {
-            const int node = d->s.nodes[(ptrdiff_t)e * size + i];
-            touches |= node >= begin && node < end;
-        }
+        dynbc__element element;
+        int touches = !matrices;
+        for (int i = 0; !touches && i < size; i++) touches = nodes[i] >= begin && nodes[i] < end;
         if (!touches) continue;
-        if (!dynbc__sample(d, size, points, e, f, c, err)) return;
-        dynbc__add_simplex(d, dim, size, points, e, c, to, begin, end);
+        if (!dynbc__sample_sized(d, size, linear, e, f, c, err)) return;
+        if (linear) dynbc__linear_element(d, size, e, c, matrices, &element);
+        else dynbc__quadratic_element(d, e, c, matrices, &element);
+        for (int i = 0; i < size; i++) {
+            if (matrices && (nodes[i] < begin || nodes[i] >= end)) continue;
+            if (to->load) to->load[nodes[i]] += to->load_weight * element.load[i];
+            if (matrices) dynbc__add_element_row(&element, nodes, size, i, to);
+        }
     }
 }
 
-/* The usual elements get loops of known lengths, which the compiler unrolls. */
+/* Loads on linear triangles, the commonest work within a step, get loops of known lengths. */
 static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to,
                                   int begin, int end, dynbc_error *err)
 {
-    if (d->s.dim == 2 && d->s.degree == 1) dynbc__integrate_simplices(d, 2, 3, 3, f, to, begin, end, err);
-    else if (d->s.dim == 3 && d->s.degree == 1) dynbc__integrate_simplices(d, 3, 4, 4, f, to, begin, end, err);
-    else dynbc__integrate_simplices(d, d->s.dim, d->s.size, d->points, f, to, begin, end, err);
+    const int matrices = to->mass || to->stiffness;
+    if (d->s.dim == 2 && d->s.size == 3 && !matrices) dynbc__integrate_sized(d, 3, 1, 0, f, to, begin, end, err);
+    else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, begin, end, err);
 }
 
 /* Without a callback to call, threads share a matrix by its rows. */
@@ -6241,7 +6401,7 @@ static int dynbc__set_time(dynbc__system *s, double t, dynbc_error *err)
         const size_t bytes = (size_t)d->s.count * (size_t)d->points * sizeof(double);
         if (!f.fn) continue;
         for (int e = 0; e < d->s.count; e++)
-            if (!dynbc__sample(d, d->s.size, d->points, e, &f, s->samples[3] + (ptrdiff_t)e * d->points, err)) return 0;
+            if (!dynbc__sample(d, e, &f, s->samples[3] + (ptrdiff_t)e * d->points, err)) return 0;
         if (memcmp(s->samples[k], s->samples[3], bytes) == 0) continue;
         memcpy(s->samples[k], s->samples[3], bytes);
         s->unassembled = 1;
@@ -6265,10 +6425,16 @@ static void dynbc__residual(const dynbc__system *s, const double *b, const doubl
         dynbc__sum_pieces(p, s->boundary, -1, s->kappa_sums, y, p->wanted);
     }
     DYNBC__COPY(r + s->n, b + s->n, s->size - s->n);
-    for (int k = 0; k < s->term_count; k++) { /* the first term covers all rows of u */
-        const dynbc__block_term *term = &s->terms[k];
-        const double *x = term->of_rate ? rate : y;
-        dynbc__multiply_add((k ? r : b) + term->row, -term->weight, term->matrix, x + term->column, r + term->row);
+    for (const dynbc__block_term *t = s->terms, *end = t + s->term_count; t < end; t++) {
+        const double *from = t == s->terms ? b : r + t->row; /* the first term covers all rows of u */
+        dynbc__product_term pair[2] = {{-t->weight, t->matrix->values, (t->of_rate ? rate : y) + t->column},
+                                       {0, NULL, NULL}};
+        if (t + 1 < end && t[1].row == t->row && t[1].matrix->columns == t->matrix->columns) { /* two in one pass */
+            t++;
+            pair[1].weight = -t->weight, pair[1].values = t->matrix->values,
+            pair[1].x = (t->of_rate ? rate : y) + t->column;
+        }
+        dynbc__add_products(from, t->matrix, pair, r + t->row);
     }
     dynbc__clear_fixed(s, r);
     if (s->swamped) dynbc__remove_sums(p, r, p->ones, s->weights[0]);
@@ -6333,7 +6499,7 @@ static int dynbc__linearise(dynbc__system *s, double alpha, double t, const doub
         rows = s->size, linear->built = 0;
     }
     if (alpha != s->matrix_alpha) linear->basis_count = 0;
-    dynbc__linear_changed(linear);
+    dynbc__linear_changed(linear, reaction_rows || s->version > 1 ? 0 : alpha);
     s->matrix_alpha = 0; /* until it is whole again */
     if (!dynbc__fill_matrix(s, rows, t, u, err)) return 0;
     s->matrix_alpha = alpha, s->matrix_version = s->version, s->matrix_reaction_rows = reaction_rows;
@@ -6364,7 +6530,7 @@ static int dynbc__stabilise(dynbc__system *s, double t, const double *u, double 
         const dynbc__domain *d = &s->loads[region];
         double *weight = &s->terms[s->stabilisers + region].weight, values[DYNBC__MAX_POINTS], largest = 0;
         for (int e = 0; f.fn && e < d->s.count; e++) {
-            if (!dynbc__sample(d, d->s.size, d->points, e, &f, values, err)) return 0;
+            if (!dynbc__sample(d, e, &f, values, err)) return 0;
             for (int q = 0; q < d->points; q++) largest = dynbc__max(largest, values[q]);
         }
         *raised |= largest * h > 2 * *weight;
@@ -6599,9 +6765,9 @@ static void dynbc__describe_model(dynbc__system *s, int stabilised)
     const dynbc_model model = s->problem.model;
     s->size = s->n;
     dynbc__add_block_term(s, 0, 0, 1, &s->stiffness[0], 0);
-    dynbc__add_block_term(s, 0, 0, 1, &s->stiffness[1], 0);
     if (model == DYNBC_HEAT) dynbc__add_block_term(s, 0, 0, 1, &s->mass[0], 1);
     else dynbc__add_potential(s, DYNBC_BULK, s->n, s->problem.mobility);
+    dynbc__add_block_term(s, 0, 0, 1, &s->stiffness[1], 0);
     if (model == DYNBC_HEAT || model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN)
         dynbc__add_block_term(s, 0, 0, 1, &s->mass[1], 1);
     else
@@ -6721,6 +6887,9 @@ static int dynbc__prepare_implicit(dynbc__pool *pool, dynbc__system *s, const dy
             s->piece_stiffness[s->pieces.of[i]] += fabs(dynbc__value_at(&s->stiffness[region], i, i));
     const int ok = dynbc__linearise(s, alpha, 0, NULL, 1, pool->err) && dynbc__linear_prepare(pool, &s->linear);
     s->linear.tree = NULL;
+    dynbc_error later = DYNBC__ZERO; /* a failure will recur in the first step, and be explained there */
+    if (ok && o->step > 0 && dynbc__is_heat(s))
+        dynbc__linear_build(&s->linear, &later); /* for the steps after the start */
     return ok;
 }
 
