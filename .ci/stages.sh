@@ -1,0 +1,111 @@
+# The stages of .ci/run that test and lint the project. Each calls `check`, and may fill the folder $SCRATCH.
+
+WARNINGS=(-Wall -Wextra -Wconversion -pedantic -Werror)
+SANITIZERS="-O2 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+
+sources() { find dynbc.h examples tests -name "$1" | sort; }
+
+# Builds tests/ci/NAME.c as $SCRATCH/NAME, on a library that is compiled once for all stages.
+build() {
+    flock "$WORK/library.lock" sh -c "[ -f '$WORK/library.o' ] || cc -O2 -c tests/library.c -o '$WORK/library.o'" &&
+        cc -std=c99 -O2 "tests/ci/$1.c" "$WORK/library.o" -lm -o "$SCRATCH/$1"
+}
+
+# ---- The tests, in several builds ----
+
+stage_tests() { check sh tests/run.sh; }
+stage_sanitizers() { check env CC=clang CFLAGS="$SANITIZERS" sh tests/run.sh; }
+stage_sanitizers_openmp() { check env CC=gcc CFLAGS="$SANITIZERS -fopenmp" OMP_NUM_THREADS=2 sh tests/run.sh; }
+stage_examples() { check sh tests/examples.sh; }
+stage_fuzz() { for target in mesh formula; do check sh tests/fuzz/run.sh "$target" 10; done; }
+
+stage_meshes() {
+    if [ -x ../shared/checks/meshes ]; then check ../shared/checks/meshes; else check sh tests/run.sh mesh_files; fi
+}
+
+# Fails below 95%, and then lists the lines that never ran.
+enough_coverage() {
+    awk -F: '$3 == "Source" { header = $4 ~ /dynbc\.h$/ }
+        header && $1 ~ /[0-9#]/ && $2 ~ /^ *[0-9]+$/ { lines[$2 + 0] = 1; if ($1 !~ /#/) ran[$2 + 0] = 1 }
+        header && $1 ~ /#/ { print > "/dev/stderr" }
+        END { for (k in lines) total++; for (k in ran) covered++
+              printf "line coverage of dynbc.h: %.1f%% (%d of %d)\n", 100 * covered / total, covered, total
+              exit !(covered >= 0.95 * total) }' < <(gcov --stdout "$SCRATCH"/library-*.o) >"$SCRATCH/figure"
+}
+
+stage_coverage() {
+    check env CC=gcc CFLAGS="-Og --coverage" BUILD="$SCRATCH" sh tests/run.sh
+    check enough_coverage
+    cat "$SCRATCH/figure"
+}
+
+stage_threads() {
+    check clang -std=c99 -O1 -g -fsanitize=thread -pthread tests/ci/two_threads.c -lm -o "$SCRATCH/two_threads" &&
+        check "$SCRATCH/two_threads"
+}
+
+# ---- Output ----
+
+stage_outputs() {
+    check build write_samples && check "$SCRATCH/write_samples" || return
+    check /usr/bin/python3 tests/ci/open_samples.py "$SCRATCH"
+    check pngcheck -q "$SCRATCH"/*.png
+}
+
+stage_full_disk() { check build full_disk && check "$SCRATCH/full_disk"; }
+
+# The files must not depend on the locale. Turkish also has its own capital I, and Pashto a decimal mark of two bytes.
+stage_locales() {
+    check build write_samples && mkdir "$SCRATCH"/{C,locales} || return
+    check env SCRATCH="$SCRATCH/C" "$SCRATCH/write_samples"
+    for name in de_DE tr_TR ps_AF; do
+        mkdir "$SCRATCH/$name"
+        check localedef -i "$name" -f UTF-8 "$SCRATCH/locales/$name" &&
+            check env LOCPATH="$SCRATCH/locales" SCRATCH="$SCRATCH/$name" "$SCRATCH/write_samples" "$name" &&
+            check diff -rq "$SCRATCH/C" "$SCRATCH/$name"
+    done
+}
+
+# ---- The programs in the documentation ----
+
+run_program() { cc -std=c99 -O1 "${WARNINGS[@]}" -I. "$1" -lm -o "$1.out" && env -C "$SCRATCH" "$1.out"; }
+
+stage_docs() {
+    ln -s "$PWD/meshes" "$SCRATCH/meshes"
+    sed -n '/^ \* QUICK START/,/^ \*     }/s/^ \*     //p' dynbc.h >"$SCRATCH/quick_start.c"
+    for page in README.md $(sources README.md); do
+        awk -v stem="$SCRATCH/${page//\//_}" '/^```/ { file = $0 == "```c" ? stem "_line_" NR ".c" : ""; next }
+            file { print > file }' "$page"
+    done
+    check grep -q 'main(' "$SCRATCH/quick_start.c"
+    check grep -q 'main(' "$SCRATCH"/README.md_*.c
+    for program in $(grep -l 'main(' "$SCRATCH"/*.c); do check run_program "$program"; done
+}
+
+# ---- Lint ----
+
+stage_format() { check clang-format --dry-run --Werror $(sources '*.[ch]'); }
+
+stage_mypy() {
+    check /usr/bin/mypy --strict --ignore-missing-imports --cache-dir "$SCRATCH" $(sources '*.py')
+}
+
+# Flags for linting a program. The implementation is linted on its own, so the examples are spared it.
+lint_flags() {
+    echo -std=c99 -I. -DWITH_CHOLMOD
+    [[ $1 != examples/* ]] || echo -DDYNBC__IMPLEMENTED
+}
+
+stage_warnings() {
+    for cc in gcc clang; do
+        for flags in "-O2" "-O2 -fopenmp" "-O0" "-O0 -fopenmp"; do
+            check $cc -std=c99 $flags "${WARNINGS[@]}" -DDYNBC_IMPLEMENTATION -c -x c dynbc.h -o "$SCRATCH/object"
+        done
+        for file in $(sources '*.c'); do
+            check $cc $(lint_flags "$file") "${WARNINGS[@]}" -c "$file" -o "$SCRATCH/object"
+        done
+    done
+}
+
+stage_tidy_header() { check clang-tidy --quiet dynbc.h -- -x c -std=c99 -DDYNBC_IMPLEMENTATION; }
+stage_tidy() { for file in $(sources '*.c'); do check clang-tidy --quiet "$file" -- $(lint_flags "$file"); done; }
