@@ -58,13 +58,14 @@
  *     falls, and at a fixed step the error of the component splitting even grows as the mesh is refined.
  *   - Boundary data that vary in time can lower the order of the one-step methods on fine meshes: Radau's to between
  *     its number of stages plus one (3 or 4) and the full order. BDF does not suffer from this.
+ *   - The component splitting does not conserve mass.
  *
  * RULES THAT HOLD EVERYWHERE
  *
  * Errors     A call that can fail takes a dynbc_error last, and returns a status, or NULL in place of an object. It
  *            fills the dynbc_error, on success too; given NULL, it prints the message to stderr. A call given a NULL
- *            mesh, matrix, solver or other object fails and keeps an earlier message, so one check can end a chain.
- *            The library never exits or aborts.
+ *            mesh, matrix, solver or other object fails and keeps an earlier message, so one check can end a chain
+ *            in which each call needs the result of the last. The library never exits or aborts.
  * Defaults   Zero means the default in every field of an options struct, and so does NULL for the whole. Later
  *            versions may append fields, so initialise structs by field name, or with {0}.
  * Ownership  Free what a call returns by pointer with the matching _free function, which accepts NULL; pointers to
@@ -75,8 +76,9 @@
  *            kappa in L/T and beta in L^3/T.
  * Threads    Callbacks always run on the calling thread, one at a time, so they need not be thread-safe. With OpenMP
  *            the library's own loops use OMP_NUM_THREADS threads, 64 at most, once a mesh is large enough to gain.
- *            Results are the same from run to run at a given thread count. There is no global state: threads may
- *            share a mesh or a matrix, but each needs its own solver.
+ *            Results are the same from run to run at a given thread count. Where other programs keep the cores busy,
+ *            set OMP_NUM_THREADS=1: threads that wait for each other are then far slower than one. There is no global
+ *            state: threads may share a mesh or a matrix, but each needs its own solver.
  * Limits     Intervals, triangles and tetrahedra of degree 1 or 2. DYNBC_MAX_NODES nodes, DYNBC_MAX_CELLS cells,
  *            2^31 - 1 entries in a matrix, 10^9 steps in one advance. Cell sizes from 1e-50 to 1e50. Cahn-Hilliard
  *            always factorises its matrix, so in 3D it suits up to about 50,000 nodes.
@@ -180,7 +182,8 @@ typedef struct dynbc_mesh {
  *     if it is a whole number in every cell; facet labels are the markers in the .face, .edge or .poly file.
  *   - Medit ASCII (.mesh) and FreeFEM (.msh). Labels are the references.
  * Text may be UTF-8 or UTF-16, with any line ends. Elements of higher order are read by their vertices; periodicity
- * and nodal data are ignored. Triangles must lie in one plane, and intervals on one line. */
+ * and nodal data are ignored. Triangles must lie in one plane, and intervals on one line. The whole file is held in
+ * memory while it is read. */
 DYNBC_API dynbc_mesh *dynbc_mesh_read(const char *path, dynbc_error *err);
 
 typedef struct dynbc_mesh_arrays {
@@ -208,7 +211,8 @@ DYNBC_API dynbc_mesh *dynbc_mesh_box(double x0, double x1, double y0, double y1,
 DYNBC_API dynbc_mesh *dynbc_mesh_disk(double radius, int layers, dynbc_error *err);
 DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *err);
 
-/* The label with this name, or -1 and an error that lists the names. */
+/* The label with this name, or -1 and an error that lists the names. Where physical groups overlap, the facets and
+ * cells that they share belong only to the one with the largest number. */
 DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_error *err);
 
 DYNBC_API void dynbc_mesh_free(dynbc_mesh *mesh);
@@ -293,7 +297,7 @@ typedef struct dynbc_problem {
     dynbc_fn *diffusivity_fn;     /* of place and label, not of time; replaces the constant */
     const double *initial_values; /* one per node; replaces `initial` */
     dynbc_fn *dirichlet;          /* u on the facets with the labels below, in place of the dynamic condition */
-    const int *dirichlet_labels;
+    const int *dirichlet_labels;  /* DYNBC_ALL_LABELS among them stands for the whole boundary */
     int dirichlet_count;
     dynbc_fn *bulk_reaction_du, *surface_reaction_du; /* optional derivatives; difference quotients otherwise */
     dynbc_fn *bulk_potential, *surface_potential;     /* optional W with reaction = -W', for the free energy */
@@ -445,8 +449,9 @@ typedef int dynbc_linear_solver_fn(const dynbc_matrix *a, int changed, const dou
  * than an eighth of the time gone by can be overlooked: set max_step below its length. */
 typedef struct dynbc_options {
     dynbc_method method;
-    int order; /* BDF 1 to 5: default 2; with step 0 the highest to use, default 5. Splittings 1 (Lie) or 2 (Strang):
-                  default 2. Radau 3 or 5: default 5 */
+    int order; /* BDF 1 to 5: default 2; with step 0 the highest to use, default 5. Radau 3 or 5: default 5.
+                  Splittings 2 (Strang, the default) or 1 (Lie: the surface with its data at the start, then the bulk)
+                */
     dynbc_mass mass;
     double step;                 /* 0: chosen as the run goes, to meet the tolerance */
     double tolerance;            /* error in time for step 0, and of reactions within a splitting; default 1e-5 */
@@ -522,6 +527,7 @@ DYNBC_API void dynbc_solver_free(dynbc_solver *solver);
 /* ---- Output ------------------------------------------------------------------------------------------------------ */
 
 /* Each writer fills a temporary file beside `path` and then renames it, so a failure leaves an existing file whole.
+ * That replaces a symbolic link, and resets permissions; devices and pipes are written directly.
  * Numbers keep all their digits and have a decimal point in every locale. Values must be finite. */
 
 typedef struct dynbc_picture {
@@ -2247,10 +2253,11 @@ typedef struct dynbc__linear {
     dynbc_stats *stats;
 
     dynbc__level levels[DYNBC__MAX_LEVELS];
-    int coarse_count;
+    int coarse_count, just_coarsened; /* the latter: whether the levels belong to the present A */
     dynbc__cholesky cholesky;
     int built, stale; /* whether there is a preconditioner, and whether A has changed since */
-    double stamp, built_stamp;
+    double stamp, built_stamp, weight, built_weight;
+    int unscaled_rows;           /* the first rows, whose diagonal has changed since `scaling` was set */
     int indefinite;              /* whether that is why the last call failed */
     double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
     double contraction;          /* the most that one use of a fresh Cholesky factor has left of an error */
@@ -2277,7 +2284,8 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
 {
     const int n = s->a.row_count;
     s->levels[0].a = s->a;
-    s->stale = 1;
+    s->stale = s->just_coarsened = 1;
+    s->unscaled_rows = n;
     s->scaling = DYNBC__RAW(pool, double, n);
     s->z = DYNBC__RAW(pool, double, n);
     s->p = DYNBC__RAW(pool, double, n);
@@ -2299,11 +2307,15 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     return 1;
 }
 
-/* To be called when values of A have changed. Equal stamps, other than 0, promise equal values. */
-static void dynbc__linear_changed(dynbc__linear *s, double stamp)
+/* To be called when A, which is some multiple of weight * M + K, has changed in its first rows. Equal stamps, other
+ * than 0, promise equal values. A preconditioner that was built for much more mass would hide the smooth part of an
+ * error, and is given up. */
+static void dynbc__linear_changed(dynbc__linear *s, int rows, double weight, double stamp)
 {
-    s->stamp = stamp;
+    s->stamp = stamp, s->weight = weight, s->just_coarsened = 0;
     s->stale = stamp == 0 || stamp != s->built_stamp || s->callback;
+    s->unscaled_rows = dynbc__imax(s->unscaled_rows, rows);
+    if (16 * weight < s->built_weight) s->built = 0;
 }
 
 static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
@@ -2313,18 +2325,26 @@ static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the matrix is not positive definite");
 }
 
+static int dynbc__refresh_scaling(dynbc__linear *s, dynbc_error *err)
+{
+    for (int i = 0; i < s->unscaled_rows && !s->negative_count; i++) {
+        s->scaling[i] = 1 / dynbc__value_at(&s->a, i, i);
+        if (!(s->scaling[i] > 0 && dynbc__finite(s->scaling[i]))) return dynbc__not_definite(s, err);
+    }
+    s->unscaled_rows = 0;
+    return 1;
+}
+
 /* Builds the preconditioner for the present values of A. */
 static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
 {
     s->indefinite = 0;
-    for (int i = 0; i < s->a.row_count && !s->negative_count; i++) {
-        s->scaling[i] = 1 / dynbc__value_at(&s->a, i, i);
-        if (!(s->scaling[i] > 0 && dynbc__finite(s->scaling[i]))) return dynbc__not_definite(s, err);
-    }
-    for (int l = 0; l < s->coarse_count; l++) dynbc__refresh_level(&s->levels[l]);
+    if (!dynbc__refresh_scaling(s, err)) return 0;
+    for (int l = 0; l < s->coarse_count && !s->just_coarsened; l++) dynbc__refresh_level(&s->levels[l]);
+    s->just_coarsened = 0;
     if (s->cholesky.fronts && dynbc__cholesky_factor(&s->cholesky, &s->levels[s->coarse_count].a) != s->negative_count)
         return dynbc__not_definite(s, err);
-    s->built = 1, s->built_stamp = s->stamp;
+    s->built = 1, s->built_stamp = s->stamp, s->built_weight = s->weight;
     s->stale = s->callback != NULL; /* the callback has yet to hear of the change */
     s->wasted = s->contraction = 0;
     s->stats->preconditioner_builds++;
@@ -2489,7 +2509,7 @@ static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, dynbc__go
     s->stats->linear_solves++;
     if (!dynbc__finite(start.residual)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
     if (start.residual <= dynbc__max(goal.residual, DBL_MIN)) return 1;
-    if (dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
+    if (!(dynbc__needs_build(s) ? dynbc__linear_build : dynbc__refresh_scaling)(s, err)) return 0;
     const double unit = start.residual < 1e-50 || start.residual > 1e50 ? start.residual : 1; /* keeps squares finite */
     if (unit != 1) dynbc__scale(n, 1 / unit, r, r);
     goal.error /= unit, goal.residual /= unit, start.residual /= unit;
@@ -2759,7 +2779,7 @@ static void dynbc__lanczos_shift(dynbc__lanczos *l, double shift, int rows)
         }
     if (shift > 0) dynbc__guard_diagonal(&l->linear.a, rows);
     l->shift = shift;
-    dynbc__linear_changed(&l->linear, 0);
+    dynbc__linear_changed(&l->linear, rows, shift > 0 ? dynbc__min(1 / shift, l->largest) : 0, 0);
 }
 
 /* To be called when A or M have changed in the first rows. */
@@ -2840,18 +2860,18 @@ static int dynbc__lanczos_converge(dynbc__lanczos *l, int k, double tau, double 
         ++*l->iterations;
         if (m < next_check && l->coupling[m - 1] > 0) continue;
         next_check = m + 1 + (inverted ? 0 : m / 6);
-        double estimate = tau * l->coupling[m - 1] * fabs(dynbc__small_phi(l, m, k, tau));
+        double estimate = (inverted ? tau / l->shift : tau) * l->coupling[m - 1] * fabs(dynbc__small_phi(l, m, k, tau));
         const double length = dynbc__rms(m, l->y) * sqrt(m);
         if (!dynbc__finite(length)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the matrix exponential overflowed");
         if (inverted) {
             l->earlier_y[m - 1] = 0;
             dynbc__add(m, 1, l->y, -1, l->earlier_y, l->earlier_y);
             earlier_change = change;
-            change = dynbc__rms(m, l->earlier_y) * sqrt(m);
+            change = dynbc__max(dynbc__rms(m, l->earlier_y) * sqrt(m), 0.1 * estimate); /* y may be slow to start */
             estimate = m < 4 ? DBL_MAX : change + earlier_change / 3;
             DYNBC__COPY(l->earlier_y, l->y, m);
         }
-        if (l->coupling[m - 1] == 0 || estimate <= error + dynbc__max(relative, 1e-13) * length) return m;
+        if (l->coupling[m - 1] == 0 || estimate <= dynbc__max(error, dynbc__max(relative, 1e-13) * length)) return m;
     }
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Lanczos did not converge in %d iterations; try %s", limit,
                        inverted ? "a smaller step" : "DYNBC_LANCZOS_SHIFT_INVERT");
@@ -3359,10 +3379,12 @@ DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_e
         for (int i = 0; i < dynbc__whole(mesh)->name_count; i++) {
             const dynbc__name *known = &dynbc__whole(mesh)->names[i];
             if (label < 0 && strcmp(known->text, name) == 0) label = known->label;
-            if (strlen(list) < 300) snprintf(list + strlen(list), 100, " \"%.90s\"", known->text);
+            if (strlen(list) < 180) snprintf(list + strlen(list), 100, " \"%.90s\"", known->text);
         }
-        (void)DYNBC__REQUIRE(&e, label >= 0, "no cell or boundary facet has a label named \"%.60s\"; %s%s", name,
-                             *list ? "the names are" : "the mesh has no names", list);
+        (void)DYNBC__REQUIRE(&e, label >= 0,
+                             "no cell or boundary facet has a label named \"%.60s\" (each keeps only its largest "
+                             "label, and Gmsh's -save_all drops them in format 2.2); %s%s",
+                             name, *list ? "the names are" : "the mesh has no names", list);
     }
     dynbc__report(&e, err);
     return label;
@@ -3963,7 +3985,7 @@ typedef struct dynbc__draft {
     dynbc__tags nodes, entities;
     dynbc__list entity_labels;
     const char *foreign, *foreign_at; /* the elements of the highest dimension that are no simplices, and where */
-    int foreign_dim;
+    int foreign_dim, model_dim;       /* the latter of Gmsh's geometry, if the file describes it */
 } dynbc__draft;
 
 static void dynbc__scan_coords(dynbc__draft *d, int dim)
@@ -4106,6 +4128,7 @@ static void dynbc__gmsh_entities(dynbc__draft *d, int version, int partitioned)
     for (int dim = 0; dim < 4; dim++) counts[dim] = dynbc__scan_count(s, INT_MAX, "entities");
     for (int dim = 0; dim < 4; dim++)
         for (int i = 0; i < counts[dim] && dynbc__scanning(s); i++) {
+            d->model_dim = dynbc__imax(d->model_dim, dim);
             dynbc__add_tag(s, &d->entities, 4 * (int64_t)dynbc__scan_int(s) + dim);
             if (partitioned) dynbc__scan_int(s), dynbc__scan_int(s), dynbc__gmsh_tag_list(s); /* parent, partitions */
             for (int k = dim == 0 && version == 41 ? 3 : 6; k > 0; k--) /* a box, whose numbers may overflow */
@@ -4231,7 +4254,7 @@ static void dynbc__scan_labelled_nodes(dynbc__draft *d, int count, int dim)
         dynbc__add_tag(&d->s, &d->nodes, d->coords.count + 1);
         dynbc__scan_coords(d, dim);
         const int label = dynbc__scan_int(&d->s);
-        if (dim == 1) dynbc__label_last_node(d, label);
+        if (label) dynbc__label_last_node(d, label);
     }
 }
 
@@ -4351,7 +4374,9 @@ static int dynbc__begin_row(dynbc__scanner *s, int needed)
 {
     const int count = dynbc__tokens_ahead(*s);
     if (!dynbc__skip_blanks(s)) dynbc__expected(s, "another line");
-    if (count < needed) dynbc__refuse(s, "this line is cut short: it needs %d numbers, but has %d", needed, count);
+    if (count < needed)
+        dynbc__refuse(s, "this line is cut short: it needs %d numbers with blanks between them, but has %d", needed,
+                      count);
     return count - needed;
 }
 
@@ -4371,10 +4396,10 @@ static int dynbc__triangle_nodes(dynbc__draft *d)
     const int attributes = dynbc__scan_optional(s, 0, 9999, 0, "the number of attributes");
     const int marked = dynbc__scan_optional(s, 0, 1, 0, "the number of markers") && dim == 1;
     for (int i = 0; dynbc__skip_line(s), i < count && dynbc__scanning(s); i++) {
-        const int more = dynbc__begin_row(s, 1 + dim);
+        dynbc__begin_row(s, 1 + dim + (marked ? attributes + 1 : 0));
         dynbc__add_tag(s, &d->nodes, dynbc__scan_whole(s, 4));
         dynbc__scan_coords(d, dim);
-        if (!marked || more <= attributes) continue;
+        if (!marked) continue;
         for (int k = 0; k < attributes; k++) dynbc__scan_real(s);
         dynbc__label_last_node(d, dynbc__scan_int(s));
     }
@@ -4458,9 +4483,14 @@ static int dynbc__has_extension(const char *path, const char *extension)
 
 static void dynbc__read_by_content(dynbc__draft *d, dynbc__stem stem)
 {
-    static const char known[][2][16] = {
-        {"(", "ANSYS Fluent"},   {"MFEM", "MFEM"},          {"<", "XML"}, {"solid", "STL"}, {"Point(", "Gmsh geometry"},
-        {"//", "Gmsh geometry"}, {"\x1F\x8B", "compressed"}};
+    static const char known[][2][56] = {{"(", "ANSYS Fluent"},
+                                        {"MFEM", "MFEM"},
+                                        {"<", "XML"},
+                                        {"solid", "STL"},
+                                        {"Point(", "Gmsh geometry, which gmsh -2 or gmsh -3 must mesh first"},
+                                        {"//", "Gmsh geometry, which gmsh -2 or gmsh -3 must mesh first"},
+                                        {"\x1F\x8B", "compressed"},
+                                        {"\x01", "binary Medit"}};
     dynbc__scanner *s = &d->s;
     const char *path = s->path, *kind = "unknown";
     const int numbers = dynbc__is_digit(*s->at) ? dynbc__tokens_ahead(*s) : 0;
@@ -4490,6 +4520,14 @@ static dynbc__mesh *dynbc__finish_draft(dynbc__pool *pool, dynbc__draft *d)
         dynbc__record(pool->err, DYNBC_BAD_MESH,
                       "the file ends without any cells: it is cut short, or in Gmsh the model "
                       "was not meshed or lacks a physical group for its inside");
+        return NULL;
+    }
+    if (dim < d->model_dim) {
+        dynbc__record(pool->err, DYNBC_BAD_MESH,
+                      "the model is %dD, but only %ss were saved: this is a boundary without its inside. In Gmsh, "
+                      "mesh with -%d and add a Physical %s",
+                      d->model_dim, dim == 1 ? "line" : "triangle", d->model_dim,
+                      d->model_dim == 2 ? "Surface" : "Volume");
         return NULL;
     }
     const dynbc_mesh_arrays in = {dim,
@@ -5511,8 +5549,8 @@ static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, dou
     char state[40] = "";
     if (f->u) snprintf(state, sizeof state, ", u = %g", p->u);
     return DYNBC__FAIL(err, dynbc__finite(value) ? DYNBC_BAD_ARGUMENT : DYNBC_NOT_FINITE,
-                       "%s is %g at (%g, %g, %g), label %d, t = %g%s; it must %s", f->name, value, p->x, p->y, p->z,
-                       p->label, p->t, state,
+                       "%s is %g at (%g, %g, %g), label %d, t = %g%s; it must %s", f->name,
+                       isnan(value) ? fabs(value) : value, p->x, p->y, p->z, p->label, p->t, state,
                        !dynbc__finite(value)        ? "be finite"
                        : f->sign == DYNBC__POSITIVE ? "be positive"
                                                     : "not be negative");
@@ -6032,6 +6070,7 @@ static double dynbc__trace_resolvent(const dynbc__trace *trace, dynbc__linear *s
     dynbc__add(dynbc__entry_count(&s->a), mass_weight, trace->mass.values, stiffness_weight, trace->stiffness.values,
                s->a.values);
     dynbc__guard_diagonal(&s->a, n);
+    dynbc__linear_changed(s, n, 0, 0);
     s->built = 0;
     DYNBC__COPY(work, trace->tested, n);
     return dynbc__linear_solve(s, work, work + n, goal, err) ? dynbc__dot(n, trace->tested, work + n) : 0;
@@ -6197,6 +6236,7 @@ static int dynbc__correct_interpolant(dynbc__pool *pool, const dynbc_mesh *m, co
         dynbc__multiply_add(r, -1, &s->a, u, r);
         for (int i = 0; i < n; i++) fixed[i] = dynbc__dirichlet_place(m, p, i) >= 0, r[i] *= !fixed[i];
         dynbc__decouple(&s->a, fixed, n);
+        dynbc__linear_changed(s, n, 0, 0);
         if (attempt == 0 && !dynbc__linear_prepare(pool, s)) return 0;
         if (dynbc__linear_solve(s, r, correction, goal, &outcome)) break;
         if (!s->indefinite || attempt == 10) *pool->err = outcome;
@@ -6283,6 +6323,7 @@ typedef struct dynbc__system {
 
     dynbc__linear linear; /* of alpha M + A - db/du */
     dynbc__external external;
+    double fastest;             /* the largest rate at which diffusion changes a node */
     double alpha, matrix_alpha; /* as last asked for, and as in the matrix */
     int matrix_version, matrix_reaction_rows;
     dynbc__pieces pieces; /* those that float, with no kappa to speak of and no Dirichlet values, */
@@ -6499,7 +6540,7 @@ static int dynbc__linearise(dynbc__system *s, double alpha, double t, const doub
         rows = s->size, linear->built = 0;
     }
     if (alpha != s->matrix_alpha) linear->basis_count = 0;
-    dynbc__linear_changed(linear, reaction_rows || s->version > 1 ? 0 : alpha);
+    dynbc__linear_changed(linear, rows, dynbc__min(alpha, s->fastest), reaction_rows || s->version > 1 ? 0 : alpha);
     s->matrix_alpha = 0; /* until it is whole again */
     if (!dynbc__fill_matrix(s, rows, t, u, err)) return 0;
     s->matrix_alpha = alpha, s->matrix_version = s->version, s->matrix_reaction_rows = reaction_rows;
@@ -6876,6 +6917,7 @@ static int dynbc__prepare_implicit(dynbc__pool *pool, dynbc__system *s, const dy
     s->linear.preconditioner = o->preconditioner;
     s->linear.negative_count = s->size - s->n;
     s->linear.stats = s->stats;
+    s->fastest = dynbc__fastest_rate(s);
     s->row_sums = DYNBC__RAW(pool, double, s->n);
     s->pieces = dynbc__find_pieces(pool, &s->stiffness[0]);
     s->piece_stiffness = DYNBC__NEW(pool, double, s->pieces.count);
@@ -8239,6 +8281,9 @@ DYNBC_API dynbc_status dynbc_write_csv(const char *path, const dynbc_mesh *mesh,
     dynbc__file f;
     if (!dynbc__check_fields(mesh, fields, field_count, err, &e) || !dynbc__begin_file(&f, &scratch, path))
         return dynbc__end_call(&scratch, err);
+    for (int k = 0; k < field_count; k++)
+        (void)DYNBC__REQUIRE(&e, fields[k].name[1] || !strchr("xyz", *fields[k].name),
+                             "fields[%d].name is that of a coordinate", k);
     fputs("x,y,z", f.stream);
     for (int k = 0; k < field_count; k++) {
         const char *name = fields[k].name, *first = name + strspn(name, " "),
@@ -8625,8 +8670,8 @@ static double dynbc__draw_colour_bar(const dynbc__canvas *c, double top, double 
     }
     for (int k = 0; k < t.count; k++) {
         const double y = bottom - t.places[k] * (bottom - top);
-        dynbc__fill(c, left + width, y - 1, 2 * c->dot, 2, NULL);
-        dynbc__draw_number(c, t.texts[k], left + width + 4 * c->dot, y, 0);
+        dynbc__fill(c, left - 2 * c->dot, y - 1, 2 * c->dot, 2, NULL); /* on the right it would look like a minus */
+        dynbc__draw_number(c, t.texts[k], left + width + 3 * c->dot, y, 0);
     }
     return dynbc__max(left, c->width / 3.0);
 }
@@ -8707,7 +8752,7 @@ static dynbc__spot dynbc__view(const dynbc__scene *s, const double x[3], double 
                         (s->top + s->bottom) / 2 - s->scale * dynbc__dot3(away, s->axes[1]),
                         s->mesh->dim == 3 ? s->scale * dynbc__dot3(away, s->axes[2]) : 0, value};
     const double place = (value / 2 - s->canvas.low / 2) / (s->canvas.high / 2 - s->canvas.low / 2);
-    if (s->mesh->dim == 1) spot.y = s->bottom - dynbc__max(dynbc__min(place, 1), 0) * (s->bottom - s->top);
+    if (s->mesh->dim == 1) spot.y = s->bottom - dynbc__max(dynbc__min(place, 1e3), -1e3) * (s->bottom - s->top);
     return spot;
 }
 
@@ -8790,13 +8835,20 @@ static void dynbc__draw_curve(const dynbc__scene *s)
             dynbc__draw_number(c, across.texts[k], x, base + 7 * c->dot,
                                dynbc__min(0.5, x / (6.0 * c->dot * across.letters)));
     }
-    for (int e = 0; e < cells.count; e++) dynbc__draw_edge(s, &cells, e, 0, 0, c->dot, 1);
+    for (ptrdiff_t k = 0; k < (ptrdiff_t)c->width * c->height; k++) { /* nothing is drawn beyond the range */
+        const ptrdiff_t y = k / c->width;
+        if ((double)y < s->top - 3 * c->dot || (double)y > s->bottom + 3 * c->dot) c->nearness[k] = FLT_MAX;
+    }
+    for (int e = 0; e < cells.count; e++) {
+        dynbc__draw_edge(s, &cells, e, 0, -1, 1.2 * c->dot, 0.5); /* a darker rim, or yellow would be lost on white */
+        dynbc__draw_edge(s, &cells, e, 0, 0, 0.7 * c->dot, 1);
+    }
     for (int i = 0; i < s->mesh->node_count; i++) {
         const int on_boundary = dynbc__has_label(s->mesh->boundary_nodes, s->mesh->boundary_node_count, i);
         dynbc__spot spot = dynbc__view(s, dynbc__node(s->mesh->coords, i), s->u[i]);
         spot.nearness = 1;
         if (on_boundary || c->show_mesh)
-            dynbc__draw_line(c, spot, spot, (on_boundary ? 2.5 : 1.4) * c->dot, on_boundary ? 1 : 0.6);
+            dynbc__draw_line(c, spot, spot, (on_boundary ? 2.8 : 1.8) * c->dot, on_boundary ? 0.9 : 0.6);
     }
 }
 
@@ -8966,9 +9018,9 @@ static void dynbc__write_picture(dynbc__pool *pool, const char *path, dynbc__sce
     if (!dynbc__ok(pool)) return;
     memset(c->pixels, 255, 3 * (size_t)count);
     for (ptrdiff_t k = 0; k < count; k++) c->nearness[k] = -FLT_MAX;
-    s->left = s->top = 11 * c->dot;
-    s->bottom = c->height - (s->mesh->dim == 1 ? 19 : 11) * c->dot;
-    s->right = dynbc__draw_colour_bar(c, s->top, s->bottom) - 14 * c->dot;
+    s->left = s->top = 13 * c->dot;
+    s->bottom = c->height - (s->mesh->dim == 1 ? 21 : 13) * c->dot;
+    s->right = dynbc__draw_colour_bar(c, s->top, s->bottom) - 16 * c->dot;
     dynbc__set_view(s);
     (s->mesh->dim == 1 ? dynbc__draw_curve : s->mesh->dim == 2 ? dynbc__draw_field : dynbc__draw_solid)(s);
     for (ptrdiff_t y = 0; y < height; y++)
