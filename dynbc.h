@@ -134,7 +134,7 @@ typedef enum dynbc_status {
     DYNBC_IO_ERROR,      /* a file cannot be opened, read or written */
     DYNBC_OUT_OF_MEMORY, /* the allocator failed */
     DYNBC_NOT_CONVERGED, /* an iteration failed, or a matrix was not positive definite */
-    DYNBC_NOT_FINITE,    /* a callback returned NaN or infinity, or the solution overflowed */
+    DYNBC_NOT_FINITE,    /* an array holds, or a callback returned, NaN or infinity; or the solution overflowed */
     DYNBC_STOPPED        /* the observer asked for it; never printed */
 } dynbc_status;
 
@@ -316,8 +316,8 @@ typedef struct dynbc_exact {
 
 typedef struct dynbc_norms {
     double bulk_l2, bulk_h1, surface_l2, surface_h1; /* the H1 norms include the L2 part */
-    double surface_h_minus_half; /* |(I - Laplace_G)^(-1/4) e|; what the mesh cannot resolve counts as waves of its
-                                    node spacing */
+    double surface_h_minus_half; /* |(I - Laplace_G)^(-1/4) e|; what the mesh cannot resolve counts as waves as long
+ as a facet */
     double h_norm;               /* sqrt(m(e, e)) */
     double energy_norm;          /* sqrt(a(e, e)), with |kappa| for kappa */
     double maximum;              /* over the nodes */
@@ -4691,13 +4691,18 @@ DYNBC__INLINE void dynbc__gradient(int dim, const dynbc__frame *f, const double 
     for (int a = 0; a < dim; a++) dynbc__add3(gradient, derivatives[a], f->duals[a], gradient);
 }
 
-/* Whether a frame has lost or reversed the orientation of another. */
-static int dynbc__is_inverted(int dim, const dynbc__frame *reference, const dynbc__frame *f)
+/* The measure of a frame over that of another; negative if it has the other orientation. */
+static double dynbc__stretch(int dim, const dynbc__frame *reference, const dynbc__frame *f)
 {
     double g[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
     for (int a = 0; a < dim; a++)
         for (int b = 0; b < dim; b++) g[a][b] = dynbc__dot3(reference->duals[a], f->tangents[b]);
-    return !(dynbc__determinant(g[0], g[1], g[2]) > 1e-9);
+    return dynbc__determinant(g[0], g[1], g[2]);
+}
+
+static int dynbc__is_inverted(int dim, const dynbc__frame *reference, const dynbc__frame *f)
+{
+    return !(dynbc__stretch(dim, reference, f) > 1e-9);
 }
 
 static double dynbc__diameter(int dim, const dynbc__frame *f)
@@ -4963,9 +4968,9 @@ static void dynbc__make_chart(const dynbc_mesh *m, dynbc_region region, int inde
 static double dynbc__restrict(const dynbc__chart *c, int vertices, const double lambda[4], double on_curve[4],
                               double *sum)
 {
-    *sum = 0;
-    for (int i = 0; i < 4; i++) *sum += on_curve[i] = vertices >> i & 1 ? lambda[i] : 0;
-    if (*sum < 1e-12) return 0;
+    double size = *sum = 0;
+    for (int i = 0; i < 4; i++) *sum += on_curve[i] = vertices >> i & 1 ? lambda[i] : 0, size += fabs(on_curve[i]);
+    if (*sum < 1e-12 + size / 2) return 0; /* differences reach just outside, where the sum may cancel */
     for (int i = 0; i < 4; i++) on_curve[i] /= *sum;
     return *sum * *sum * *sum * (c->simplices.degree == 2 ? *sum : 1);
 }
@@ -5054,7 +5059,7 @@ static int dynbc__lift_checked(const dynbc__chart *c, const dynbc__basis *b, dyn
                                dynbc_error *err)
 {
     if (!dynbc__lift(c, b, before, after, err)) return 0;
-    return !c->curve_count || !dynbc__is_inverted(c->simplices.dim, before, after) ||
+    return !c->curve_count || dynbc__stretch(c->simplices.dim, before, after) > -1e-6 || /* 0 where curved faces meet */
            dynbc__refuse_inverted(before->x, err);
 }
 
@@ -5366,47 +5371,50 @@ DYNBC_API void dynbc_locator_free(dynbc_locator *locator)
     if (locator) dynbc__free_pool(locator->pool);
 }
 
-/* Whether a lifted cell holds x, and if so the basis there: by Newton's method, kept inside the cell. */
-static int dynbc__cell_holds(const dynbc_mesh *m, int cell, const double x[3], dynbc__basis *basis, dynbc_error *err)
+/* Whether a lifted cell comes within `slack` diameters of x, and if so the basis there: by Newton's method, kept inside
+ * the cell. Where two curved faces of a cell meet, the lift is singular and the method converges only linearly. */
+static int dynbc__cell_holds(const dynbc_mesh *m, int cell, const double x[3], double slack, dynbc__basis *basis,
+                             dynbc_error *err)
 {
     dynbc__chart chart;
+    dynbc__basis trial;
     dynbc__frame before, f;
-    double lambda[4], miss[3];
+    double lambda[4], miss[3], least = DBL_MAX, size = 0;
+    const double rounding = 4 * DBL_EPSILON * dynbc__largest3(x);
     dynbc__make_chart(m, DYNBC_BULK, cell, &chart);
     for (int i = 0; i < 4; i++) lambda[i] = 1.0 / (m->dim + 1);
-    for (int iteration = 0; iteration < (chart.curve_count ? 16 : 2); iteration++) {
+    for (int setbacks = 0; setbacks < (chart.curve_count ? 3 : 1) && least > rounding;) {
         double sum = 0, step = 0;
-        dynbc__evaluate_basis(m->dim, m->degree, lambda, basis);
-        if (!dynbc__lift(&chart, basis, &before, &f, err)) return 0;
+        dynbc__evaluate_basis(m->dim, m->degree, lambda, &trial);
+        if (!dynbc__lift(&chart, &trial, &before, &f, err)) return 0;
         dynbc__add3(x, -1, f.x, miss);
+        setbacks += !(dynbc__length(miss) < 0.75 * least);
+        if (dynbc__length(miss) < least) least = dynbc__length(miss), *basis = trial;
+        size = dynbc__diameter(m->dim, &before);
         for (int a = 0; a < m->dim; a++) {
             const double along = dynbc__dot3(f.duals[a], miss);
             lambda[a + 1] += along, lambda[0] -= along, step += fabs(along);
         }
-        const double size = dynbc__diameter(m->dim, &f), rounding = 16 * DBL_EPSILON * dynbc__largest3(x) / size;
-        if (step <= 1e-8 + rounding) {
-            dynbc__evaluate_basis(m->dim, m->degree, lambda, basis);
-            return dynbc__length(miss) <= (1e-5 + rounding) * size; /* x may be off the mesh's plane */
-        }
-        if (!(step < 4)) return 0;
+        if (!(step < 4) || step < 1e-14) break;
         for (int i = 0; i <= m->dim; i++) sum += lambda[i] = dynbc__max(lambda[i], 0);
         for (int i = 0; i <= m->dim; i++) lambda[i] /= sum;
     }
-    return 0;
+    return least <= slack * size + 4 * rounding;
 }
 
 /* The cell within box k that holds x, or -1. */
-static int dynbc__locate(const dynbc_locator *l, int k, const int *cells, int count, const double x[3],
+static int dynbc__locate(const dynbc_locator *l, int k, const int *cells, int count, const double x[3], double slack,
                          dynbc__basis *basis, dynbc_error *err)
 {
     for (int a = 0; a < 3; a++)
         if (!(x[a] >= l->boxes[k].low[a] && x[a] <= l->boxes[k].high[a])) return -1;
     if (count > DYNBC__CELLS_PER_BOX) {
-        const int cell = dynbc__locate(l, 2 * k + 1, cells, count / 2, x, basis, err);
-        return cell >= 0 ? cell : dynbc__locate(l, 2 * k + 2, cells + count / 2, count - count / 2, x, basis, err);
+        const int cell = dynbc__locate(l, 2 * k + 1, cells, count / 2, x, slack, basis, err);
+        return cell >= 0 ? cell
+                         : dynbc__locate(l, 2 * k + 2, cells + count / 2, count - count / 2, x, slack, basis, err);
     }
     for (int i = 0; i < count; i++)
-        if (dynbc__cell_holds(l->mesh, cells[i], x, basis, err)) return cells[i];
+        if (dynbc__cell_holds(l->mesh, cells[i], x, slack, basis, err)) return cells[i];
     return -1;
 }
 
@@ -5419,7 +5427,9 @@ DYNBC_API double dynbc_evaluate(const dynbc_locator *locator, const double *u, d
     if (dynbc__given(locator, "locator", err, &e) && dynbc__given(u, "array u", err, &e)) {
         const dynbc__simplices s = dynbc__region(locator->mesh, DYNBC_BULK);
         dynbc__basis basis;
-        const int cell = dynbc__locate(locator, 0, locator->cells, s.count, point, &basis, &e);
+        int cell = dynbc__locate(locator, 0, locator->cells, s.count, point, 1e-10, &basis, &e);
+        if (cell < 0) /* the point, or the nodes in a file, may have few digits */
+            cell = dynbc__locate(locator, 0, locator->cells, s.count, point, 1e-5, &basis, &e);
         if (DYNBC__REQUIRE(&e, cell >= 0, "the point (%g, %g, %g) is outside the domain", x, y, z))
             for (int i = 0; i < s.size; i++) value += basis.values[i] * u[dynbc__simplex(&s, cell)[i]];
         if (!dynbc__finite(value)) dynbc__record(&e, DYNBC_NOT_FINITE, "u is not finite at (%g, %g, %g)", x, y, z);
@@ -5946,7 +5956,7 @@ typedef struct dynbc__walk {
     double value, gradient[3];                   /* of the exact function; on the surface, the tangential gradient */
     double mass, stiffness, kappa;               /* the coefficients: 1, D and 0 in the bulk; mu, beta and kappa */
     const double *values;                        /* of the basis */
-    double gradients[DYNBC__MAX_SIZE][3], width; /* of the lifted basis; the diameter of the simplex */
+    double gradients[DYNBC__MAX_SIZE][3], width; /* of the lifted basis; for a facet, its length */
 } dynbc__walk;
 
 static dynbc__walk dynbc__begin_walk(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_problem *problem,
@@ -5983,7 +5993,7 @@ static int dynbc__evaluate_exact(dynbc__walk *w, const dynbc_point *p, const dyn
         derivatives[a] =
             w->exact->gradient ? dynbc__dot3(full, f->tangents[a]) : dynbc__difference(exact.fn, *p, f->tangents[a]);
     dynbc__gradient(w->chart.simplices.dim, f, derivatives, w->gradient);
-    return dynbc__finite(dynbc__length(w->gradient)) ||
+    return dynbc__finite(w->gradient[0] + w->gradient[1] + w->gradient[2]) ||
            DYNBC__FAIL(w->err, DYNBC_NOT_FINITE, "exact.gradient is not finite at (%g, %g, %g), t = %g", p->x, p->y,
                        p->z, p->t);
 }
@@ -6009,8 +6019,8 @@ static int dynbc__next_point(dynbc__walk *w)
     if (!dynbc__lift_checked(&w->chart, b, &before, &f, w->err)) return 0;
     dynbc_point p = dynbc__describe_point(w->mesh, w->region, w->index, &f);
     p.t = w->exact->t, p.user = w->problem->user;
-    w->weight = w->weights[w->q] * f.measure, w->values = b->values, w->width = dynbc__diameter(s->dim, &f),
-    w->mass = 1;
+    w->weight = w->weights[w->q] * f.measure, w->values = b->values,
+    w->width = s->dim == 2 ? sqrt(2 * f.measure) : f.measure, w->mass = 1;
     for (int i = 0; i < s->size; i++) dynbc__gradient(s->dim, &f, b->derivatives[i], w->gradients[i]);
     if (!dynbc__evaluate_exact(w, &p, &f)) return 0;
     if (w->region == DYNBC_BULK) return dynbc__evaluate_coefficient(w, DYNBC__DIFFUSIVITY, p, &w->stiffness);
@@ -6026,7 +6036,7 @@ typedef struct dynbc__trace {
     dynbc_matrix mass, stiffness;
     double *tested;
     int *number;  /* on the boundary, of each node */
-    double waves; /* the integral of e^2 / sqrt(1 + k^2), for waves whose length is the node spacing */
+    double waves; /* the integral of e^2 / sqrt(1 + k^2), for waves as long as a facet */
 } dynbc__trace;
 
 static int dynbc__begin_trace(dynbc__pool *pool, const dynbc_mesh *m, dynbc__trace *trace)
@@ -6048,7 +6058,7 @@ static int dynbc__begin_trace(dynbc__pool *pool, const dynbc_mesh *m, dynbc__tra
 
 static void dynbc__add_to_trace(dynbc__trace *trace, const dynbc__walk *w, double e)
 {
-    const double length = w->width / w->mesh->degree;
+    const double length = w->width;
     trace->waves += w->weight * e * e * length / hypot(length, 2 * DYNBC__PI);
     for (int i = 0; i < w->chart.simplices.size; i++) {
         const int row = trace->number[w->chart.nodes[i]];
