@@ -1,0 +1,254 @@
+#!/bin/sh
+# Builds and runs every example, and checks what it computes and says: sh tests/examples.sh
+# CC and CFLAGS choose the compiler. heat.c and solve.c are built as a user would; the others share one object file.
+set -uf
+root=$(cd "$(dirname "$0")/.." && pwd) || exit 2
+folder=$(mktemp -d) || exit 2
+trap 'rm -rf "$folder"' EXIT
+trap 'exit 130' INT TERM
+cd "$folder" && ln -s "$root/meshes" meshes && ln -s "$root/examples" examples || exit 2
+export LC_ALL=C
+compile="${CC:-cc} ${CFLAGS:--O2}"
+passed=0
+failed=0
+
+# run COMMAND...: keeps the output in the files out and err, and the exit status in $status.
+run() {
+    command=$*
+    "$@" >out 2>err </dev/null
+    status=$?
+}
+
+# check TEST...: counts a test of the last command.
+check() {
+    if "$@"; then
+        passed=$((passed + 1))
+    else
+        failed=$((failed + 1))
+        printf 'FAILED %s\n  after %s, with status %s\n' "$*" "$command" "$status"
+        cat out err | head -n 30
+    fi
+}
+
+succeeds() { [ "$status" -eq 0 ] && [ ! -s err ]; }
+fails() { [ "$status" -eq "$1" ] && grep -qF -e "$2" err; }
+# holds CONDITION [PROGRAM [FILE]]: the awk condition is true once the program has read the output.
+holds() {
+    succeeds && ! grep -qi 'nan' "${3:-out}" &&
+        awk "function near(x, y, slack) { return x != \"\" && x - y <= slack && y - x <= slack }
+             ${2:-} END { exit !($1) }" "${3:-out}"
+}
+# reports NAME VALUE SLACK: of a line in solve's summary.
+reports() { holds "near(x, $2, $3)" "\$1 == \"$1\" { x = \$2 }"; }
+# converges COLUMN ORDER SLACK: of the last row in solve's first table of errors.
+converges() { holds "near(x, $2, $3)" "/order/ { table++ } table == 1 && NF { x = \$$1 }"; }
+# draws FILE...: each is a PNG or SVG picture.
+draws() { for file; do head -c 4 "$file" | grep -aq -e PNG -e '<svg' || return 1; done; }
+results() { sed 's/; [0-9.]* s$//' out; }
+
+# ---- The programs of the tour ----
+
+run $compile -DDYNBC_IMPLEMENTATION -x c -c "$root/dynbc.h" -o dynbc.o
+for file in $(ls examples/ | grep '\.c$'); do
+    case $file in
+    heat.c | solve.c) run $compile "examples/$file" -lm -o "${file%.c}" ;;
+    *) run $compile -DDYNBC__IMPLEMENTED "examples/$file" dynbc.o -lm -o "${file%.c}" ;;
+    esac
+    check succeeds
+    check grep -qF "$file" examples/README.md
+done
+check [ "$(wc -l <examples/heat.c)" -le 40 ]
+
+# By t = 1/2 a body has caught half the area of its shadow: 2 for the disk, 1.4 for the square and pi for the ball.
+total='/heat:/ { x = $NF }'
+run ./heat && check holds 'near(x, 1, 0.001)' "$total"
+check draws heat.png
+run ./heat meshes/square.msh && check holds 'near(x, 0.7, 0.0001)' "$total"
+run ./heat meshes/ball.msh && check holds 'near(x, 1.571, 0.03)' "$total"
+run ./heat absent.msh && check fails 1 absent.msh
+
+run ./own_method && check holds 'NR == 4 && near(before / last, 4, 0.1)' '{ before = last; last = $NF }'
+
+run ./convergence && check holds 'near(x, 2, 0.05) && near(y, 3, 0.05)' 'NF == 8 { x = $4; y = $6 }'
+check draws convergence.svg
+
+# The order of each fixed-step method at 40 steps; then the splittings and BDF 2 on the coarsest and the finest mesh.
+run ./integrators
+check holds 'orders ~ / 1 2 1 2 4 3 5$/' '$1 == 40 && $3 != "-" { orders = orders " " int($3 + 0.2) }'
+check holds 'near(first[3], 2, 0.05) && near(first[5], 2, 0.05) && last[3] < 1.5 && last[5] < 1.5 &&
+             last[4] > 100 * first[4] && near(last[7], 2, 0.1)' '$1 == 0.5 { split($0, first) } { split($0, last) }'
+check draws integrators_work.svg integrators_splitting.svg
+
+run ./varying_coefficients && check holds 'u[3] > 0 && u[3] < 0.1 && u[8] > 0.8 && u[8] < 1' '{ u[NR - 1] = $2 }'
+check draws varying_coefficients_before.png varying_coefficients_after.png
+
+run ./surface_reaction
+check holds 'NR == 6 && m[6] > 3 && near(m[5], m[6], 0.001 * m[6]) && !near(m[2], m[6], 0.004 * m[6])' '{ m[NR] = $4 }'
+check draws surface_reaction.png
+
+run ./allen_cahn && check holds 'e[1] > e[2] && e[2] > e[3] && e[3] > 0' '{ e[NR] = $12 }'
+check draws allen_cahn_1.png allen_cahn_2.png allen_cahn_3.png
+
+# Which of the bulk mass, the surface mass and their sum each model keeps, and that its free energy falls.
+run ./cahn_hilliard
+check holds 'kept == " 100 001 111" && !rose' '$2 == 0 { split($0, first) } +$2 > 0 { rose += $6 >= energy }
+    { energy = $6 } $2 == 0.05 { kept = kept " " ($3 == first[3]) ($4 == first[4]) ($5 == first[5]) }'
+check draws cahn_hilliard_allen_cahn.png cahn_hilliard_gms.png cahn_hilliard_liu_wu.png
+
+# ---- solve, against exact solutions ----
+
+run ./solve meshes/disk.msh --mu 1 --beta '1+t' --initial 'exp(-20*(x^2+y^2))' --surface-reaction 'u-u^3' --end 1 \
+    --png u.png
+check reports time 1 0
+check draws u.png
+
+# u = exp(-t) cos x with the step in the table; then the order in time for u = x sin t, which has no error in space.
+while read -r method order step; do
+    run ./solve --interval -1,1,50 --mu 1 --kappa '1+tan(1)' --initial 'cos(x)' --method "$method" --step "$step" \
+        --probe 0
+    check reports probe 'exp(-1)' 2e-4
+    run ./solve --interval 0,1,2 --mu 1 --exact 'x*sin(t)' --bulk-source 'x*cos(t)' --method "$method" \
+        --surface-source 'x*cos(t)+nx*sin(t)' --order "$order" --step 1/32 --levels 2 --halve step \
+        --solver-tolerance 1e-13
+    check converges 4 "$order" 0.15
+done <<END
+bdf 3 0
+radau 3 0
+exponential-euler 1 1
+exponential-rk2 2 0
+force-splitting 2 0
+component-splitting 1 1/2000
+END
+
+# u = exp(-t) x y on the unit disk. Quadratic elements reach the order 3 only if they know the circle.
+disk='--mu 1 --kappa 1 --beta 1+t --exact exp(-t)*x*y --bulk-source -exp(-t)*x*y --surface-source (6+4*t)*exp(-t)*x*y
+      --end 0.1 --step 0.02 --order 4 --levels 2'
+run ./solve --disk 1,4 --refine 1 $disk --halve both --exact-gradient 'exp(-t)*y,exp(-t)*x'
+check converges 4 2 0.1
+check converges 6 1 0.1
+check holds 'x == 0.01' '$1 == 1089 { x = $2 }'
+for shape in '--shape-radius 1' '--shape-semi-axes boundary:1,1' '--shape-level-set 1:r^2-1' \
+    '--shape-closest-point x/r,y/r'; do
+    run ./solve meshes/disk.msh --degree 2 $shape $disk && check converges 8 3 0.15
+done
+run ./solve meshes/annulus.msh --shape-radius outer:1 --shape-radius=inner:0.4,0,0 --degree 2 --initial 1 --end 0
+check reports mass '0.84 * 3.14159265' 1e-5
+run ./solve --ball 2,3 --degree 2 --initial 1 --end 0 && check reports mass '32 / 3 * 3.14159265' 0.02
+
+# Steady states between two walls, of which the first has the resistance 1/D = 1 + x.
+for labels in 1,2 'left, right' 2,left; do
+    run ./solve --rectangle 0,1,0,2,20,2 --diffusivity '1/(1+x)' --dirichlet-labels "$labels" --dirichlet 'label==2' \
+        --end 20 --probe 0.5,1
+    check reports probe '5 / 12' 2e-4
+done
+run ./solve --box 0,1,0,2,0,3,2,2,2 --dirichlet-labels all --exact 'x+2*y+3*z+t' --bulk-source 1 --probe 0.5,1,1.5
+check reports probe 8 1e-4
+
+# The logistic equation in the bulk and on the surface, and the integrals of its potential.
+run ./solve --interval 0,3,4 --mu 1 --initial 0.5 --bulk-reaction 'u*(1-u)' --surface-reaction 'u*(1-u)' --probe 1 \
+    --bulk-reaction-du '1-2*u' --surface-reaction-du '1-2*u' --bulk-potential 'u^3/3-u^2/2' \
+    --surface-potential 'u^3/3-u^2/2' --tolerance 1e-8
+check reports probe '1 / (1 + exp(-1))' 1e-7
+check holds 'near(x, 5 * (u ^ 3 / 3 - u ^ 2 / 2), 1e-8)' '/^free/ { x = $3 } /^probe/ { u = $2 }'
+
+# Without a reaction, Cahn-Hilliard damps cos x at the rate of the mobility, here 2.
+run ./solve --interval 0,pi,100 --model cahn-hilliard-allen-cahn --mobility 2 --initial 'cos(x)' --probe 0 --csv w.csv
+check reports probe 'exp(-2)' 1e-4
+check grep -q '^x,y,z,u,w.\{0,1\}$' w.csv
+
+# Each of these flags reaches the library: the results or the work change with it.
+small='--disk 1,3 --mu 1 --beta 1 --initial x^2+y --bulk-source sin(9*t) --surface-source sin(9*t) --end 0.5'
+while IFS='|' read -r common extra; do
+    run ./solve $small $common && before=$(results)
+    run ./solve $small $common $extra && check succeeds
+    check [ "$before" != "$(results)" ]
+done <<END
+|--max-step 0.001
+|--mass lumped-bulk
+--mass lumped-bulk --step 0.1|--projection h-projection
+--step 0.1|--projection ritz-map
+--step 0.1|--preconditioner jacobi
+--step 0.1 --bulk-reaction u-u^3|--reactions linearly-implicit
+--step 0.1 --bulk-reaction u-u^3 --order 1|--reactions energy-stable
+--step 0.1 --method exponential-euler|--lanczos shift-invert
+--step 0.1 --method force-splitting|--surface-substeps 3
+--step 0.1 --method force-splitting|--mean-bulk-load
+--step 0.1 --model cahn-hilliard-gms|--surface-mobility 3
+--step 0.1|--model cahn-hilliard-liu-wu
+END
+
+# ---- solve's files ----
+
+run ./solve --rectangle 0,2,0,1,2,1 --exact 'x+t' --bulk-source 1 --surface-source 'nx+3+5*(x+t)' --mu 3 --kappa 5 \
+    --vtu u.vtu --surface-vtu g.vtu --pvd u.pvd --surface-pvd g.pvd --frames 4 --csv u.csv --mass-matrix m.mtx \
+    --stiffness-matrix a.mtx --png small.png --png-size 200,150 --png-range 0,4 --png-mesh
+check holds 'NR == 7 && good == 6' 'split($0, v, ",") { good += near(v[4], v[1] + 1, 1e-4) }' u.csv
+check grep -aq 'NumberOfCells=.4.' u.vtu
+check grep -aq 'NumberOfCells=.6.' g.vtu
+check grep -aq 'NumberOfCells=.6.' g_000004.vtu
+check holds 'frames == 5 && late == 1' '/timestep/ { frames++ } /timestep=.0.75/ { late++ }' u.pvd
+entries='!/^%/ && size++ { x += $3 }'
+check holds 'near(x, 2 + 3 * 6, 1e-12)' "$entries" m.mtx
+check holds 'near(x, 5 * 6, 1e-12)' "$entries" a.mtx
+check [ "$(od -An -tu1 -j16 -N8 small.png | tr -s ' ')" = ' 0 0 0 200 0 0 0 150' ]
+run ./solve --interval 0,1,4 --method force-splitting --mu 1 --end 0 --mass-matrix m.mtx
+check holds 'near(x, 3, 1e-12)' '!/^%/ && size++ && $1 == $2 { x += $3 }' m.mtx
+
+# ---- solve's refusals: the exit status, words of the message, and the arguments ----
+
+while IFS='|' read -r wanted words arguments; do
+    run ./solve $arguments && check fails "$wanted" "$words"
+done <<END
+2|give one mesh|
+2|give one mesh|meshes/disk.msh --disk 1,2
+2|argument 3, "--bta": unknown flag; did you mean --beta?|--disk 1,2 --bta 1
+2|did you mean --bulk-source?|--disk 1,2 --source 1
+2|argument 3, "--png": --png needs a value|--disk 1,2 --png --end 1
+2|argument 5, "--mu": given twice|--disk 1,2 --mu 1 --mu 2
+2|argument 4, "+": belongs to no flag|meshes/disk.msh --mu 1 + t
+2|takes no value|--disk 1,2 --png-mesh=1
+2|must be one of bdf|--disk 1,2 --method euler
+2|--bulk-source, character 3: "u" has no meaning here|--disk 1,2 --bulk-source x*u
+2|"t" has no meaning here|--disk 1,2 --diffusivity 1+t
+2|"nx" has no meaning here|--disk 1,2 --initial nx
+2|must be a constant|--disk 1,2 --end x
+2|decimals take a point|--disk 1,2 --step 0,1
+2|must be positive|--disk 1,2 --diffusivity 0
+2|must be finite|--disk 1,2 --kappa 1/0
+2|--rectangle, character 9: must be a whole number|--rectangle 0,1,0,1,2.5,2
+2|too few values for RADIUS,LAYERS|--disk 1
+2|an axis must be positive|--disk 1,2 --shape-semi-axes 0,0
+2|--dirichlet needs --dirichlet-labels|--disk 1,2 --dirichlet 1
+2|--dirichlet-labels, character 3|--disk 1,2 --dirichlet-labels 1,top
+2|label 7|--disk 1,2 --dirichlet-labels 7
+2|--mass: force-splitting needs lumped|--disk 1,2 --method force-splitting --mass consistent
+2|--mu is -|--disk 1,2 --mu 1-2*t
+2|only a fixed --step|--disk 1,2 --exact 0 --levels 2 --halve step
+2|more cells than|--disk 1,2 --refine 40
+2|MIN must be less than MAX|--disk 1,2 --png u.png --png-range 0,0
+2|outside|--disk 1,2 --probe 2,2
+1|absent.msh|absent.msh
+1|shape|meshes/disk.msh --shape-radius 1,0.5,0
+1|--csv: cannot write absent/u.csv|--disk 1,2 --csv absent/u.csv
+1|--initial is|--disk 1,2 --initial log(x)
+1|blow up|--interval 0,1,1 --initial 1 --bulk-reaction u^2 --end 2
+END
+run ./solve --disk 1,2 --initial 'exp(-2x)'
+check [ "$(tail -n 2 err)" = "$(printf '    exp(-2x)\n          ^')" ]
+
+run ./solve --version && check grep -q '^dynbc.h [0-9]' out
+run ./solve --mu nonsense --help && check succeeds
+untested=$(sed -n 's/^  \(--[a-z-]*\) .*/\1/p' out | while read -r name; do
+    grep -q -e "$name\$" -e "$name[ =]" "$root/tests/examples.sh" || echo "$name"
+done)
+check grep -q '^  --mu F' out
+check [ -z "$untested" ]
+
+# `succeeds` has shown that there is no progress bar in a file. The script of util-linux gives solve a terminal.
+if script -qec true /dev/null >/dev/null 2>&1 </dev/null; then
+    run script -qec './solve --interval 0,1,2000 --initial x --step 2e-5' /dev/null
+    check grep -q '#.*% .* left' out
+fi
+
+echo "$passed passed, $failed failed"
+[ "$failed" -eq 0 ]
