@@ -138,8 +138,8 @@ static inline void plot_draw_curve(const plot_canvas *c, const plot_curve *curve
     fputs("'/>\n", c->file);
     plot_text(c->file, PLOT_RIGHT + 50, legend_y + 5, "", curve->name);
     if (reference.count > 0) {
-        const double x = plot_pixel(c, 0, (reference.logs[0][0] + reference.logs[1][0]) / 2);
-        const double y = plot_pixel(c, 1, (reference.logs[0][1] + reference.logs[1][1]) / 2);
+        const double x = plot_pixel(c, 0, 0.9 * reference.logs[0][0] + 0.1 * reference.logs[1][0]);
+        const double y = plot_pixel(c, 1, 0.9 * reference.logs[0][1] + 0.1 * reference.logs[1][1]);
         char words[32];
         snprintf(words, sizeof words, "slope %g", curve->slope);
         plot_line(c, &reference, "stroke-dasharray='5 4'");
