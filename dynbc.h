@@ -278,7 +278,7 @@ DYNBC_API void dynbc_locator_free(dynbc_locator *locator);
  *     LIU_WU       mu u_t = surface_mobility Laplace_G(w_G) + surface_source,  mu w_G = F,  dw/dn = 0.
  *                  Liu and Wu's; it conserves each.
  *
- * All need DYNBC_BDF. The last two need mu > 0, usually 1, and take no Dirichlet labels. */
+ * All need DYNBC_BDF. The last two need mu > 0 everywhere, usually 1, and take no Dirichlet labels. */
 typedef enum dynbc_model {
     DYNBC_HEAT = 0, /* the equations at the top, Allen-Cahn included */
     DYNBC_CAHN_HILLIARD_ALLEN_CAHN,
@@ -429,7 +429,8 @@ typedef enum dynbc_mass {
 typedef enum dynbc_reactions {
     DYNBC_REACTIONS_IMPLICIT = 0,      /* by Newton's method */
     DYNBC_REACTIONS_LINEARLY_IMPLICIT, /* extrapolated from earlier steps: cheaper, but not for stiff reactions */
-    DYNBC_REACTIONS_ENERGY_STABLE      /* convex splitting: the free energy falls at any fixed step; order 1 */
+    DYNBC_REACTIONS_ENERGY_STABLE /* convex splitting: the free energy falls at any fixed step; order 1. Large steps
+                                     slow the flow down, and so hide a blow-up */
 } dynbc_reactions;
 
 /* Called whenever the solver's time has moved on. It may read the solver; a nonzero result stops the run. */
@@ -444,9 +445,10 @@ typedef int dynbc_linear_solver_fn(const dynbc_matrix *a, int changed, const dou
 /* Both tolerances bound root mean squares over the nodes, relative to the size of the solution or, where that is less,
  * to its distance from the mean initial value: small changes to a temperature near 300 keep their digits.
  *
- * With step 0, BDF varies its step and its order, and the other methods compare one step with two half steps. Adaptive
- * BDF steps past output times and interpolates, so callbacks see later times too. A pulse in the data that lasts less
- * than an eighth of the time gone by can be overlooked: set max_step below its length. */
+ * With step 0, BDF varies its step and its order, and the other methods compare one step with two half steps; the
+ * component splitting needs a fixed step. Adaptive BDF steps past output times and interpolates, so callbacks see later
+ * times too. A pulse in the data that lasts less than an eighth of the time gone by can be overlooked: set max_step
+ * below its length. */
 typedef struct dynbc_options {
     dynbc_method method;
     int order; /* BDF 1 to 5: default 2; with step 0 the highest to use, default 5. Radau 3 or 5: default 5.
@@ -1506,7 +1508,8 @@ static void dynbc__remove_sums(const dynbc__pieces *p, double *x, const double *
     for (int k = 0; k < p->count; k++) p->excess[k] = -p->wanted[k], p->capacity[k] = 0;
     dynbc__sum_pieces(p, p->n, 1, x, weights, p->excess);
     dynbc__sum_pieces(p, p->n, 1, direction, weights, p->capacity);
-    for (int k = 0; k < p->count; k++) p->wanted[k] = p->exempt[k] ? 0 : p->excess[k] / p->capacity[k];
+    for (int k = 0; k < p->count; k++)
+        p->wanted[k] = p->exempt[k] || p->capacity[k] == 0 ? 0 : p->excess[k] / p->capacity[k];
     if (p->count == 1) dynbc__add(p->n, 1, x, -p->wanted[0], direction, x);
     for (int i = 0; i < p->n && p->count > 1; i++) x[i] -= p->wanted[p->of[i]] * direction[i];
     DYNBC__CLEAR(p->wanted, p->count);
@@ -5569,7 +5572,7 @@ static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, dou
 /* A difference quotient, backwards if fn is not defined ahead. A difference that is only rounding counts as none. */
 static double dynbc__derivative_by_u(dynbc_fn *fn, dynbc_point p, double value, double typical)
 {
-    const double u = p.u, step = 1e-7 * (fabs(u) + typical);
+    const double u = p.u, step = 1e-7 * (1e-3 * fabs(u) + typical);
     p.u = u + step;
     double near_value = fn(&p);
     if (!dynbc__finite(near_value)) p.u = u - step, near_value = fn(&p);
@@ -5849,7 +5852,8 @@ typedef enum dynbc__coefficient { DYNBC__MU, DYNBC__KAPPA, DYNBC__BETA, DYNBC__D
 static dynbc__integrand dynbc__coefficient_of(const dynbc_problem *p, dynbc__coefficient which, double t)
 {
     const dynbc__integrand all[4] = {
-        {p->mu_fn, NULL, p->mu, "problem.mu_fn", DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
+        {p->mu_fn, NULL, p->mu, "problem.mu_fn",
+         p->model > DYNBC_CAHN_HILLIARD_ALLEN_CAHN ? DYNBC__POSITIVE : DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
         {p->kappa_fn, NULL, p->kappa, "problem.kappa_fn", DYNBC__ANY_SIGN, t, NULL, p->user, 0},
         {p->beta_fn, NULL, p->beta, "problem.beta_fn", DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
         {p->diffusivity_fn, NULL, p->diffusivity, "problem.diffusivity_fn", DYNBC__POSITIVE, 0, NULL, p->user, 0}};
@@ -5861,9 +5865,12 @@ static int dynbc__read_problem(const dynbc_mesh *m, const dynbc_problem *given, 
 {
     DYNBC__CLEAR(p, 1);
     if (given) *p = *given;
+    if (p->model == DYNBC_HEAT && (p->mobility != 0 || p->surface_mobility != 0))
+        return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "problem.%s is for Cahn-Hilliard only; set problem.model",
+                           p->mobility != 0 ? "mobility" : "surface_mobility");
     if (p->diffusivity == 0) p->diffusivity = 1;
-    if (p->mobility == 0) p->mobility = 1;
-    if (p->surface_mobility == 0) p->surface_mobility = 1;
+    if (p->mobility == 0 && p->model != DYNBC_HEAT) p->mobility = 1;
+    if (p->surface_mobility == 0 && p->model != DYNBC_HEAT) p->surface_mobility = 1;
     const int ok =
         dynbc__require_nonnegative(p->diffusivity, "problem.diffusivity", err) &&
         dynbc__require_nonnegative(p->mu, "problem.mu", err) &&
@@ -6363,7 +6370,8 @@ static dynbc__integrand dynbc__datum_of(const dynbc__system *s, dynbc__datum dat
     if (differences) datum = DYNBC__REACTION;
     dynbc__integrand f = dynbc__integrand_of(fns[datum][region], names[datum][region], t, u, p->user);
     f.constant = 0;
-    if (differences) f.differentiate = dynbc__rms(region == DYNBC_BULK ? s->n : s->boundary, u);
+    const int n = region == DYNBC_BULK ? s->n : s->boundary;
+    if (differences) f.differentiate = dynbc__min(dynbc__rms(n, u), dynbc__distance(n, u, u[0]) + 1e-3 * fabs(u[0]));
     if (differences && f.differentiate < 1e-290) f.differentiate = 1; /* zero has no size to go by */
     return f;
 }
@@ -6570,6 +6578,31 @@ static int dynbc__solve_linearised(dynbc__system *s, double *r, double *d, dynbc
     const int ok = dynbc__linear_solve(&s->linear, r, d, goal, err);
     if (s->floats) dynbc__remove_sums(p, d, s->row_sums, p->ones); /* the sum of the equations holds exactly */
     return ok;
+}
+
+/* The equations of a chemical potential add up to a balance of mass, which rounding spoils at very long and very short
+ * steps. This shifts u, on each piece of the mesh, until the balance holds for the loads b and the rate that belongs to
+ * u. It needs room for three vectors. */
+static void dynbc__balance_mass(const dynbc__system *s, const double *b, const double *rate, double *u, double *d,
+                                double *weights, double *direction)
+{
+    const dynbc__pieces *p = &s->pieces;
+    const int apart = s->problem.model == DYNBC_CAHN_HILLIARD_LIU_WU;
+    DYNBC__CLEAR(d, s->n);
+    for (int region = apart; region >= 0; region--) {
+        const int row = s->source_rows[region];
+        for (int i = 0; i < s->n; i++) {
+            const int on_boundary = i < s->boundary;
+            weights[i] = (region == DYNBC_BULK ? s->weights[0][i] : 0) +
+                         (on_boundary && row == s->source_rows[1] ? s->weights[1][i] : 0);
+            direction[i] = !apart || on_boundary == region;
+        }
+        dynbc__clear_fixed(s, direction);
+        dynbc__sum_pieces(p, s->mass[region].row_count, -1 / s->alpha, b + row, p->ones, p->wanted);
+        dynbc__sum_pieces(p, s->n, -1 / s->alpha, weights, rate, p->wanted);
+        dynbc__remove_sums(p, d, weights, direction);
+    }
+    dynbc__add(s->n, 1, u, 1, d, u);
 }
 
 /* Convex splitting adds S (u - u_old), which is S h M u', to the left-hand side. This raises each S to the largest
@@ -7043,7 +7076,7 @@ typedef struct dynbc__interval {
 static int dynbc__take_scale(dynbc__stepper *s, const double *y, dynbc_error *err)
 {
     const double size = dynbc__rms(s->system->n, y);
-    if (!dynbc__finite(size)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
+    if (!(size < 1e300)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
     s->size = s->scale = size;
     if (s->spread < size) s->scale = dynbc__min(size, dynbc__distance(s->system->n, y, s->center) + s->spread);
     return 1;
@@ -7188,6 +7221,11 @@ static int dynbc__solve_directly(dynbc__stepper *s, const dynbc__equations *e, d
     }
 }
 
+static const char *dynbc__way_out(const dynbc__stepper *s)
+{
+    return s->options->step > 0 ? "use a smaller step, or step 0" : "the problem may have no solution beyond this time";
+}
+
 /* The error that is left after a correction of this size, judged by how fast the corrections fall. */
 static double dynbc__remaining_error(const dynbc__stepper *s, double size, double previous)
 {
@@ -7205,23 +7243,29 @@ static int dynbc__iterate(dynbc__stepper *s, const dynbc__equations *e, dynbc_er
     dynbc__system *sys = s->system;
     const int nonlinear = dynbc__is_nonlinear(s, e), n = e->tableau.count * sys->size;
     const double rounding = DBL_EPSILON * s->size;
-    double previous = 0;
-    for (int iteration = 0, moved = 0; iteration < 100; iteration++) {
+    double previous = 0, first = 0;
+    for (int iteration = 0, moved = 0, renewals = 0, strayed = 0; iteration < 100; iteration++) {
         const dynbc__goal goal = {0.1 * dynbc__accuracy(s), e->tableau.count > 1 ? 0.02 : 1e-3, 0};
         dynbc_error outcome = DYNBC__ZERO;
         sys->stats->newton_iterations++;
         if (!dynbc__stage_corrections(s, e, goal, &outcome)) {
-            if (outcome.status != DYNBC_NOT_FINITE || !moved || iteration > 40)
+            if (outcome.status != DYNBC_NOT_FINITE || !moved || iteration == 99)
                 return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
             dynbc__scale(n, 0.5, s->last_step, s->last_step);
             dynbc__move_stages(s, e, -1, s->last_step);
-            s->anderson.count = 0;
+            s->anderson.count = 0, strayed = 1;
             continue;
         }
         const double size = dynbc__blocks_rms(&s->anderson, s->corrections);
         const double error = dynbc__remaining_error(s, size, previous);
-        const int converged = error <= dynbc__max(dynbc__accuracy(s), rounding);
-        if (!converged && nonlinear && previous > 0 && size > 0.5 * previous) {
+        if (!moved) first = size;
+        const int unsettled = e->tableau.count > 1 && iteration < 8 && size > dynbc__max(1e-3 * first, 16 * rounding);
+        const int converged =
+            error <= dynbc__max(dynbc__accuracy(s), rounding) && !unsettled; /* small changes add up */
+        const int patient =
+            e->tableau.count > 1 && renewals > 1 && s->anderson.count < 4; /* no one derivative suits all stages */
+        if (!converged && nonlinear && previous > 0 && (strayed || (size > 0.5 * previous && !patient))) {
+            renewals++, strayed = 0;
             if (!dynbc__linearise_stages(s, e, 1, err)) return 0;
             previous = 0;
             continue;
@@ -7229,11 +7273,15 @@ static int dynbc__iterate(dynbc__stepper *s, const dynbc__equations *e, dynbc_er
         if (!converged && size > 1e3 * DBL_MIN) dynbc__accelerate(&s->anderson, s->corrections, size);
         dynbc__move_stages(s, e, 1, (const double *)DYNBC__COPY(s->last_step, s->corrections, n));
         if (!dynbc__take_scale(s, e->y + n - sys->size, err)) return 0;
-        if (converged && error <= 4 * dynbc__max(dynbc__accuracy(s), rounding)) return 1;
+        if (converged && error <= 4 * dynbc__max(dynbc__accuracy(s), rounding)) {
+            if (!dynbc__is_heat(sys) && e->tableau.count == 1)
+                dynbc__balance_mass(sys, s->loads, s->rates, e->y, s->last_step, s->corrections, s->residuals);
+            return 1;
+        }
         if (!dynbc__is_heat(sys) && e->tableau.count == 1 && iteration > nonlinear) sys->linear.wasted++;
         previous = dynbc__max(size, DBL_MIN), moved = 1;
     }
-    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Newton's method did not converge; use a smaller step, or step 0");
+    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Newton's method did not converge; %s", dynbc__way_out(s));
 }
 
 static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
@@ -7249,7 +7297,8 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
     if (outcome.status == DYNBC_NOT_CONVERGED && sys->linear.indefinite)
         return DYNBC__FAIL(err, outcome.status,
                            "the matrix is indefinite, since a reaction or kappa < 0 lets the "
-                           "solution grow too fast for this step, or blow up; use a smaller step, or step 0");
+                           "solution grow too fast for this step, or blow up; %s",
+                           dynbc__way_out(s));
     return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
 }
 
@@ -7306,6 +7355,7 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
     dynbc__system *sys = s->system;
     dynbc_error outcome = DYNBC__ZERO;
     int raised = 0;
+    sys->terms[sys->stabilisers].weight = sys->terms[sys->stabilisers + 1].weight = 0;
     if (!dynbc__stabilise(sys, step.t, from, step.h, &raised, err)) return 0;
     for (int attempt = 0; attempt < 20; attempt++) {
         dynbc_error ignored = DYNBC__ZERO;
@@ -7341,7 +7391,7 @@ static int dynbc__find_potentials(dynbc__stepper *s, double t, double *y, dynbc_
 {
     const dynbc__system *sys = s->system;
     if (dynbc__is_heat(sys)) return 1;
-    const dynbc__equations e = {dynbc__one_stage(1), {t, t, 1e-9 / dynbc__fastest_rate(sys)}, y, s->work};
+    const dynbc__equations e = {dynbc__one_stage(1), {t, t, 1e-6 / dynbc__fastest_rate(sys)}, y, s->work};
     DYNBC__COPY(s->work, y, sys->n);
     DYNBC__CLEAR(y + sys->n, sys->size - sys->n);
     DYNBC__CLEAR(s->rates, sys->size);
@@ -7493,7 +7543,7 @@ static int dynbc__follow_reactions(dynbc__stepper *s, dynbc__flow *f, double t, 
     for (int attempts = 0, is_first = 1; left > 0; attempts++) {
         const double substep = next > 0.9 * left ? left : next;
         double error = DBL_MAX;
-        if (attempts > 100000 || next < 1e-15 * h) {
+        if (attempts > (s->options->step > 0 ? 100000 : 300) || next < 1e-15 * h) {
             dynbc__record(&outcome, DYNBC_NOT_CONVERGED, "a reaction is too fast to follow: the solution may blow up");
             return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
         }
@@ -7559,19 +7609,20 @@ static int dynbc__splitting_step(dynbc__stepper *s, dynbc__interval step, const 
 typedef int dynbc__step_fn(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err);
 
 typedef struct dynbc__method {
-    const char *name, *orders; /* the orders as digits, the default first */
-    int implicit;              /* or else exponential, which needs lumped mass */
+    const char *name, *orders;
+    int default_order;
+    int implicit; /* or else exponential, which needs lumped mass */
     dynbc__step_fn *step;
 } dynbc__method;
 
 static dynbc__method dynbc__method_of(dynbc_method method)
 {
-    const dynbc__method table[] = {{"DYNBC_BDF", "2, 1, 3, 4 or 5", 1, dynbc__bdf_step},
-                                   {"DYNBC_EXPONENTIAL_EULER", "1", 0, dynbc__exponential_euler_step},
-                                   {"DYNBC_FORCE_SPLITTING", "2 or 1", 0, dynbc__splitting_step},
-                                   {"DYNBC_COMPONENT_SPLITTING", "2 or 1", 0, dynbc__splitting_step},
-                                   {"DYNBC_RADAU", "5 or 3", 1, dynbc__radau_step},
-                                   {"DYNBC_EXPONENTIAL_RK2", "2", 0, dynbc__exponential_rk2_step}};
+    const dynbc__method table[] = {{"DYNBC_BDF", "1, 2, 3, 4 or 5", 2, 1, dynbc__bdf_step},
+                                   {"DYNBC_EXPONENTIAL_EULER", "1", 1, 0, dynbc__exponential_euler_step},
+                                   {"DYNBC_FORCE_SPLITTING", "1 or 2", 2, 0, dynbc__splitting_step},
+                                   {"DYNBC_COMPONENT_SPLITTING", "1 or 2", 2, 0, dynbc__splitting_step},
+                                   {"DYNBC_RADAU", "3 or 5", 5, 1, dynbc__radau_step},
+                                   {"DYNBC_EXPONENTIAL_RK2", "2", 2, 0, dynbc__exponential_rk2_step}};
     return table[method];
 }
 
@@ -7639,6 +7690,9 @@ typedef struct dynbc__control {
     double step, first_step;         /* the next to try; the time scale on which the run began */
     int order, steady, forced;       /* steady: steps since the last change; forced: steps at the least length */
     double least_scale, least_until; /* for a solution that starts from rest, the size that it is about to have */
+    double peak;                     /* the largest size so far */
+    double lap_start, lap_step;      /* progress is judged in laps of many steps; the mean step of the last */
+    int lap_steps;
 } dynbc__control;
 
 struct dynbc_solver {
@@ -7682,7 +7736,7 @@ static int dynbc__check_method(const dynbc_mesh *m, dynbc_options *o, dynbc_erro
 {
     const dynbc__method method = dynbc__method_of(o->method);
     const int bdf = o->method == DYNBC_BDF, stable = o->reactions == DYNBC_REACTIONS_ENERGY_STABLE;
-    if (o->order == 0) o->order = stable ? 1 : bdf && o->step == 0 ? 5 : method.orders[0] - '0';
+    if (o->order == 0) o->order = stable ? 1 : bdf && o->step == 0 ? 5 : method.default_order;
     if (o->mass == DYNBC_MASS_DEFAULT) o->mass = method.implicit ? DYNBC_MASS_CONSISTENT : DYNBC_MASS_LUMPED;
     return DYNBC__REQUIRE(err, bdf || o->reactions == DYNBC_REACTIONS_IMPLICIT,
                           "options.reactions is for DYNBC_BDF only; leave it 0 for %s", method.name) &&
@@ -7694,6 +7748,10 @@ static int dynbc__check_method(const dynbc_mesh *m, dynbc_options *o, dynbc_erro
                "options.reactions: DYNBC_REACTIONS_ENERGY_STABLE needs options.order 1 and a fixed options.step") &&
            DYNBC__REQUIRE(err, method.implicit || o->mass == DYNBC_MASS_LUMPED,
                           "options.mass: %s needs DYNBC_MASS_LUMPED; leave it 0, or use DYNBC_BDF or DYNBC_RADAU",
+                          method.name) &&
+           DYNBC__REQUIRE(err, o->step > 0 || o->method != DYNBC_COMPONENT_SPLITTING,
+                          "options.step: %s needs a fixed step, since its error cannot be estimated on a fine mesh; "
+                          "set one, or use DYNBC_BDF",
                           method.name) &&
            DYNBC__REQUIRE(err, method.implicit || !o->linear_solver,
                           "options.linear_solver is for DYNBC_BDF and DYNBC_RADAU only; leave it NULL for %s",
@@ -7841,6 +7899,39 @@ static double dynbc__bdf_error(const dynbc__stepper *s, int q, dynbc__interval s
     return dynbc__rms(s->system->n, s->residuals) * dynbc__max(1.0 / count, fabs(unevenness));
 }
 
+static int dynbc__may_vary(const dynbc_problem *p)
+{
+    return p->mu_fn || p->kappa_fn || p->beta_fn || p->bulk_source || p->surface_source || p->bulk_reaction ||
+           p->surface_reaction || p->dirichlet;
+}
+
+/* The error that a jump in the data would cause: a whole step and two halves can miss one alike. The fourth difference
+ * of the data across the step sees a jump wherever it is, and is of high order if they are smooth. */
+static double dynbc__roughness(dynbc__stepper *s, dynbc__interval step, const double *from, const double *to)
+{
+    const double weights[5] = {0.25, -1, 1.5, -1, 0.25};
+    dynbc__system *sys = s->system;
+    double *u = s->stages, *b = s->loads, *difference = s->corrections;
+    dynbc_error ignored = DYNBC__ZERO; /* data may be undefined where the method does not need them */
+    dynbc__add(sys->n, 1 / step.h, to, -1 / step.h, from, s->rates);
+    DYNBC__CLEAR(difference, sys->n);
+    DYNBC__COPY(u, from, sys->n);
+    for (int k = 0; k < 5; k++) {
+        const double t = k == 4 ? step.t : step.start + k * step.h / 4;
+        if (!dynbc__set_time(sys, t, &ignored) || !dynbc__impose(sys, t, u, &ignored) ||
+            !dynbc__part_load(s, &sys->whole, NULL, DYNBC__SOURCE, t, NULL, b, &ignored) ||
+            !dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, from, 1, b, &ignored))
+            return 0;
+        dynbc__residual(sys, b, s->rates, from, s->residuals);
+        for (int i = 0; i < sys->n; i++) {
+            const double mass =
+                dynbc__value_at(&sys->mass[0], i, i) + (i < sys->boundary ? dynbc__value_at(&sys->mass[1], i, i) : 0);
+            difference[i] += weights[k] * (step.h * s->residuals[i] / mass + (u[i] - from[i]));
+        }
+    }
+    return dynbc__rms(sys->n, difference);
+}
+
 /* A one-step method takes the step whole and in two halves. The difference estimates the error, which the methods of
  * low order then subtract. */
 static int dynbc__doubled_step(dynbc_solver *solver, dynbc__interval step, double *error, dynbc_error *err)
@@ -7855,7 +7946,9 @@ static int dynbc__doubled_step(dynbc_solver *solver, dynbc__interval step, doubl
         !dynbc__take_step(solver, second, solver->spare[1], y, err))
         return 0;
     dynbc__add(n, 1 / gain, y, -1 / gain, coarse, coarse);
-    *error = dynbc__rms(n, coarse);
+    *error = dynbc__rms(n, coarse) + DBL_EPSILON * dynbc__rms(n, solver->spare[1]);
+    if (dynbc__may_vary(&solver->stepper->system->problem))
+        *error = dynbc__max(*error, dynbc__roughness(solver->stepper, step, h->y[0], y));
     if (order <= 2) dynbc__add(n, 1, y, 1, coarse, y);
     return 1;
 }
@@ -7866,9 +7959,7 @@ static double dynbc__step_factor(double error, int q) { return 0.75 * pow(dynbc_
 /* No step is longer than this. Data that vary in time must be looked at now and then, whatever the solution does. */
 static double dynbc__longest_step(const dynbc_solver *solver, double t)
 {
-    const dynbc_problem *p = &solver->stepper->system->problem;
-    const int varies = p->mu_fn || p->kappa_fn || p->beta_fn || p->bulk_source || p->surface_source ||
-                       p->bulk_reaction || p->surface_reaction || p->dirichlet;
+    const int varies = dynbc__may_vary(&solver->stepper->system->problem);
     const double longest = solver->options.max_step > 0 ? solver->options.max_step : 1e100;
     return varies ? dynbc__min(longest, dynbc__max(solver->control.first_step, (t - solver->origin) / 8)) : longest;
 }
@@ -7899,7 +7990,11 @@ static double dynbc__allowed_error(dynbc_solver *solver, dynbc__interval step, d
     const dynbc__stepper *s = solver->stepper;
     dynbc__control *c = &solver->control;
     if (step.start >= c->least_until) c->least_scale = 0;
-    if (scale <= 1e-12 * size && c->least_scale == 0) c->least_scale = 1e-3 * s->scale, c->least_until = step.t;
+    if (scale <= 1e-12 * size && s->scale > 0) { /* an unstable attempt exaggerates, so each shorter one has a say */
+        if (c->least_scale == 0) c->least_scale = size > 0 ? size : DBL_MAX, c->least_until = step.t;
+        c->least_scale = dynbc__min(c->least_scale, 1e-3 * s->scale * (c->least_until - step.start) / step.h);
+    }
+    if (s->size < 1e-3 * size) scale = size = 0; /* what is left of a decaying solution must keep its digits */
     const double allowed = c->tolerance * dynbc__max(dynbc__max(scale, s->scale), c->least_scale);
     return dynbc__max(allowed, 1e3 * DBL_EPSILON * dynbc__max(size, s->size) + 1e6 * DBL_MIN);
 }
@@ -7911,7 +8006,8 @@ static void dynbc__start_control(dynbc_solver *solver, double t)
     c->step = c->first_step = dynbc__max(c->first_step, 1e-100);
     if (solver->options.max_step > 0) c->step = dynbc__min(c->step, solver->options.max_step);
     c->order = solver->options.method == DYNBC_BDF ? 1 : solver->options.order;
-    c->steady = 0;
+    c->steady = c->lap_steps = 0;
+    c->lap_start = solver->time, c->lap_step = c->peak = 0;
 }
 
 /* A step of the least length is taken whatever its error, which gets across a jump in the data. BDF then starts afresh.
@@ -7934,7 +8030,8 @@ static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err
     dynbc__history *h = &s->history;
     dynbc__control *c = &solver->control;
     const int bdf = solver->options.method == DYNBC_BDF;
-    const double scale = s->scale, size = s->size;
+    double scale = s->scale, size = s->size;
+    c->peak = dynbc__max(c->peak, size);
     const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(h->t[0]), 1e-3 * c->first_step);
     for (int may_pass = bdf, rejections = 0;; rejections++, solver->stats.rejected_steps++) {
         c->step = dynbc__max(c->step, shortest);
@@ -7957,6 +8054,11 @@ static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err
         s->scale = scale, s->size = size, c->steady = 0, h->count = dynbc__imax(h->count, 1);
         if (!solved && step.t > t) {
             may_pass = 0;
+        } else if (at_limit && outcome.status == DYNBC_NOT_CONVERGED &&
+                   size < 1e-12 * c->peak) { /* the solution has died out: go on from rest */
+            DYNBC__CLEAR(h->y[0], s->system->size);
+            s->scale = s->size = scale = size = c->forced = 0, h->count = 1;
+            dynbc__start_control(solver, t);
         } else if (at_limit) {
             *err = outcome;
             return dynbc__failed_step(step, err);
@@ -7968,13 +8070,28 @@ static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err
     }
 }
 
+/* Fails if the steps have stopped growing, and are so short that the way to t would never end. */
+static int dynbc__gets_on(dynbc_solver *solver, double t, dynbc_error *err)
+{
+    enum { LAP = 2000 };
+    dynbc__control *c = &solver->control;
+    if (++c->lap_steps < LAP) return 1;
+    const double step = (solver->time - c->lap_start) / LAP, before = c->lap_step;
+    c->lap_start = solver->time, c->lap_step = step, c->lap_steps = 0;
+    return t == DBL_MAX || step > 1.01 * before || t - solver->time < 1e9 * step ||
+           DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
+                       "the steps stay near %g, too small ever to get from t = %g to %g; try another method or a "
+                       "larger tolerance",
+                       step, solver->time, t);
+}
+
 /* Goes to the end of the next step, or to t if that comes first. */
 static int dynbc__adaptive_move(dynbc_solver *solver, double t, dynbc_error *err)
 {
     dynbc__stepper *s = solver->stepper;
     const dynbc__history *h = &s->history;
     if (solver->control.step == 0) dynbc__start_control(solver, t);
-    if (h->t[0] <= solver->time && !dynbc__adaptive_step(solver, t, err)) return 0;
+    if (h->t[0] <= solver->time && !(dynbc__gets_on(solver, t, err) && dynbc__adaptive_step(solver, t, err))) return 0;
     if (h->t[0] <= t) return dynbc__arrive(solver, h->t[0], h->y[0], err);
     dynbc__interpolate_history(h, s->system->size, solver->stats.order + 1, t, solver->between);
     dynbc_error ignored =
