@@ -21,6 +21,9 @@ enum {
     OF_U_IN_BULK = IN_BULK | FORMULA_SOLUTION, OF_U_ON_SURFACE = ON_SURFACE | FORMULA_SOLUTION
 };
 
+#define SWITCH .kind = FLAG_SWITCH
+#define TEXT .kind = FLAG_TEXT
+#define CHOICE .kind = FLAG_CHOICE
 #define NUMBERS(letters) .kind = FLAG_LIST, .pattern = (letters)
 #define FORMULAS(letters, groups) NUMBERS(letters), .variables = (groups)
 #define SHAPE(letters) .kind = FLAG_LABELLED_LIST, .pattern = (letters), .repeatable = 1
@@ -44,7 +47,7 @@ static const flag solve_flags[FLAG_COUNT] = {
         "... given by its point closest to x, y, z. All four may be repeated", SHAPE("AAa"),
         .variables = FORMULA_PLACE},
     [REFINE] = {"--refine", "N", "halve the mesh size N times; new nodes go on the shape", NUMBERS("W")},
-    [DEGREE] = {"--degree", "1|2", "linear (default) or isoparametric quadratic elements", FLAG_CHOICE},
+    [DEGREE] = {"--degree", "1|2", "linear (default) or isoparametric quadratic elements", CHOICE},
 
     [END] = {"--end", "T", "solve from t = 0 to T; default 1", NUMBERS("N"),
         .heading = "The problem: what is left out is 0"},
@@ -63,57 +66,57 @@ static const flag solve_flags[FLAG_COUNT] = {
     [BULK_POTENTIAL] = {"--bulk-potential", "F", "W with reaction = -W', to report the free energy",
         FORMULAS("A", OF_U_IN_BULK)},
     [SURFACE_POTENTIAL] = {"--surface-potential", "F", "likewise", FORMULAS("A", OF_U_ON_SURFACE)},
-    [DIRICHLET_LABELS] = {"--dirichlet-labels", "LABEL,...", "where u is prescribed: numbers, names, or all", FLAG_TEXT},
+    [DIRICHLET_LABELS] = {"--dirichlet-labels", "LABEL,...", "where u is prescribed: numbers, names, or all", TEXT},
     [DIRICHLET] = {"--dirichlet", "F", "u on those labels", FORMULAS("A", IN_BULK)},
     [MODEL] = {"--model", "heat|cahn-hilliard-allen-cahn|cahn-hilliard-gms|cahn-hilliard-liu-wu",
-        "default heat, the equations above; dynbc.h states the others", FLAG_CHOICE},
+        "default heat, the equations above; dynbc.h states the others", CHOICE},
     [MOBILITY] = {"--mobility", "M", "for Cahn-Hilliard; default 1", NUMBERS("P")},
     [SURFACE_MOBILITY] = {"--surface-mobility", "M", "for Cahn-Hilliard on the boundary; default 1", NUMBERS("P")},
 
     [METHOD] = {"--method", "bdf|exponential-euler|force-splitting|component-splitting|radau|exponential-rk2",
-        "default bdf", FLAG_CHOICE, .heading = "The method"},
+        "default bdf", CHOICE, .heading = "The method"},
     [ORDER] = {"--order", "K", "bdf 1 to 5 (default 2, adaptive 5); splittings 1, 2; radau 3, 5", NUMBERS("C")},
     [STEP] = {"--step", "TAU", "a fixed step; default 0, for adaptive steps", NUMBERS("N")},
     [TOLERANCE] = {"--tolerance", "TOL", "of the error in time, for adaptive steps; default 1e-5", NUMBERS("P")},
     [MAX_STEP] = {"--max-step", "TAU", "for adaptive steps; set it below the length of a short pulse", NUMBERS("P")},
     [MASS] = {"--mass", "default|consistent|lumped-bulk|lumped", "default consistent for bdf and radau, else lumped",
-        FLAG_CHOICE},
+        CHOICE},
     [REACTIONS] = {"--reactions", "implicit|linearly-implicit|energy-stable", "how bdf treats them; default implicit",
-        FLAG_CHOICE},
+        CHOICE},
     [PROJECTION] = {"--projection", "interpolation|h-projection|ritz-map",
-        "of the initial values; default interpolation", FLAG_CHOICE},
+        "of the initial values; default interpolation", CHOICE},
     [SURFACE_SUBSTEPS] = {"--surface-substeps", "N", "splittings: the parts of each surface step; default 1",
         NUMBERS("C")},
     [MEAN_BULK_LOAD] = {"--mean-bulk-load", "", "splittings: the mean of both ends, not the load at the midpoint",
-        FLAG_SWITCH},
+        SWITCH},
     [SOLVER_TOLERANCE] = {"--solver-tolerance", "TOL", "of CG, Lanczos and Newton; default 1e-8", NUMBERS("P")},
     [PRECONDITIONER] = {"--preconditioner", "default|jacobi|cholesky|multigrid",
-        "default cholesky where its factor is small, else multigrid", FLAG_CHOICE},
-    [LANCZOS] = {"--lanczos", "default|plain|shift-invert", "default the cheaper", FLAG_CHOICE},
+        "default cholesky where its factor is small, else multigrid", CHOICE},
+    [LANCZOS] = {"--lanczos", "default|plain|shift-invert", "default the cheaper", CHOICE},
 
     [EXACT] = {"--exact", "F", "the exact solution; also the default of --initial and --dirichlet",
         FORMULAS("A", FORMULA_PLACE | FORMULA_TIME), .heading = "Error tables, at the time T"},
     [EXACT_GRADIENT] = {"--exact-gradient", "F[,F[,F]]", "its gradient; default central differences",
         FORMULAS("Aaa", FORMULA_PLACE | FORMULA_TIME)},
     [LEVELS] = {"--levels", "N", "solve N times and show the observed orders; default 1", NUMBERS("C")},
-    [HALVE] = {"--halve", "mesh|step|both", "what is halved from level to level; default mesh", FLAG_CHOICE},
+    [HALVE] = {"--halve", "mesh|step|both", "what is halved from level to level; default mesh", CHOICE},
 
-    [PNG] = {"--png", "FILE", "a picture of u", FLAG_TEXT, .heading = "Output, at the time T and on the last level"},
+    [PNG] = {"--png", "FILE", "a picture of u", TEXT, .heading = "Output, at the time T and on the last level"},
     [PNG_SIZE] = {"--png-size", "WIDTH[,HEIGHT]", "in pixels; default 720, and 3/4 of the width", NUMBERS("Cc")},
     [PNG_RANGE] = {"--png-range", "MIN,MAX", "of the colours; default that of u", NUMBERS("AA")},
-    [PNG_MESH] = {"--png-mesh", "", "draw the mesh too", FLAG_SWITCH},
-    [VTU] = {"--vtu", "FILE", "for ParaView: u, and for Cahn-Hilliard w and w_surface", FLAG_TEXT},
-    [SURFACE_VTU] = {"--surface-vtu", "FILE", "likewise, on the boundary alone", FLAG_TEXT},
-    [PVD] = {"--pvd", "FILE", "for ParaView: a series of such files from t = 0 to T", FLAG_TEXT},
-    [SURFACE_PVD] = {"--surface-pvd", "FILE", "likewise, on the boundary alone", FLAG_TEXT},
+    [PNG_MESH] = {"--png-mesh", "", "draw the mesh too", SWITCH},
+    [VTU] = {"--vtu", "FILE", "for ParaView: u, and for Cahn-Hilliard w and w_surface", TEXT},
+    [SURFACE_VTU] = {"--surface-vtu", "FILE", "likewise, on the boundary alone", TEXT},
+    [PVD] = {"--pvd", "FILE", "for ParaView: a series of such files from t = 0 to T", TEXT},
+    [SURFACE_PVD] = {"--surface-pvd", "FILE", "likewise, on the boundary alone", TEXT},
     [FRAMES] = {"--frames", "N", "of a series, evenly spaced after the one at t = 0; default 20", NUMBERS("C")},
-    [CSV] = {"--csv", "FILE", "the same fields, a line per node", FLAG_TEXT},
+    [CSV] = {"--csv", "FILE", "the same fields, a line per node", TEXT},
     [MASS_MATRIX] = {"--mass-matrix", "FILE", "M of M u' + A u = b as Matrix Market, with no Dirichlet rows removed",
-        FLAG_TEXT},
-    [STIFFNESS_MATRIX] = {"--stiffness-matrix", "FILE", "likewise A", FLAG_TEXT},
+        TEXT},
+    [STIFFNESS_MATRIX] = {"--stiffness-matrix", "FILE", "likewise A", TEXT},
     [PROBE] = {"--probe", "X[,Y[,Z]]", "print u at this point; may be repeated", NUMBERS("Aaa"), .repeatable = 1},
-    [HELP] = {"--help", "", "print this text; also -h", FLAG_SWITCH},
-    [VERSION] = {"--version", "", "print the version of dynbc.h", FLAG_SWITCH},
+    [HELP] = {"--help", "", "print this text; also -h", SWITCH},
+    [VERSION] = {"--version", "", "print the version of dynbc.h", SWITCH},
 };
 /* clang-format on */
 
