@@ -129,6 +129,8 @@ static void null_options_give_a_right_answer(void)
     }
 }
 
+static int adapts(const scheme *s) { return s->method != DYNBC_COMPONENT_SPLITTING; }
+
 static void every_method_meets_the_tolerance(void)
 {
     for (int c = 0; c < COUNT(scenarios); c++) {
@@ -136,12 +138,13 @@ static void every_method_meets_the_tolerance(void)
         begin_trial(&t, &scenarios[c], DYNBC_MASS_LUMPED);
         FOR_EACH_SCHEME(s)
         {
+            if (!adapts(s)) continue;
             for (int digits = 3; digits <= (s->order == 1 ? 3 : 5); digits += 2) {
                 dynbc_options options = lumped_options(s, 0);
                 dynbc_stats stats;
                 options.tolerance = pow(10, -digits), options.observer = too_many_steps;
                 CONTEXT("%s, %s, tolerance %g", scenarios[c].name, s->name, options.tolerance);
-                CHECK_BETWEEN(trial_error(&t, &options, &stats) / options.tolerance, 0, 10);
+                CHECK_BETWEEN(trial_error(&t, &options, &stats) / options.tolerance, 0, 5);
             }
         }
         end_trial(&t);
@@ -216,6 +219,7 @@ static void step_and_order_vary_within_their_limits(void)
     CHECK_BETWEEN((double)stats.steps, 1, 500);
     FOR_EACH_SCHEME(s)
     {
+        if (!adapts(s)) continue;
         dynbc_options options = lumped_options(s, 0);
         options.tolerance = 1e-3, options.max_step = 0.1;
         const step_log limited = logged_run(mesh, options, 20, &stats);
@@ -235,7 +239,7 @@ static void max_step_catches_a_short_pulse(void)
     const dynbc_problem problem = {.mu = 1, .bulk_source = pulse};
     FOR_EACH_SCHEME(s)
     {
-        if (s->method == DYNBC_COMPONENT_SPLITTING) continue; /* it does not conserve mass */
+        if (!adapts(s)) continue;
         dynbc_options options = lumped_options(s, 0);
         options.tolerance = 1e-3, options.max_step = 0.04;
         const run r = run_until(mesh, &problem, options, 10);

@@ -209,7 +209,7 @@ static void mass_is_conserved_for_kappa_zero(void)
         {
             for (int c = 0; c < 4 && s->method != DYNBC_COMPONENT_SPLITTING; c++) {
                 dynbc_options options = lumped_options(s, c ? 0.03 : 0);
-                options.tolerance = 1e-2;
+                options.tolerance = 1e-2, options.preconditioner = (dynbc_preconditioner)c;
                 if (is_implicit(s)) options.mass = (dynbc_mass)c;
                 else options.lanczos = (dynbc_lanczos)(c % 3);
                 CONTEXT("%dD, %s, case %d", m + 1, s->name, c);

@@ -31,12 +31,12 @@ static dense values_of(const dynbc_solver *solver)
     return dense_vector(disk->node_count, dynbc_solver_values(solver));
 }
 
-/* Runs a check on every scheme, with a fixed step and with step 0. */
+/* Runs a check on every scheme, with a fixed step and, where it may, with step 0. */
 static void for_each_setting(void (*check)(dynbc_options))
 {
     FOR_EACH_SCHEME(s)
     {
-        for (int adaptive = 0; adaptive < 2; adaptive++) {
+        for (int adaptive = 0; adaptive <= (s->method != DYNBC_COMPONENT_SPLITTING); adaptive++) {
             dynbc_options options = lumped_options(s, adaptive ? 0 : 0.1);
             options.tolerance = 1e-2;
             CONTEXT("%s, step %g", s->name, options.step);
@@ -160,13 +160,14 @@ static double from_user(const dynbc_point *p) { return *(const double *)p->user;
 static void check_changed_callbacks(dynbc_options options)
 {
     double kappa = 1;
+    options.solver_tolerance = 1e-10;
     dynbc_problem problem = {.mu = 1, .kappa_fn = from_user, .initial = bump, .user = &kappa};
     dynbc_solver *solver = dynbc_solver_create(disk, &problem, &options, NULL);
     problem.initial_values = advanced(solver, disk, 0.25).values;
     kappa = 4;
     CHECK(dynbc_solver_restart(solver, dynbc_solver_time(solver), dynbc_solver_values(solver), NULL) == DYNBC_OK);
     const dense fresh = solved(disk, &problem, &options, 0.5, NULL);
-    CHECK_NEAR(dense_relative_error(advanced(solver, disk, 0.75), fresh), 0, options.step > 0 ? 1e-7 : 1e-4);
+    CHECK_NEAR(dense_relative_error(advanced(solver, disk, 0.75), fresh), 0, options.step > 0 ? 1e-8 : 1e-4);
     CHECK(dynbc_solver_stats(solver).surface_assemblies == 2);
     dynbc_solver_free(solver);
 }
@@ -350,16 +351,20 @@ static void combinations_that_cannot_work_are_refused(void)
     } cases[] = {
         {{.order = 6}, 1, "options.order", "5"},
         {{.order = -1}, 1, "options.order", "default"},
-        {{.method = DYNBC_RADAU, .order = 4}, 1, "options.order", "5 or 3"},
+        {{.method = DYNBC_RADAU, .order = 4}, 1, "options.order", "3 or 5"},
         {{.method = DYNBC_EXPONENTIAL_EULER, .order = 2}, 1, "options.order", "order 1"},
         {{.method = DYNBC_EXPONENTIAL_RK2, .order = 1}, 1, "options.order", "order 2"},
-        {{.method = DYNBC_FORCE_SPLITTING, .order = 3}, 1, "options.order", "2 or 1"},
+        {{.method = DYNBC_FORCE_SPLITTING, .order = 3}, 1, "options.order", "1 or 2"},
         {{.method = DYNBC_EXPONENTIAL_EULER, .mass = DYNBC_MASS_CONSISTENT}, 1, "options.mass", "DYNBC_MASS_LUMPED"},
         {{.method = DYNBC_EXPONENTIAL_RK2, .mass = DYNBC_MASS_LUMPED_BULK}, 1, "options.mass", "DYNBC_MASS_LUMPED"},
         {{.method = DYNBC_FORCE_SPLITTING, .mass = DYNBC_MASS_CONSISTENT}, 1, "options.mass", "DYNBC_BDF"},
-        {{.method = DYNBC_COMPONENT_SPLITTING, .mass = DYNBC_MASS_LUMPED_BULK}, 1, "options.mass", "DYNBC_BDF"},
+        {{.method = DYNBC_COMPONENT_SPLITTING, .step = 1, .mass = DYNBC_MASS_LUMPED_BULK},
+         1,
+         "options.mass",
+         "DYNBC_BDF"},
         {{.method = DYNBC_EXPONENTIAL_EULER}, 2, "options.method", "degree 1"},
-        {{.method = DYNBC_COMPONENT_SPLITTING}, 2, "options.method", "DYNBC_BDF"},
+        {{.method = DYNBC_COMPONENT_SPLITTING}, 1, "options.step", "DYNBC_"},
+        {{.method = DYNBC_COMPONENT_SPLITTING, .step = 1}, 2, "options.method", "DYNBC_BDF"},
         {{.mass = DYNBC_MASS_LUMPED_BULK}, 2, "options.mass", "consistent"},
         {{.method = DYNBC_FORCE_SPLITTING, .linear_solver = solve_by_plugin}, 1, "options.linear_solver", "NULL"},
         {{.method = DYNBC_RADAU, .reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT}, 1, "options.reactions", "DYNBC_BDF"},
