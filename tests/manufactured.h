@@ -9,6 +9,7 @@
 typedef struct manufactured {
     int dim;
     dynbc_problem given;
+    int standing; /* the wave does not travel, but fades linearly in time: BDF then makes no error in time */
 } manufactured;
 
 /* A function with its derivatives. */
@@ -19,12 +20,15 @@ typedef struct jet {
 
 static inline jet wave_jet(const dynbc_point *p)
 {
-    const int dim = ((const manufactured *)p->user)->dim;
+    const int dim = ((const manufactured *)p->user)->dim, standing = ((const manufactured *)p->user)->standing;
     const double k[3] = {1.2, dim > 1 ? 0.8 : 0, dim > 2 ? -0.6 : 0}, kn = k[0] * p->nx + k[1] * p->ny + k[2] * p->nz;
-    const double phase = k[0] * p->x + k[1] * p->y + k[2] * p->z + 0.4 - 3 * p->t;
-    const double s = 0.6 * sin(phase), c = 0.6 * cos(phase);
-    jet u = {0.2 + s, -3 * c, {k[0] * c, k[1] * c, k[2] * c}, -(k[0] * k[0] + k[1] * k[1] + k[2] * k[2]) * s,
-             kn * c,  0};
+    const double phase = k[0] * p->x + k[1] * p->y + k[2] * p->z + 0.4 - (standing ? 0 : 3 * p->t);
+    const double height = standing ? 0.6 - p->t : 0.6, s = height * sin(phase), c = height * cos(phase);
+    jet u = {.value = 0.2 + s,
+             .rate = standing ? -s / height : -3 * c,
+             .gradient = {k[0] * c, k[1] * c, k[2] * c},
+             .laplacian = -(k[0] * k[0] + k[1] * k[1] + k[2] * k[2]) * s,
+             .normal = kn * c};
     u.surface_laplacian = u.laplacian + kn * kn * s - (dim - 1) * u.normal;
     return u;
 }
@@ -192,21 +196,21 @@ static inline void check_orders_in_space(const char *name, const dynbc_problem *
 {
     static const struct {
         int dim, degree, layers;
-    } meshes[] = {{1, 1, 8}, {1, 2, 4}, {2, 1, 4}, {2, 2, 2}, {3, 1, 2}};
-    const dynbc_options options = {.order = 4, .mass = mass, .step = 0.0125};
+    } meshes[] = {{1, 1, 8}, {1, 2, 2}, {2, 1, 4}, {2, 2, 2}, {3, 1, 2}, {3, 2, 1}};
+    const dynbc_options options = {.order = 1, .mass = mass, .step = 0.1};
     for (int k = 0; k < COUNT(meshes); k++) {
         const int degree = meshes[k].degree;
-        manufactured m = {meshes[k].dim, *given};
+        manufactured m = {meshes[k].dim, *given, 1};
         if (degree == 2 && mass != DYNBC_MASS_CONSISTENT) continue;
         CONTEXT("%s, %dD, degree %d, mass %d", name, m.dim, degree, (int)mass);
-        const wave_errors coarse = wave_errors_at(&m, degree, meshes[k].layers, options, 0.1),
-                          fine = wave_errors_at(&m, degree, 2 * meshes[k].layers, options, 0.1);
+        const wave_errors coarse = wave_errors_at(&m, degree, meshes[k].layers, options, 0.2),
+                          fine = wave_errors_at(&m, degree, 2 * meshes[k].layers, options, 0.2);
         const wave_errors order = {log2(coarse.u / fine.u), log2(coarse.w / fine.w),
                                    log2(coarse.surface_w / fine.surface_w)};
-        NOTE("%s: error %.1e, orders %.2f of u, %.2f of w, %.2f of the surface's w", harness.context, fine.u, order.u,
-             order.w, order.surface_w);
+        NOTE("%s: order %.2f", harness.context, order.u);
         CHECK_BETWEEN(order.u, degree + 0.75, degree + 2.2);
-        if (given->model == DYNBC_HEAT) continue;
+        if (given->model == DYNBC_HEAT || meshes[k].layers == 1) continue; /* w needs more than one layer */
+        NOTE("    %.2f for w, and %.2f on the surface", order.w, order.surface_w);
         CHECK_BETWEEN(order.w, degree + 0.75, degree + 2.2);
         CHECK_BETWEEN(order.surface_w, degree + 0.75, degree + 2.2);
     }

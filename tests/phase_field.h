@@ -16,6 +16,13 @@ static inline double logarithmic_well(const dynbc_point *p)
 
 static inline double logarithmic_reaction(const dynbc_point *p) { return p->u - atanh(p->u) / 3; }
 
+static inline dynbc_problem with_logarithmic_wells(dynbc_problem problem)
+{
+    problem.bulk_reaction = problem.surface_reaction = logarithmic_reaction;
+    problem.bulk_potential = problem.surface_potential = logarithmic_well;
+    return problem;
+}
+
 /* Values between mean - amplitude and mean + amplitude for any mesh of a run; they last until the next call. */
 static inline const double *noise(double mean, double amplitude)
 {

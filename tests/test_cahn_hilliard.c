@@ -42,7 +42,7 @@ static void every_variant_of_bdf_keeps_its_order(void)
     dynbc_mesh *mesh = labelled_ball(2, 1, 1);
     FOR_EACH_MODEL(model)
     {
-        manufactured m = {2, mixture(model, 0.3)};
+        manufactured m = {.dim = 2, .given = mixture(model, 0.3)};
         m.given.mu_fn = varying_mu;
         m.given.mobility = m.given.surface_mobility = 0.05; /* so that the steps resolve the initial layer */
         if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) m.given.dirichlet_labels = left, m.given.dirichlet_count = 1;
@@ -73,7 +73,7 @@ static void the_potential_is_known_from_the_start(void)
     const dynbc_options options = {.projection = DYNBC_RITZ_MAP};
     FOR_EACH_MODEL(model)
     for (int dim = 1; dim <= 2; dim++) {
-        manufactured m = {dim, mixture(model, 0.8)};
+        manufactured m = {.dim = dim, .given = mixture(model, 0.8)};
         CONTEXT("%s, %dD", names[model], dim);
         const wave_errors coarse = wave_errors_at(&m, 1, 4, options, 0), fine = wave_errors_at(&m, 1, 8, options, 0);
         NOTE("%s: errors %.1e and %.1e, orders %.2f and %.2f", harness.context, fine.w, fine.surface_w,
@@ -160,10 +160,8 @@ static void a_logarithmic_mixture_separates(void)
                                    {.step = 1, .reactions = DYNBC_REACTIONS_ENERGY_STABLE, .mass = DYNBC_MASS_LUMPED}};
     FOR_EACH_MODEL(model)
     for (int k = 0; k < COUNT(cases); k++) {
-        dynbc_problem problem = mixture(model, 0.01);
+        dynbc_problem problem = with_logarithmic_wells(mixture(model, 0.01));
         problem.initial_values = noise(0.1, 0.1);
-        problem.bulk_reaction = problem.surface_reaction = logarithmic_reaction;
-        problem.bulk_potential = problem.surface_potential = logarithmic_well;
         CONTEXT("%s, case %d", names[model], k);
         const run r = run_until(mesh, &problem, cases[k], k == 2 ? 100 : 2);
         CHECK_BETWEEN(run_distance_from_constant(&r, 0), 0.95, 1);

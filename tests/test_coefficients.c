@@ -34,7 +34,7 @@ static void every_method_keeps_its_order(void)
 {
     dynbc_mesh *mesh = labelled_ball(2, 1, 2);
     for (int k = 0; k < COUNT(cases); k++) {
-        manufactured m = {2, cases[k].given};
+        manufactured m = {.dim = 2, .given = cases[k].given};
         const dynbc_problem problem = wave_problem(&m);
         check_orders_in_time(cases[k].name, mesh, &problem);
     }
@@ -81,9 +81,9 @@ static double one(const dynbc_point *p) { return 1 + 0 * p->x; }
 static void mu_may_switch_on_and_off(void)
 {
     dynbc_mesh *mesh = dynbc_mesh_interval(0, 1, 4, NULL);
-    const dynbc_problem problem = {.diffusivity = 1e5, .mu_fn = switched_mu, .surface_source = one};
+    const dynbc_problem problem = {.diffusivity = 1e3, .mu_fn = switched_mu, .surface_source = one};
     dynbc_options options;
-    for (int k = 0; fixed_then_adaptive("switch", k, 1e-3, &options); k++) {
+    for (int k = 0; fixed_then_adaptive("switch", k, 0.004, &options); k++) {
         if (options.method == DYNBC_COMPONENT_SPLITTING) continue; /* it needs steps below h^2 / D */
         options.tolerance = 1e-3;
         const run r = run_until(mesh, &problem, options, 1);

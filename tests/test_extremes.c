@@ -158,6 +158,34 @@ static void strong_grading(void)
     check_tilt("needles", moved(dynbc_mesh_rectangle(0, 1, 0, 1, 8, 2, NULL), grade, &mild), 1, 0);
 }
 
+static double ripple(const dynbc_point *p) { return 0.3 + 0.5 * sin(4 * p->x) * cos(3 * p->y); }
+
+static void cahn_hilliard_on_odd_meshes(void)
+{
+    const double steep = 8, mild = 5;
+    dynbc_mesh *const meshes[] = {moved(dynbc_mesh_interval(0, 1, 20, NULL), grade, &steep),
+                                  moved(dynbc_mesh_rectangle(0, 1, 0, 1, 8, 2, NULL), grade, &mild),
+                                  lone_simplices(3, 1), lone_simplices(2, 3)};
+    for (int k = 0; k < COUNT(meshes); k++) {
+        for (int model = DYNBC_CAHN_HILLIARD_ALLEN_CAHN; model <= DYNBC_CAHN_HILLIARD_LIU_WU; model++) {
+            const dynbc_problem problem = {.model = (dynbc_model)model,
+                                           .diffusivity = 0.1,
+                                           .mu = 1,
+                                           .beta = 0.05,
+                                           .initial = ripple,
+                                           .bulk_reaction = double_well_reaction,
+                                           .bulk_potential = double_well};
+            const dynbc_options fixed = {.step = 0.001}, adaptive = {.tolerance = 1e-4};
+            CONTEXT("mesh %d, model %d", k, model);
+            const history h = check_energy_falls(meshes[k], &problem, fixed, 0.1);
+            const run a = run_until(meshes[k], &problem, fixed, 0.1), b = run_until(meshes[k], &problem, adaptive, 0.1);
+            CHECK_BETWEEN(model == DYNBC_CAHN_HILLIARD_GMS ? h.mass_drift.total : h.mass_drift.bulk, 0, 1e-10);
+            CHECK_BETWEEN(run_distance(&a, b.u), 0, 1e-3);
+        }
+        dynbc_mesh_free(meshes[k]);
+    }
+}
+
 /* ---- Steps ---- */
 
 /* In a hundred steps of 1e-12 the solution changes far less than the solvers' tolerance. */
@@ -252,6 +280,7 @@ int main(void)
     RUN(mu_from_0_to_1e8);
     RUN(one_cell_no_inner_node_and_several_pieces);
     RUN(strong_grading);
+    RUN(cahn_hilliard_on_odd_meshes);
     RUN(tiny_steps_add_up);
     RUN(huge_steps_reach_the_steady_state);
     RUN(zero_stays_zero);

@@ -42,7 +42,7 @@ static void manufactured_solutions_converge_in_space(void)
 static void every_method_keeps_its_order(void)
 {
     dynbc_mesh *mesh = labelled_ball(2, 1, 2);
-    manufactured m = {2, reacting};
+    manufactured m = {.dim = 2, .given = reacting};
     dynbc_problem problem = wave_problem(&m);
     check_orders_in_time("reactions", mesh, &problem);
 
@@ -206,6 +206,16 @@ static void a_newton_failure_keeps_the_last_good_state(void)
         }
 }
 
+static void a_splitting_gives_up_on_a_reaction_it_cannot_follow(void)
+{
+    for (int order = 1; order <= 2; order++) {
+        const run r = run_ode(friction, 1,
+                              (dynbc_options){.method = DYNBC_FORCE_SPLITTING, .order = order, .tolerance = 1e-3}, 2);
+        CHECK(r.err.status == DYNBC_NOT_CONVERGED);
+        CHECK_NEAR(r.t, 1, 0.01);
+    }
+}
+
 static double square(const dynbc_point *p) { return p->u * p->u; }
 static double ignition(const dynbc_point *p) { return exp(p->u); }
 
@@ -309,7 +319,7 @@ static void the_free_energy_falls(void)
         const int dim = 1 + c % 3, degree = 1 + c / 3 % 2, logarithmic = c / 6;
         dynbc_mesh *mesh = labelled_ball(dim, degree, dim == 1 ? 10 : dim == 2 ? 2 : 1);
         problem.initial_values = noise(0.1, logarithmic ? 0.3 : 3);
-        if (logarithmic) problem.bulk_reaction = logarithmic_reaction, problem.bulk_potential = logarithmic_well;
+        if (logarithmic) problem = with_logarithmic_wells(problem);
         for (int decade = 0; decade <= 6; decade += 3) {
             const dynbc_options stable = {.step = pow(10, decade), .reactions = DYNBC_REACTIONS_ENERGY_STABLE};
             CONTEXT("energy-stable, %dD, degree %d, logarithmic %d, step %g", dim, degree, logarithmic, stable.step);
@@ -330,6 +340,7 @@ int main(void)
     RUN(logarithmic_potentials_stay_in_their_domain);
     RUN(an_indefinite_matrix_is_an_error);
     RUN(a_newton_failure_keeps_the_last_good_state);
+    RUN(a_splitting_gives_up_on_a_reaction_it_cannot_follow);
     RUN(blow_up_is_an_error);
     RUN(a_restart_forgets_the_stabiliser);
     RUN(a_failed_run_can_go_on);
