@@ -90,10 +90,10 @@ stage_mypy() {
     check /usr/bin/mypy --strict --ignore-missing-imports --cache-dir "$SCRATCH" $(sources '*.py')
 }
 
-# Flags for linting a program. The implementation is linted on its own, so the examples are spared it.
+# Flags for linting a program. The implementation is linted on its own, so programs that only call it skip it.
 lint_flags() {
     echo -std=c99 -I. -DWITH_CHOLMOD
-    [[ $1 != examples/* ]] || echo -DDYNBC__IMPLEMENTED
+    [[ $1 != examples/* && $1 != tests/ci/* ]] || echo -DDYNBC__IMPLEMENTED
 }
 
 stage_warnings() {
@@ -107,5 +107,8 @@ stage_warnings() {
     done
 }
 
-stage_tidy_header() { check clang-tidy --quiet dynbc.h -- -x c -std=c99 -DDYNBC_IMPLEMENTATION; }
-stage_tidy() { for file in $(sources '*.c'); do check clang-tidy --quiet "$file" -- $(lint_flags "$file"); done; }
+# One line per finding; run clang-tidy itself to see the way there.
+tidy() { clang-tidy --quiet "$@" 2>&1 | sed -n '/error:/p'; }
+
+stage_tidy_header() { check tidy dynbc.h -- -x c -std=c99 -DDYNBC_IMPLEMENTATION; }
+stage_tidy() { for file in $(sources '*.c'); do check tidy "$file" -- $(lint_flags "$file"); done; }

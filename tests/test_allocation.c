@@ -18,9 +18,9 @@ static int attempt_again(void)
     const int failed = allocator.countdown == 0;
     allocator.countdown = 0;
     if (attempt.number == 0) attempt.live = allocator.live;
-    else if (!CHECK(allocator.live == attempt.live)) return 0;
-    else if (!failed) return CHECK_OK(&err), CHECK(attempt.number > 1), 0;
-    else if (!CHECK_ERROR(&err, DYNBC_OUT_OF_MEMORY, "out of memory")) return 0;
+    else if (!failed) return CHECK_OK(&err), CHECK(allocator.live == attempt.live), CHECK(attempt.number > 1), 0;
+    else if (!CHECK_ERROR(&err, DYNBC_OUT_OF_MEMORY, "out of memory") || !CHECK(allocator.live == attempt.live))
+        return 0;
     err.status = DYNBC_OK;
     allocator.countdown = ++attempt.number;
     return 1;

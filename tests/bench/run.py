@@ -97,7 +97,7 @@ def scaling() -> Rows:
         costs = (small.seconds, large.seconds, "s", 15), (small.megabytes, large.megabytes, "MB", 12)
         for a, b, unit, target in costs:
             ratio = b / a * tenfold
-            yield Row(title, f"**{ratio:.1f}**: from {a:.4g} {unit} to {b:.4g} {unit}", f"≤ {target}", ratio <= target)
+            yield Row(title, f"**{ratio:.1f}**: {b:.4g} {unit} against {a:.4g} {unit}", f"≤ {target}", ratio <= target)
 
 
 def varying() -> Rows:
