@@ -14,6 +14,9 @@ typedef struct domain {
 static inline const double *node_at(const dynbc_mesh *mesh, int node) { return mesh->coords + 3 * node; }
 static inline double dot3(const double a[3], const double b[3]) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
 
+/* Unlike fmax, it keeps a NaN, which then fails the check. */
+static inline double larger(double a, double b) { return a > b || isnan(a) ? a : b; }
+
 static inline double distance3(const double a[3], const double b[3])
 {
     const double d[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
@@ -40,7 +43,7 @@ static inline simplices simplices_of(const dynbc_mesh *m, dynbc_region region)
 /* The ends of the edges of a simplex, in the order of its nodes of degree 2. */
 static const int edge_ends[6][2] = {{0, 1}, {1, 2}, {0, 2}, {0, 3}, {1, 3}, {2, 3}};
 
-/* The measure of the simplex with these edges from one vertex, by Gram and Schmidt, who overwrite them. */
+/* The measure of the simplex with these edges from one vertex, which it makes orthogonal. */
 static inline double spanned_measure(int dim, double edges[3][3])
 {
     double measure = 1;

@@ -187,7 +187,7 @@ static double monomial(const dynbc_point *p)
 static double box_integral(int dim, const int f[3], const int g[3], int across, int along)
 {
     double product = along < 0 ? 1 : f[along] * g[along];
-    for (int a = 0; a < dim && product != 0; a++) {
+    for (int a = 0; a < COUNT(box_sides) && a < dim && product != 0; a++) {
         const int power = f[a] + g[a] - 2 * (a == along);
         product *= a == across ? pow(box_sides[a], power) + (power == 0) : pow(box_sides[a], power + 1) / (power + 1);
     }

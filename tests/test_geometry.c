@@ -44,7 +44,7 @@ static void check_kinds_of_sphere(int dim, dynbc_shape sphere)
             onto_sphere(
                 &(dynbc_point){.x = l.mesh_point[0], .y = l.mesh_point[1], .z = l.mesh_point[2], .user = &sphere}, p);
             for (int a = 0; a < 3; a++) normal[a] = (p[a] - c[a]) / r;
-            miss = fmax(miss, distance3(l.point, p) / r), tilt = fmax(tilt, distance3(l.normal, normal));
+            miss = larger(miss, distance3(l.point, p) / r), tilt = larger(tilt, distance3(l.normal, normal));
         }
         CHECK_BETWEEN(miss, 0, 1e-9);
         CHECK_BETWEEN(tilt, 0, 1e-6);
@@ -152,10 +152,10 @@ static void a_refused_shape_leaves_the_old_one(void)
 static void check_keeps_nodes_and_follows_boundary(const domain *d, const dynbc_mesh *old, const dynbc_mesh *mesh)
 {
     double miss = 0, shifted = 0;
-    for (int i = 0; i < old->node_count; i++) shifted = fmax(shifted, distance3(node_at(old, i), node_at(mesh, i)));
+    for (int i = 0; i < old->node_count; i++) shifted = larger(shifted, distance3(node_at(old, i), node_at(mesh, i)));
     for (int k = 0; k < mesh->facet_count * mesh->nodes_per_facet; k++) {
         const int label = mesh->facet_labels[k / mesh->nodes_per_facet];
-        miss = fmax(miss, fabs(value_at(d->level, node_at(mesh, mesh->facets[k]), label)));
+        miss = larger(miss, fabs(value_at(d->level, node_at(mesh, mesh->facets[k]), label)));
     }
     CHECK(shifted == 0);
     CHECK_BETWEEN(miss, 0, 1e-11);
@@ -223,7 +223,7 @@ static double least_quality(const dynbc_mesh *mesh)
     return least;
 }
 
-/* Liu and Joe's subdivision is known to keep half of the mean ratio at all levels; ours must do as well. */
+/* No level may lose more than half of the first quality. */
 static void check_quality_lasts(dynbc_mesh *mesh, const char *name, int levels)
 {
     const double first = least_quality(mesh);
@@ -252,7 +252,7 @@ static void tetrahedra_stay_well_shaped_level_after_level(void)
     check_quality_lasts(make_gmsh_ball(0), "Gmsh ball", 2);
 }
 
-/* Returns how far the nodes on inner edges are from their midpoints. */
+/* Returns how far the nodes on edges are from the midpoints, beyond the quarter of an edge allowed on the boundary. */
 static double check_edge_nodes(const dynbc_mesh *linear, const dynbc_mesh *mesh, dynbc_region region, const char *outer)
 {
     const simplices old = simplices_of(linear, region), s = simplices_of(mesh, region);
@@ -267,7 +267,7 @@ static double check_edge_nodes(const dynbc_mesh *linear, const dynbc_mesh *mesh,
             const double *x = node_at(mesh, nodes[i]), *a = node_at(mesh, nodes[ends[0]]),
                          *b = node_at(mesh, nodes[ends[1]]);
             const double middle[3] = {(a[0] + b[0]) / 2, (a[1] + b[1]) / 2, (a[2] + b[2]) / 2};
-            miss = fmax(miss, distance3(x, middle) / distance3(a, b) - (outer[nodes[i]] ? 0.25 : 0));
+            miss = larger(miss, distance3(x, middle) / distance3(a, b) - (outer[nodes[i]] ? 0.25 : 0));
         }
     }
     CHECK(same);

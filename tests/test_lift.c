@@ -100,9 +100,9 @@ static void check_formula(const domain *d, const dynbc_mesh *mesh)
         random_barycentric(mesh->dim, &seed, lambda);
         const dynbc_lifted l = lift(mesh, DYNBC_BULK, c, lambda);
         for (int a = 0; a < 3; a++) x[a] = lagrange(mesh, c, lambda, mesh->coords + a, 3);
-        miss = fmax(miss, distance3(l.mesh_point, x));
+        miss = larger(miss, distance3(l.mesh_point, x));
         if (d->level == sphere_level) lift_by_formula(mesh, c, lambda, x);
-        if (d->level == sphere_level || d->level == box_level) miss = fmax(miss, distance3(l.point, x));
+        if (d->level == sphere_level || d->level == box_level) miss = larger(miss, distance3(l.point, x));
     }
     CHECK_BETWEEN(miss, 0, 1e-14);
 }
@@ -124,8 +124,8 @@ static void check_surface(const domain *d, const dynbc_mesh *mesh)
         random_barycentric(mesh->dim - 1, &seed, lambda);
         const dynbc_lifted l = lift(mesh, DYNBC_SURFACE, f, lambda);
         level_normal(d->level, l.point, mesh->facet_labels[f], normal);
-        miss = fmax(miss, fabs(value_at(d->level, l.point, mesh->facet_labels[f])));
-        tilt = fmax(tilt, distance3(l.normal, normal));
+        miss = larger(miss, fabs(value_at(d->level, l.point, mesh->facet_labels[f])));
+        tilt = larger(tilt, distance3(l.normal, normal));
     }
     CHECK_BETWEEN(miss, 0, 1e-11);
     CHECK_BETWEEN(tilt, 0, 1e-7);
@@ -152,9 +152,9 @@ static double jacobian_error(const dynbc_mesh *mesh, dynbc_region region, int in
             after[a][i] = ends[1].point[i] - ends[0].point[i];
         }
         for (int i = 0; i < 3; i++)
-            miss = fmax(miss, fabs(dot3(l.jacobian[i], before[a]) - after[a][i]) / sqrt(dot3(before[a], before[a])));
+            miss = larger(miss, fabs(dot3(l.jacobian[i], before[a]) - after[a][i]) / sqrt(dot3(before[a], before[a])));
     }
-    return fmax(miss, fabs(l.determinant - spanned_measure(dim, after) / spanned_measure(dim, before)));
+    return larger(miss, fabs(l.determinant - spanned_measure(dim, after) / spanned_measure(dim, before)));
 }
 
 static void check_jacobians(const domain *d, const dynbc_mesh *mesh)
@@ -164,7 +164,7 @@ static void check_jacobians(const domain *d, const dynbc_mesh *mesh)
     for (dynbc_region region = DYNBC_BULK; region <= DYNBC_SURFACE; region++) {
         double miss = 0;
         for (int k = 0; k < simplices_of(mesh, region).count; k++)
-            miss = fmax(miss, jacobian_error(mesh, region, k, &seed));
+            miss = larger(miss, jacobian_error(mesh, region, k, &seed));
         CHECK_BETWEEN(miss, 0, 1e-6);
     }
 }
@@ -225,7 +225,7 @@ static void check_continuity(const domain *d, const dynbc_mesh *mesh)
         sides[k] = k < inner ? lift_side(mesh, DYNBC_BULK, k / faces, k % faces)
                              : lift_side(mesh, DYNBC_SURFACE, k - inner, -1);
     qsort(sides, (size_t)count, sizeof *sides, compare_keys);
-    for (int k = 0; k + 1 < count; k += 2) gap = fmax(gap, distance3(sides[k].point, sides[k + 1].point));
+    for (int k = 0; k + 1 < count; k += 2) gap = larger(gap, distance3(sides[k].point, sides[k + 1].point));
     CHECK_BETWEEN(gap, 0, 1e-11);
     free(sides);
 }

@@ -278,18 +278,20 @@ static void projections_solve_the_equations_that_define_them(void)
     static const struct {
         int domain, layers, degree;
     } meshes[] = {{INTERVAL, 2, 1}, {SQUARE, 2, 1}, {ELLIPSE, 2, 1}, {HALF_DISK, 2, 2}, {HALF_BALL, 1, 1}};
-    const dynbc_problem problems[] = {
-        {.mu = 2, .kappa = 3, .beta = 0.5},
-        {.kappa = 1},
-        {.mu = 1, .beta = 1},
-        {.mu = 1, .kappa = -1},
-        {.kappa = -20},
-        {.mu = 1, .kappa = 1, .beta = 1, .dirichlet_labels = &label, .dirichlet_count = 1}};
+    static const struct {
+        const char *name;
+        dynbc_problem problem;
+    } cases[] = {{"all terms", {.mu = 2, .kappa = 3, .beta = 0.5}},
+                 {"Robin", {.kappa = 1}},
+                 {"kappa 0", {.mu = 1, .beta = 1}},
+                 {"kappa -1", {.mu = 1, .kappa = -1}},
+                 {"kappa -20", {.kappa = -20}},
+                 {"Dirichlet", {.mu = 1, .kappa = 1, .beta = 1, .dirichlet_labels = &label, .dirichlet_count = 1}}};
     for (int k = 0; k < COUNT(meshes); k++) {
         dynbc_mesh *mesh = with_degree(domains[meshes[k].domain].make(meshes[k].layers), meshes[k].degree);
-        for (int p = 0; p < COUNT(problems); p++) {
-            CONTEXT("%s, problem %d", domains[meshes[k].domain].name, p);
-            check_defining_equations(mesh, &problems[p]);
+        for (int p = 0; p < COUNT(cases); p++) {
+            CONTEXT("%s, %s", domains[meshes[k].domain].name, cases[p].name);
+            check_defining_equations(mesh, &cases[p].problem);
             dense_free_all();
         }
         dynbc_mesh_free(mesh);
