@@ -196,7 +196,7 @@ static inline void check_orders_in_space(const char *name, const dynbc_problem *
 {
     static const struct {
         int dim, degree, layers;
-    } meshes[] = {{1, 1, 8}, {1, 2, 2}, {2, 1, 4}, {2, 2, 2}, {3, 1, 2}, {3, 2, 1}};
+    } meshes[] = {{1, 1, 8}, {1, 2, 4}, {2, 1, 4}, {2, 2, 2}, {3, 1, 2}, {3, 2, 1}};
     const dynbc_options options = {.order = 1, .mass = mass, .step = 0.1};
     for (int k = 0; k < COUNT(meshes); k++) {
         const int degree = meshes[k].degree;

@@ -24,7 +24,7 @@ static const scheme every_scheme[] = {{"BDF 1", DYNBC_BDF, 1},
                                       {"component Lie", DYNBC_COMPONENT_SPLITTING, 1},
                                       {"component Strang", DYNBC_COMPONENT_SPLITTING, 2}};
 
-#define FOR_EACH_SCHEME(s) for (const scheme *s = every_scheme; (s) < every_scheme + COUNT(every_scheme); (s)++)
+#define FOR_EACH_SCHEME(s) for (const scheme *(s) = every_scheme; (s) < every_scheme + COUNT(every_scheme); (s)++)
 
 static inline int is_implicit(const scheme *s) { return s->method == DYNBC_BDF || s->method == DYNBC_RADAU; }
 

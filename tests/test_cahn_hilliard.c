@@ -5,8 +5,6 @@
 static const char *const names[] = {"heat", "Allen-Cahn boundary", "GMS", "Liu-Wu"};
 static const int left[] = {1};
 
-#define FOR_EACH_MODEL(model) for (int model = 1; (model) < COUNT(names); (model)++)
-
 /* No two coefficients are alike, so that none can stand in for another. */
 static dynbc_problem mixture(int model, double diffusivity)
 {
@@ -29,8 +27,7 @@ static double varying_diffusivity(const dynbc_point *p) { return 0.8 + 0.2 * p->
 
 static void manufactured_solutions_converge_in_space(void)
 {
-    FOR_EACH_MODEL(model)
-    {
+    for (int model = 1; model < COUNT(names); model++) {
         dynbc_problem given = mixture(model, 0.8);
         given.mu_fn = varying_mu, given.diffusivity_fn = varying_diffusivity;
         check_orders_in_space(names[model], &given, DYNBC_MASS_CONSISTENT);
@@ -40,8 +37,7 @@ static void manufactured_solutions_converge_in_space(void)
 static void every_variant_of_bdf_keeps_its_order(void)
 {
     dynbc_mesh *mesh = labelled_ball(2, 1, 1);
-    FOR_EACH_MODEL(model)
-    {
+    for (int model = 1; model < COUNT(names); model++) {
         manufactured m = {.dim = 2, .given = mixture(model, 0.3)};
         m.given.mu_fn = varying_mu;
         m.given.mobility = m.given.surface_mobility = 0.05; /* so that the steps resolve the initial layer */
@@ -71,46 +67,50 @@ static void every_variant_of_bdf_keeps_its_order(void)
 static void the_potential_is_known_from_the_start(void)
 {
     const dynbc_options options = {.projection = DYNBC_RITZ_MAP};
-    FOR_EACH_MODEL(model)
-    for (int dim = 1; dim <= 2; dim++) {
-        manufactured m = {.dim = dim, .given = mixture(model, 0.8)};
-        CONTEXT("%s, %dD", names[model], dim);
-        const wave_errors coarse = wave_errors_at(&m, 1, 4, options, 0), fine = wave_errors_at(&m, 1, 8, options, 0);
-        NOTE("%s: errors %.1e and %.1e, orders %.2f and %.2f", harness.context, fine.w, fine.surface_w,
-             log2(coarse.w / fine.w), log2(coarse.surface_w / fine.surface_w));
-        CHECK_BETWEEN(log2(coarse.w / fine.w), dim == 1 || model == DYNBC_CAHN_HILLIARD_GMS ? 1.8 : 1, 3);
-        CHECK_BETWEEN(log2(coarse.surface_w / fine.surface_w), model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN ? 1 : 1.8, 4);
-    }
+    for (int model = 1; model < COUNT(names); model++)
+        for (int dim = 1; dim <= 2; dim++) {
+            manufactured m = {.dim = dim, .given = mixture(model, 0.8)};
+            CONTEXT("%s, %dD", names[model], dim);
+            const wave_errors coarse = wave_errors_at(&m, 1, 4, options, 0),
+                              fine = wave_errors_at(&m, 1, 8, options, 0);
+            NOTE("%s: errors %.1e and %.1e, orders %.2f and %.2f", harness.context, fine.w, fine.surface_w,
+                 log2(coarse.w / fine.w), log2(coarse.surface_w / fine.surface_w));
+            CHECK_BETWEEN(log2(coarse.w / fine.w), dim == 1 || model == DYNBC_CAHN_HILLIARD_GMS ? 1.8 : 1, 3);
+            CHECK_BETWEEN(log2(coarse.surface_w / fine.surface_w), model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN ? 1 : 1.8,
+                          4);
+        }
 }
 
 /* With kappa = 0 and mu = 1, a constant u is at rest with w = W'(u), if the surface either agrees or has no force. */
 static void a_uniform_mixture_has_the_potential_of_its_well(void)
 {
     dynbc_mesh *mesh = labelled_ball(2, 1, 2);
-    FOR_EACH_MODEL(model)
-    for (int adaptive = 0; adaptive < 2; adaptive++) {
-        dynbc_problem problem = mixture(model, 0.5);
-        problem.mu = 1, problem.kappa = 0, problem.initial_values = noise(0.9, 0);
-        if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) problem.surface_reaction = problem.surface_potential = NULL;
-        dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &(dynbc_options){.step = adaptive ? 0 : 0.3}, NULL);
-        CONTEXT("%s, adaptive %d", names[model], adaptive);
-        for (int k = 0; k < 3 && CHECK(solver); k++) {
-            const double u = k == 2 ? 0.2 : 0.9, w = u * u * u - u;
-            const double *surface = dynbc_solver_chemical_potential(solver, DYNBC_SURFACE);
-            CHECK((k == 2 ? dynbc_solver_restart(solver, 5, noise(u, 0), NULL)
-                          : dynbc_solver_advance(solver, k, NULL)) == DYNBC_OK);
-            double error = 0;
-            for (int i = 0, next = 0; i < mesh->node_count; i++) {
-                const int on_boundary = next < mesh->boundary_node_count && mesh->boundary_nodes[next] == i;
-                next += on_boundary;
-                error = worse(error, fabs(dynbc_solver_values(solver)[i] - u));
-                error = worse(error, fabs(dynbc_solver_chemical_potential(solver, DYNBC_BULK)[i] - w));
-                error = worse(error, fabs(surface[i] - (on_boundary || model != DYNBC_CAHN_HILLIARD_LIU_WU ? w : 0)));
+    for (int model = 1; model < COUNT(names); model++)
+        for (int adaptive = 0; adaptive < 2; adaptive++) {
+            dynbc_problem problem = mixture(model, 0.5);
+            problem.mu = 1, problem.kappa = 0, problem.initial_values = noise(0.9, 0);
+            if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) problem.surface_reaction = problem.surface_potential = NULL;
+            dynbc_solver *solver =
+                dynbc_solver_create(mesh, &problem, &(dynbc_options){.step = adaptive ? 0 : 0.3}, NULL);
+            CONTEXT("%s, adaptive %d", names[model], adaptive);
+            for (int k = 0; k < 3 && CHECK(solver); k++) {
+                const double u = k == 2 ? 0.2 : 0.9, w = u * u * u - u;
+                const double *surface = dynbc_solver_chemical_potential(solver, DYNBC_SURFACE);
+                CHECK((k == 2 ? dynbc_solver_restart(solver, 5, noise(u, 0), NULL)
+                              : dynbc_solver_advance(solver, k, NULL)) == DYNBC_OK);
+                double error = 0;
+                for (int i = 0, next = 0; i < mesh->node_count; i++) {
+                    const int on_boundary = next < mesh->boundary_node_count && mesh->boundary_nodes[next] == i;
+                    next += on_boundary;
+                    error = worse(error, fabs(dynbc_solver_values(solver)[i] - u));
+                    error = worse(error, fabs(dynbc_solver_chemical_potential(solver, DYNBC_BULK)[i] - w));
+                    error =
+                        worse(error, fabs(surface[i] - (on_boundary || model != DYNBC_CAHN_HILLIARD_LIU_WU ? w : 0)));
+                }
+                CHECK_BETWEEN(error, 0, 1e-7);
             }
-            CHECK_BETWEEN(error, 0, 1e-7);
+            dynbc_solver_free(solver);
         }
-        dynbc_solver_free(solver);
-    }
     dynbc_mesh_free(mesh);
 }
 
@@ -139,15 +139,15 @@ static void masses_are_conserved_and_the_energy_falls(void)
     for (int c = 0; c < 6; c++) {
         const int dim = 1 + c % 3, degree = 1 + c / 3;
         dynbc_mesh *mesh = labelled_ball(dim, degree, dim == 1 ? 8 : dim == 2 ? 4 / degree : 1);
-        FOR_EACH_MODEL(model)
-        for (int k = 0; k < COUNT(cases); k++) {
-            dynbc_problem problem = mixture(model, 0.03);
-            problem.initial_values = noise(0.2, 0.3);
-            if (degree == 2 && cases[k].options.mass) continue;
-            CONTEXT("%s, %dD, degree %d, case %d", names[model], dim, degree, k);
-            const history h = check_energy_falls(mesh, &problem, cases[k].options, cases[k].end);
-            check_masses(model, &h);
-        }
+        for (int model = 1; model < COUNT(names); model++)
+            for (int k = 0; k < COUNT(cases); k++) {
+                dynbc_problem problem = mixture(model, 0.03);
+                problem.initial_values = noise(0.2, 0.3);
+                if (degree == 2 && cases[k].options.mass) continue;
+                CONTEXT("%s, %dD, degree %d, case %d", names[model], dim, degree, k);
+                const history h = check_energy_falls(mesh, &problem, cases[k].options, cases[k].end);
+                check_masses(model, &h);
+            }
         dynbc_mesh_free(mesh);
     }
 }
@@ -158,14 +158,14 @@ static void a_logarithmic_mixture_separates(void)
     const dynbc_options cases[] = {{.tolerance = 1e-3, .mass = DYNBC_MASS_LUMPED},
                                    {.step = 0.01, .order = 1, .mass = DYNBC_MASS_LUMPED},
                                    {.step = 1, .reactions = DYNBC_REACTIONS_ENERGY_STABLE, .mass = DYNBC_MASS_LUMPED}};
-    FOR_EACH_MODEL(model)
-    for (int k = 0; k < COUNT(cases); k++) {
-        dynbc_problem problem = with_logarithmic_wells(mixture(model, 0.01));
-        problem.initial_values = noise(0.1, 0.1);
-        CONTEXT("%s, case %d", names[model], k);
-        const run r = run_until(mesh, &problem, cases[k], k == 2 ? 100 : 2);
-        CHECK_BETWEEN(run_distance_from_constant(&r, 0), 0.95, 1);
-    }
+    for (int model = 1; model < COUNT(names); model++)
+        for (int k = 0; k < COUNT(cases); k++) {
+            dynbc_problem problem = with_logarithmic_wells(mixture(model, 0.01));
+            problem.initial_values = noise(0.1, 0.1);
+            CONTEXT("%s, case %d", names[model], k);
+            const run r = run_until(mesh, &problem, cases[k], k == 2 ? 100 : 2);
+            CHECK_BETWEEN(run_distance_from_constant(&r, 0), 0.95, 1);
+        }
     dynbc_mesh_free(mesh);
 }
 
@@ -227,8 +227,7 @@ static void perturbations_grow_as_in_linear_theory(void)
     const double sigma = 0.4, end = 0.5;
     for (int dim = 1; dim <= 3; dim++) {
         dynbc_mesh *mesh = labelled_ball(dim, dim < 3 ? 2 : 1, dim == 1 ? 10 : 3);
-        FOR_EACH_MODEL(model)
-        {
+        for (int model = 1; model < COUNT(names); model++) {
             if (dim == 1 && model == DYNBC_CAHN_HILLIARD_LIU_WU) continue; /* the end values cannot move */
             dynbc_problem problem = mixture(model, 0.3);
             mode m = growing_mode(&problem, dim, sigma);
@@ -249,25 +248,25 @@ static double ripple(const dynbc_point *p) { return 0.1 + 0.5 * sin(4 * p->x) * 
 
 static void iterations_stay_bounded_on_finer_meshes(void)
 {
-    FOR_EACH_MODEL(model)
-    for (int reactions = 0; reactions <= DYNBC_REACTIONS_ENERGY_STABLE; reactions++) {
-        const dynbc_options options = {.step = 0.005, .reactions = (dynbc_reactions)reactions};
-        dynbc_problem problem = mixture(model, 0.02);
-        problem.initial = ripple;
-        for (int k = 0; k < 4; k++) {
-            dynbc_error err;
-            dynbc_mesh *mesh = labelled_ball(k < 2 ? 1 : 2, 1, k == 0 ? 20 : k == 1 ? 1000 : k == 2 ? 4 : 12);
-            dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);
-            dynbc_solver_advance(solver, 8 * options.step, &err);
-            const double per_step = (double)dynbc_solver_stats(solver).linear_iterations / 8;
-            CONTEXT("%s, reactions %d, %dD, %d nodes", names[model], reactions, mesh->dim, mesh->node_count);
-            NOTE("%s: %.1f iterations a step", harness.context, per_step);
-            CHECK_OK(&err);
-            CHECK_BETWEEN(per_step, 1, 8);
-            dynbc_solver_free(solver);
-            dynbc_mesh_free(mesh);
+    for (int model = 1; model < COUNT(names); model++)
+        for (int reactions = 0; reactions <= DYNBC_REACTIONS_ENERGY_STABLE; reactions++) {
+            const dynbc_options options = {.step = 0.005, .reactions = (dynbc_reactions)reactions};
+            dynbc_problem problem = mixture(model, 0.02);
+            problem.initial = ripple;
+            for (int k = 0; k < 4; k++) {
+                dynbc_error err;
+                dynbc_mesh *mesh = labelled_ball(k < 2 ? 1 : 2, 1, k == 0 ? 20 : k == 1 ? 1000 : k == 2 ? 4 : 12);
+                dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);
+                dynbc_solver_advance(solver, 8 * options.step, &err);
+                const double per_step = (double)dynbc_solver_stats(solver).linear_iterations / 8;
+                CONTEXT("%s, reactions %d, %dD, %d nodes", names[model], reactions, mesh->dim, mesh->node_count);
+                NOTE("%s: %.1f iterations a step", harness.context, per_step);
+                CHECK_OK(&err);
+                CHECK_BETWEEN(per_step, 1, 8);
+                dynbc_solver_free(solver);
+                dynbc_mesh_free(mesh);
+            }
         }
-    }
 }
 
 static double vanishing_mu(const dynbc_point *p) { return 0 * p->x; }
@@ -275,8 +274,7 @@ static double vanishing_mu(const dynbc_point *p) { return 0 * p->x; }
 static void what_does_not_apply_is_refused(void)
 {
     dynbc_mesh *mesh = labelled_ball(2, 1, 2);
-    FOR_EACH_MODEL(model)
-    {
+    for (int model = 1; model < COUNT(names); model++) {
         dynbc_problem problem = mixture(model, 0.02);
         problem.initial = ripple;
         CONTEXT("%s", names[model]);

@@ -22,7 +22,7 @@ static dynbc_mesh *random_mesh(int dim, uint64_t *seed)
                        : dim == 2 ? dynbc_mesh_rectangle(0, 1, 0, 1, n, 2, NULL)
                                   : dynbc_mesh_box(0, 1, 0, 1, 0, 1, 2, 2, 2, NULL);
     dynbc_mesh_arrays arrays = arrays_of(grid);
-    double coords[3 * RUN_NODES];
+    double coords[3 * RUN_NODES] = {0};
     for (int k = 0; k < 3 * grid->node_count; k++)
         coords[k] = grid->coords[k] + (k % 3 < dim ? 0.1 * uniform(seed) : 0);
     arrays.coords = coords;
@@ -36,7 +36,7 @@ static dynbc_mesh *random_mesh(int dim, uint64_t *seed)
 static dynbc_mesh *disguised(const dynbc_mesh *mesh, int mirrors, double scale, int *number, uint64_t *seed)
 {
     const int size = mesh->nodes_per_cell;
-    double coords[3 * RUN_NODES];
+    double coords[3 * RUN_NODES] = {0};
     int cells[RUN_NODES], facets[RUN_NODES], order[RUN_NODES], vertices[4];
     random_permutation(mesh->node_count, number, seed);
     random_permutation(mesh->cell_count, order, seed);
@@ -71,7 +71,8 @@ static dynbc_problem random_problem(uint64_t seed, double *length, const double 
 {
     static const int left[] = {1};
     const double l = *length;
-    dynbc_problem p = {.initial_values = initial, .user = length};
+    dynbc_problem p = {.initial_values = initial};
+    p.user = length;
     uniform(&seed);
     p.diffusivity = (0.05 + 0.1 * uniform(&seed)) * l * l;
     p.mu = (0.1 + uniform(&seed)) * l;
@@ -102,7 +103,7 @@ static void a_disguised_mesh_gives_the_same_solution(void)
         const int dim = 1 + trial % 3, k = trial / 6, model = k < COUNT(every_scheme) ? 0 : k - COUNT(every_scheme) + 1;
         const int mirrors = random_below(4, &seed);
         double one = 1, scale = pow(10, 16 * uniform(&seed) - 10), initial[RUN_NODES], wanted[RUN_NODES];
-        int number[RUN_NODES];
+        int number[RUN_NODES] = {0};
         dynbc_mesh *mesh = random_mesh(dim, &seed), *other = disguised(mesh, mirrors, scale, number, &seed);
         const double *values = noise(0.2, 0.8);
         for (int i = 0; i < mesh->node_count; i++) initial[number[i]] = values[i];
