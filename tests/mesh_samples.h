@@ -42,7 +42,8 @@ static inline const sample *sample_with(const char *name)
     for (const sample *s = samples; s < samples + COUNT(samples); s++)
         for (const char *const *file = s->files; *file; file++)
             if (strcmp(*file, name) == 0) return s;
-    abort();
+    CHECK(!"a sample has this file");
+    return samples;
 }
 
 static inline int label_of_place(simplex facet, int dim)

@@ -55,7 +55,7 @@ static void one_cell_is_a_mesh_at_any_scale_and_either_orientation(void)
 
 static void unusual_meshes_are_accepted(void)
 {
-    static const struct {
+    const struct {
         const char *name;
         int dim, cell_count, facet_count, cells[6];
         double coords[18];
@@ -81,7 +81,7 @@ static void unusual_meshes_are_accepted(void)
 
 static void bad_meshes_are_refused_with_place_and_cause(void)
 {
-    static const struct {
+    const struct {
         const char *place, *cause;
         int dim, cell_count, cells[12];
         double coords[18];

@@ -264,6 +264,7 @@ static void what_the_formats_allow_changes_nothing(void)
         {"plate.mesh", " Mesh", "# Vertices and Triangles follow\nMesh"},
         {"plate.mesh", " Edges", "Corners 2 1 3\nQuadrilaterals\n0\nNormals\n1\n0. -1e0 0\n# a remark\nEdges"},
         {"plate.mesh", " End", ""},
+        {"plate.mesh", "\n End\n", ""},
         {"plate.mesh", " End", "End\nsomething else"},
         {"outline.node", "6 2 0 0", "6"},
         {"outline.poly", "0 2 0 1\n", "2 2 0 0\n1 0 0\n# its own nodes\n2 1 0\n"},

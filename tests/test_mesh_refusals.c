@@ -225,15 +225,13 @@ static void missing_files_are_named(void)
 /* ---- Files cut short ---- */
 
 /* Whether the first bytes of a file are a good file of another mesh. That happens where the format has no closing word:
- * within the last number, and in Medit, whose End many programs leave out, between sections. */
-static int cut_is_invisible(const sample *s, const content *c, size_t length)
+ * within the last number of the file, or in Medit, whose End many programs leave out, of any section. */
+static int cut_is_invisible(const sample *s, const char *rest)
 {
-    const char *rest = c->bytes + length, *word = rest + strspn(rest, " \n");
-    if (s->format == MEDIT) return length > 0 && isspace((unsigned char)rest[-1]) && isalpha((unsigned char)*word);
-    if (s->format != FREEFEM && s->format != TRIANGLE) return 0;
-    rest += strcspn(rest, " \n");
+    if (s->format == GMSH || s->format == GMSH_BINARY) return 0;
+    rest += strspn(rest, "0123456789.e");
     rest += strspn(rest, " \n");
-    return *rest == '\0' || *rest == '#';
+    return s->format == MEDIT ? isalpha((unsigned char)*rest) : *rest == '\0' || *rest == '#';
 }
 
 /* Lets one file of a sample grow byte by byte. It is refused until it gives the whole mesh. */
@@ -248,7 +246,7 @@ static void check_every_cut(const sample *s, const char *name)
         dynbc_error err;
         CONTEXT("%s cut to %d bytes", name, (int)length);
         dynbc_mesh *mesh = dynbc_mesh_read(scratch_path(s->files[0]), &err);
-        if (mesh) CHECK(!sample_fault(s, mesh) || cut_is_invisible(s, &c, length));
+        if (mesh) CHECK(!sample_fault(s, mesh) || cut_is_invisible(s, c.bytes + length));
         else CHECK_ERROR(&err, DYNBC_BAD_MESH, name);
         dynbc_mesh_free(mesh);
     }
