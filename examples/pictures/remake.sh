@@ -26,6 +26,6 @@ import sys
 from PIL import Image
 
 for name in sys.argv[2:]:
-    colours = 48 if "front" in name else 256
-    Image.open(name).quantize(colours, dither=0).save(f"{sys.argv[1]}/{name}", optimize=True)
+    colours = 128 if "front" in name else 256
+    Image.open(name).quantize(colours, method=Image.MAXCOVERAGE, dither=0).save(f"{sys.argv[1]}/{name}", optimize=True)
 END
