@@ -177,7 +177,8 @@ typedef struct dynbc_mesh {
 } dynbc_mesh;
 
 /* Reads a mesh, telling the format from the content:
- *   - Gmsh 2.2, 4.0 and 4.1, ASCII or binary of either byte order. Labels are the physical groups.
+ *   - Gmsh 2.2, 4.0 and 4.1, ASCII or binary of either byte order. Labels are the physical groups;
+ *     the inside needs one too, or Gmsh does not save it.
  *   - Triangle and TetGen, named by the .node file, the .ele file or their stem. Cell labels are the first attribute,
  *     if it is a whole number in every cell; facet labels are the markers in the .face, .edge or .poly file.
  *   - Medit ASCII (.mesh) and FreeFEM (.msh). Labels are the references.
@@ -661,13 +662,14 @@ static dynbc_status dynbc__report(const dynbc_error *outcome, dynbc_error *err)
     return outcome->status;
 }
 
-/* Requires an object that an earlier call should have made; if that call left a message in `earlier`, it stands. */
-static int dynbc__given(const void *object, const char *name, const dynbc_error *earlier, dynbc_error *err)
+static void dynbc__record_missing(const char *name, const dynbc_error *earlier, dynbc_error *err)
 {
-    if (object) return 1;
     if (earlier && earlier->status > DYNBC_OK && earlier->status < DYNBC_STOPPED) *err = *earlier;
-    return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "the %s is NULL", name);
+    dynbc__record(err, DYNBC_BAD_ARGUMENT, "the %s is NULL", name);
 }
+
+/* Requires an object that an earlier call should have made; if that call left a message in `earlier`, it stands. */
+#define DYNBC__GIVEN(object, name, earlier, err) ((object) || (dynbc__record_missing(name, earlier, err), 0))
 
 static int dynbc__require_finite(const double *x, int count, const char *name, dynbc_error *err)
 {
@@ -808,15 +810,15 @@ static int dynbc__parts(int n)
 #define DYNBC__FOR_EACH(i, n, ...) DYNBC__IN_PARTS(dynbc__parts(n), n, for (int i = begin; i < end; i++) __VA_ARGS__)
 
 /* Runs a statement whose OpenMP tasks are shared among `parts` threads, and waits for them. */
-#define DYNBC__WITH_TASKS(parts, statement)                                                                            \
+#define DYNBC__WITH_TASKS(parts, ...)                                                                                  \
     do {                                                                                                               \
         if ((parts) > 1) {                                                                                             \
             DYNBC__OMP(omp parallel num_threads(parts))                                                                \
             DYNBC__OMP(omp master)                                                                                     \
-            statement;                                                                                                 \
+            __VA_ARGS__;                                                                                               \
             break;                                                                                                     \
         }                                                                                                              \
-        statement;                                                                                                     \
+        __VA_ARGS__;                                                                                                   \
     } while (0)
 
 /* A dynbc__lanes holds DYNBC__LANES doubles, and arithmetic works on all of them at once. */
@@ -842,6 +844,7 @@ typedef double dynbc__lanes;
 #define DYNBC__INLINE static inline
 #endif
 /* Asks for the memory this many bytes further along a stream, which may be beyond its end. */
+/* NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic beyond an array would be undefined */
 #define DYNBC__READ_AHEAD(pointer, bytes) DYNBC__PREFETCH((const void *)((uintptr_t)(pointer) + (uintptr_t)(bytes)))
 #define DYNBC__LOAD(doubles) (*(const dynbc__lanes *)(doubles))
 #define DYNBC__STORE(doubles) (*(dynbc__lanes *)(doubles))
@@ -1010,7 +1013,7 @@ static void dynbc__sort(int *list, int count)
 static int dynbc__search(const int *list, int count, int item)
 {
     int low = 0;
-    for (; count > 1; count -= count / 2) low += list[low + count / 2] <= item ? count / 2 : 0;
+    for (; count > 1; count -= count / 2) low += count / 2 & -(list[low + count / 2] <= item);
     return low;
 }
 
@@ -1040,58 +1043,56 @@ static dynbc_matrix dynbc__matrix_like(dynbc__pool *pool, const dynbc_matrix *pa
     return a;
 }
 
-/* Builds a pattern from rows whose columns come in any order and with repeats. The rows are listed twice, first to
- * count the entries and then to store them:
- *     while (dynbc__next_pass(&builder)) for (each row) { dynbc__add_column(...) ...; dynbc__end_row(&builder); } */
+/* Builds a pattern from rows whose columns come in any order and with repeats:
+ *     while (dynbc__next_row(&builder)) dynbc__add_columns(&builder, those of row builder.row ...); */
 typedef struct dynbc__builder {
     dynbc__pool *pool;
     dynbc_matrix pattern;
     int *row_start, *columns, *last_row; /* last_row[j] - 1 is the latest row with the column j */
-    int passes, row;
-    int64_t count;
+    int row, count, unsorted;            /* the last may be set, if the order within a row will not matter */
+    int64_t capacity;
 } dynbc__builder;
 
 static dynbc__builder dynbc__begin_pattern(dynbc__pool *pool, int row_count, int column_count)
 {
     dynbc__builder b = DYNBC__ZERO;
-    b.pool = pool;
+    b.pool = pool, b.row = -1;
     b.pattern.row_count = row_count;
     b.pattern.column_count = column_count;
     b.pattern.row_start = b.row_start = DYNBC__NEW(pool, int, row_count + 1);
-    b.last_row = DYNBC__RAW(pool, int, column_count);
+    b.last_row = DYNBC__NEW(pool, int, column_count);
     return b;
 }
 
-static int dynbc__next_pass(dynbc__builder *b)
+static int dynbc__next_row(dynbc__builder *b)
 {
-    if (b->count >= INT_MAX) return DYNBC__FAIL(b->pool->err, DYNBC_BAD_MESH, "a matrix would exceed 2^31 - 1 entries");
-    if (b->passes == 1) b->pattern.columns = b->columns = DYNBC__RAW(b->pool, int, b->count + 1);
-    if (b->passes == 2) dynbc__release(b->pool, b->last_row);
-    if (b->passes++ == 2 || !dynbc__ok(b->pool)) return 0;
-    DYNBC__CLEAR(b->last_row, b->pattern.column_count);
-    b->count = b->row = 0;
-    return 1;
+    const int64_t needed = (int64_t)b->count + b->pattern.column_count + 1;
+    if (needed >= INT_MAX) dynbc__record(b->pool->err, DYNBC_BAD_MESH, "a matrix would exceed 2^31 - 1 entries");
+    b->pattern.columns = b->columns = (int *)dynbc__grow(b->pool, b->columns, &b->capacity, needed, sizeof(int));
+    if (!dynbc__ok(b->pool)) return 0;
+    if (b->row >= 0 && !b->unsorted) dynbc__sort(b->columns + b->row_start[b->row], b->count - b->row_start[b->row]);
+    b->row_start[++b->row] = b->count;
+    if (b->row == b->pattern.row_count) dynbc__release(b->pool, b->last_row);
+    return b->row < b->pattern.row_count;
 }
 
-DYNBC__INLINE void dynbc__add_column(dynbc__builder *b, int j)
+static void dynbc__add_columns(dynbc__builder *b, const int *columns, int count, int offset)
 {
-    if (b->columns) b->columns[b->count] = j; /* a repeat is overwritten by the next column */
-    b->count += b->last_row[j] != b->row + 1;
-    b->last_row[j] = b->row + 1;
-}
-
-static void dynbc__end_row(dynbc__builder *b)
-{
-    const int first = b->row_start[b->row++];
-    if (!b->columns) return;
-    b->row_start[b->row] = (int)b->count;
-    dynbc__sort(b->columns + first, (int)b->count - first);
+    int *out = b->columns + b->count, *last_row = b->last_row;
+    const int row = b->row + 1;
+    for (int k = 0; k < count; k++) {
+        const int j = columns[k] + offset, is_new = last_row[j] != row;
+        last_row[j] = row;
+        *out = j; /* a repeat is overwritten by the next column */
+        out += is_new;
+    }
+    b->count = (int)(out - b->columns);
 }
 
 /* Adds the columns of row i of A, moved by an offset. */
 static void dynbc__add_row(dynbc__builder *b, const dynbc_matrix *a, int i, int offset)
 {
-    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) dynbc__add_column(b, a->columns[k] + offset);
+    dynbc__add_columns(b, a->columns + a->row_start[i], a->row_start[i + 1] - a->row_start[i], offset);
 }
 
 /* The zero matrix with the pattern of the rows and columns `first` to `last` - 1 of A. */
@@ -1099,12 +1100,9 @@ static dynbc_matrix dynbc__diagonal_block(dynbc__pool *pool, const dynbc_matrix 
 {
     if (first == 0 && last == a->row_count) return dynbc__matrix_like(pool, a);
     dynbc__builder b = dynbc__begin_pattern(pool, last - first, last - first);
-    while (dynbc__next_pass(&b))
-        for (int i = first; i < last; i++) {
-            for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
-                if (a->columns[k] >= first && a->columns[k] < last) dynbc__add_column(&b, a->columns[k] - first);
-            dynbc__end_row(&b);
-        }
+    while (dynbc__next_row(&b))
+        for (int k = a->row_start[first + b.row]; k < a->row_start[first + b.row + 1]; k++)
+            if (a->columns[k] >= first && a->columns[k] < last) dynbc__add_columns(&b, a->columns + k, 1, -first);
     return dynbc__matrix_like(pool, &b.pattern);
 }
 
@@ -1203,14 +1201,12 @@ static double dynbc__row_sum(const dynbc_matrix *a, int i, int absolute)
 }
 
 /* The zero matrix with the pattern of A B. */
-static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b)
+static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b, int sorted)
 {
     dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, b->column_count);
-    while (dynbc__next_pass(&c))
-        for (int i = 0; i < a->row_count; i++) {
-            for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) dynbc__add_row(&c, b, a->columns[k], 0);
-            dynbc__end_row(&c);
-        }
+    c.unsorted = !sorted;
+    while (dynbc__next_row(&c))
+        for (int k = a->row_start[c.row]; k < a->row_start[c.row + 1]; k++) dynbc__add_row(&c, b, a->columns[k], 0);
     return dynbc__matrix_like(pool, &c.pattern);
 }
 
@@ -1276,10 +1272,11 @@ static void dynbc__slice_row(const dynbc__sliced *s, const dynbc_matrix *a, int 
         s->columns[to] = a->columns[k], s->values[to] = (float)(a->values[k] / s->unit);
 }
 
-static void dynbc__slice_values(dynbc__sliced *s, const dynbc_matrix *a)
+/* Copies the first rows. */
+static void dynbc__slice_values(dynbc__sliced *s, const dynbc_matrix *a, int rows)
 {
-    s->unit = dynbc__max(dynbc__rms(dynbc__entry_count(a), a->values), DBL_MIN);
-    DYNBC__FOR_EACH(i, a->row_count, dynbc__slice_row(s, a, i));
+    if (rows == a->row_count) s->unit = dynbc__max(dynbc__rms(dynbc__entry_count(a), a->values), DBL_MIN);
+    DYNBC__FOR_EACH(i, rows, dynbc__slice_row(s, a, i));
 }
 
 DYNBC__KERNEL(dynbc__sliced_range,
@@ -1359,7 +1356,7 @@ DYNBC_API void dynbc_matrix_free(dynbc_matrix *matrix)
 DYNBC_API dynbc_status dynbc_matrix_multiply(const dynbc_matrix *a, const double *x, double *y, dynbc_error *err)
 {
     dynbc_error e = DYNBC__ZERO;
-    if (dynbc__given(a, "matrix", err, &e) && DYNBC__REQUIRE(&e, x && y && x != y, "x and y must be two arrays"))
+    if (DYNBC__GIVEN(a, "matrix", err, &e) && DYNBC__REQUIRE(&e, x && y && x != y, "x and y must be two arrays"))
         dynbc__multiply(a, x, y);
     return dynbc__report(&e, err);
 }
@@ -1368,12 +1365,10 @@ DYNBC_API dynbc_status dynbc_matrix_multiply(const dynbc_matrix *a, const double
 static dynbc_matrix dynbc__union_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b)
 {
     dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, a->column_count);
-    while (dynbc__next_pass(&c))
-        for (int i = 0; i < a->row_count; i++) {
-            dynbc__add_row(&c, a, i, 0);
-            dynbc__add_row(&c, b, i, 0);
-            dynbc__end_row(&c);
-        }
+    while (dynbc__next_row(&c)) {
+        dynbc__add_row(&c, a, c.row, 0);
+        dynbc__add_row(&c, b, c.row, 0);
+    }
     return dynbc__matrix_like(pool, &c.pattern);
 }
 
@@ -1384,13 +1379,11 @@ static dynbc_matrix dynbc__symmetric_copy(dynbc__pool *pool, const dynbc_matrix 
     const int *source;
     const dynbc_matrix t = dynbc__transpose_pattern(&scratch, a, &source);
     dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, a->row_count);
-    while (dynbc__next_pass(&c))
-        for (int i = 0; i < a->row_count; i++) {
-            dynbc__add_row(&c, a, i, 0);
-            dynbc__add_row(&c, &t, i, 0);
-            dynbc__add_column(&c, i);
-            dynbc__end_row(&c);
-        }
+    while (dynbc__next_row(&c)) {
+        dynbc__add_row(&c, a, c.row, 0);
+        dynbc__add_row(&c, &t, c.row, 0);
+        dynbc__add_columns(&c, &c.row, 1, 0);
+    }
     dynbc__free_pool(scratch);
     dynbc_matrix copy = dynbc__matrix_like(pool, &c.pattern);
     if (dynbc__ok(pool)) dynbc__add_block(&copy, 0, 0, 1, a);
@@ -1403,7 +1396,7 @@ DYNBC_API dynbc_matrix *dynbc_matrix_sum(double alpha, const dynbc_matrix *a, do
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool pool = {NULL, &e};
     dynbc_matrix sum = DYNBC__ZERO;
-    if (dynbc__given(a, "matrix a", err, &e) && dynbc__given(b, "matrix b", err, &e) && dynbc__check_matrix(a, 0, &e) &&
+    if (DYNBC__GIVEN(a, "matrix a", err, &e) && DYNBC__GIVEN(b, "matrix b", err, &e) && dynbc__check_matrix(a, 0, &e) &&
         dynbc__check_matrix(b, 0, &e) &&
         DYNBC__REQUIRE(&e, a->row_count == b->row_count && a->column_count == b->column_count,
                        "the matrices differ in size") &&
@@ -1432,6 +1425,8 @@ static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int
             level[order[head]] = head > 0 ? level[order[head - 1]] + 2 : 0;
         }
         const int node = order[head], end = graph->row_start[node + 1], onward = level[node] + 1;
+        if (head + 8 < reached) DYNBC__PREFETCH(graph->row_start + order[head + 8]);
+        if (head + 4 < reached) DYNBC__PREFETCH(graph->columns + graph->row_start[order[head + 4]]);
         for (int k = graph->row_start[node]; k < end; k++) {
             const int j = graph->columns[k];
             if (level[j] != -1) continue;
@@ -1442,15 +1437,15 @@ static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int
     return level[order[count - 1]] + 1;
 }
 
-/* The Cuthill-McKee order, in which neighbours have near numbers: a search from a node at the far end of the graph.
- * Returns the nodes in that order, and in *level their levels. */
-static int *dynbc__level_order(dynbc__pool *pool, const dynbc_matrix *graph, int **level)
+/* The Cuthill-McKee order, in which neighbours have near numbers: a search from node 0, and in a second
+ * pass from the far end that the first has found. Returns the nodes in that order, and in *level their levels. */
+static int *dynbc__level_order(dynbc__pool *pool, const dynbc_matrix *graph, int passes, int **level)
 {
     const int n = graph->row_count;
     int *order = DYNBC__NEW(pool, int, n), *nodes = DYNBC__RAW(pool, int, n);
     *level = DYNBC__RAW(pool, int, n);
     if (!dynbc__ok(pool)) return NULL;
-    for (int pass = 0; pass < 2; pass++) {
+    for (int pass = 0; pass < passes; pass++) {
         for (int i = 0; i < n; i++) nodes[i] = i, (*level)[i] = -1;
         dynbc__search_levels(graph, nodes, n, order[n - 1], *level, order);
     }
@@ -1753,9 +1748,10 @@ static int dynbc__find_borders(dynbc__pool *pool, dynbc__cholesky *c, const dynb
         }
         f->border_count = (int)(end - f->border);
         dynbc__sort(c->borders + f->border, f->border_count);
+        end = (end + 3) / 4 * 4; /* the solves read whole tiles */
     }
     dynbc__release(pool, seen);
-    c->parent_rows = DYNBC__NEW(pool, int, end + 3); /* padding may read three too many */
+    c->parent_rows = DYNBC__NEW(pool, int, end);
     return dynbc__ok(pool);
 }
 
@@ -1820,7 +1816,7 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
     dynbc__place_fronts(c, c->front_count - 1, c->parts, workspace);
     c->factor = DYNBC__RAW(pool, float, c->entry_count);
     c->inverse_pivots = DYNBC__RAW(pool, double, padded);
-    c->middle = DYNBC__NEW(pool, double, padded);
+    c->middle = DYNBC__RAW(pool, double, padded);
     c->dense = DYNBC__RAW(pool, double, workspace[0]);
     c->vectors = DYNBC__RAW(pool, double, workspace[1]);
     return dynbc__ok(pool);
@@ -1946,15 +1942,15 @@ static void dynbc__add_child_front(const dynbc__cholesky *c, const dynbc__front 
         for (int side = 0; side < 2 && (f)->forks; side++) {                                                           \
             const dynbc__front *child = &(c)->fronts[(f)->children[side]];                                             \
             DYNBC__OMP(omp task if (side == 0))                                                                        \
-            work;                                                                                                      \
+            (work);                                                                                                    \
         }                                                                                                              \
         if ((f)->forks) {                                                                                              \
             DYNBC__OMP(omp taskwait)                                                                                   \
         }                                                                                                              \
         for (int side = 0; side < 2; side++) {                                                                         \
             const dynbc__front *child = &(c)->fronts[(f)->children[side]];                                             \
-            if (!(f)->forks) work;                                                                                     \
-            collect;                                                                                                   \
+            if (!(f)->forks) (work);                                                                                   \
+            (collect);                                                                                                 \
         }                                                                                                              \
     }
 
@@ -2077,6 +2073,7 @@ static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, dou
     const dynbc__front *root = &c->fronts[c->front_count - 1];
     double *middle = c->middle;
     const int *place = c->place;
+    DYNBC__CLEAR(middle, root->padded + 4 * (int64_t)root->pivot_tiles);
     DYNBC__FOR_EACH(i, c->n, middle[place[i]] = b[i]);
     DYNBC__WITH_TASKS(c->parts, (dynbc__solve_forward(c, root), dynbc__solve_backward(c, root, c->vectors)));
     DYNBC__FOR_EACH(i, c->n, x[i] = middle[place[i]]);
@@ -2090,7 +2087,8 @@ static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, dou
 typedef struct dynbc__level {
     dynbc_matrix a, p, restriction, restricted; /* A, P, P^T and P^T A */
     dynbc__sliced quick_a, quick_p, quick_restriction;
-    double *damping; /* the smoother adds damping * residual */
+    double *damping;  /* the smoother adds damping * residual */
+    double condition; /* an estimate for A, from its row sums */
     double *b, *x, *residual;
 } dynbc__level;
 
@@ -2137,13 +2135,10 @@ static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *
                                          const int *aggregate, int count)
 {
     dynbc__builder b = dynbc__begin_pattern(pool, a->row_count, count);
-    while (dynbc__next_pass(&b))
-        for (int i = 0; i < a->row_count; i++) {
-            for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
-                if ((strong[k] || a->columns[k] == i) && aggregate[a->columns[k]] >= 0)
-                    dynbc__add_column(&b, aggregate[a->columns[k]]);
-            dynbc__end_row(&b);
-        }
+    while (dynbc__next_row(&b))
+        for (int k = a->row_start[b.row]; k < a->row_start[b.row + 1]; k++)
+            if ((strong[k] || a->columns[k] == b.row) && aggregate[a->columns[k]] >= 0)
+                dynbc__add_columns(&b, &aggregate[a->columns[k]], 1, 0);
     dynbc_matrix p = dynbc__matrix_like(pool, &b.pattern);
     for (int i = 0; p.values && i < a->row_count; i++) {
         double sum = 0;
@@ -2156,14 +2151,24 @@ static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *
     return p;
 }
 
-/* Brings the smoother of a level and the matrix of the next up to date. Dividing by the absolute row sums makes the
- * smoother converge for any factor below 2. */
-static void dynbc__refresh_level(dynbc__level *level)
+/* Brings the smoother up to date in the first rows. Dividing by the absolute row sums makes it converge for any factor
+ * below 2. */
+static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 {
     const dynbc_matrix *a = &level->a;
-    DYNBC__FOR_EACH(i, a->row_count, level->damping[i] = 1.8 / dynbc__row_sum(a, i, 1));
-    dynbc__slice_values(&level->quick_a, a);
-    dynbc__product(&level->restriction, a, &level->restricted, level->residual);
+    if (rows == a->row_count) level->condition = 1;
+    for (int i = 0; i < rows; i++) {
+        const double absolute = dynbc__row_sum(a, i, 1);
+        level->damping[i] = 1.8 / absolute;
+        level->condition = dynbc__max(level->condition, 1 / dynbc__max(dynbc__row_sum(a, i, 0) / absolute, 1e-30));
+    }
+    dynbc__slice_values(&level->quick_a, a, rows);
+}
+
+/* Brings the matrix of the next level up to date. */
+static void dynbc__refresh_coarser(dynbc__level *level)
+{
+    dynbc__product(&level->restriction, &level->a, &level->restricted, level->residual);
     dynbc__product(&level->restricted, &level->p, &level[1].a, level->residual);
 }
 
@@ -2181,8 +2186,8 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     level->p = dynbc__interpolation(pool, a, strong, aggregate, count);
     if (!dynbc__ok(pool)) return 0;
     level->restriction = dynbc__transpose_pattern(pool, &level->p, &source);
-    level->restricted = dynbc__product_pattern(pool, &level->restriction, a);
-    level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p);
+    level->restricted = dynbc__product_pattern(pool, &level->restriction, a, 0);
+    level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p, 1);
     level->quick_a = dynbc__slice_pattern(pool, a);
     level->quick_p = dynbc__slice_pattern(pool, &level->p);
     level->quick_restriction = dynbc__slice_pattern(pool, &level->restriction);
@@ -2192,12 +2197,12 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     level[1].x = DYNBC__RAW(pool, double, count);
     if (!dynbc__ok(pool)) return 0;
     for (int k = 0; k < dynbc__entry_count(&level->p); k++) level->restriction.values[k] = level->p.values[source[k]];
-    dynbc__slice_values(&level->quick_p, &level->p);
-    dynbc__slice_values(&level->quick_restriction, &level->restriction);
+    dynbc__slice_values(&level->quick_p, &level->p, a->row_count);
+    dynbc__slice_values(&level->quick_restriction, &level->restriction, count);
     dynbc__release(pool, source);
     dynbc__release(pool, strong);
     dynbc__release(pool, aggregate);
-    dynbc__refresh_level(level);
+    dynbc__refresh_coarser(level);
     return 1;
 }
 
@@ -2220,7 +2225,7 @@ static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__ch
 
 /* ---- A linear system whose values may change, with its preconditioner ---- */
 
-enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 40 };
+enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 24 };
 
 /* The Gram matrix of some vectors, by its lower triangle. */
 typedef double dynbc__gram[DYNBC__BASIS_SIZE][DYNBC__BASIS_SIZE];
@@ -2275,7 +2280,7 @@ static int dynbc__factor_is_cheap(dynbc__pool *pool, const dynbc_matrix *a)
 {
     const int n = a->row_count;
     int *level = NULL, width = 0;
-    const int *order = dynbc__level_order(pool, a, &level);
+    const int *order = dynbc__level_order(pool, a, 1, &level);
     for (int i = 0; order && i < n; i++) width += level[i] == level[order[n / 2]];
     dynbc__release(pool, order);
     dynbc__release(pool, level);
@@ -2293,7 +2298,7 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     s->z = DYNBC__RAW(pool, double, n);
     s->p = DYNBC__RAW(pool, double, n);
     s->q = DYNBC__RAW(pool, double, n);
-    s->basis = s->recycles ? DYNBC__RAW(pool, double, (int64_t)n *DYNBC__BASIS_SIZE) : NULL;
+    s->basis = s->recycles ? DYNBC__RAW(pool, double, (int64_t)n *(DYNBC__BASIS_SIZE + 1)) : NULL;
     if (!dynbc__ok(pool) || s->callback || s->preconditioner == DYNBC_PRECONDITIONER_JACOBI) return dynbc__ok(pool);
     if (s->preconditioner == DYNBC_PRECONDITIONER_DEFAULT && !s->tree && !dynbc__factor_is_cheap(pool, &s->a))
         s->preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
@@ -2328,12 +2333,14 @@ static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the matrix is not positive definite");
 }
 
+/* What is cheap to keep up to date, is: the diagonal, and multigrid's first smoother. */
 static int dynbc__refresh_scaling(dynbc__linear *s, dynbc_error *err)
 {
     for (int i = 0; i < s->unscaled_rows && !s->negative_count; i++) {
         s->scaling[i] = 1 / dynbc__value_at(&s->a, i, i);
         if (!(s->scaling[i] > 0 && dynbc__finite(s->scaling[i]))) return dynbc__not_definite(s, err);
     }
+    if (s->coarse_count) dynbc__refresh_smoother(s->levels, s->unscaled_rows);
     s->unscaled_rows = 0;
     return 1;
 }
@@ -2343,7 +2350,10 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
 {
     s->indefinite = 0;
     if (!dynbc__refresh_scaling(s, err)) return 0;
-    for (int l = 0; l < s->coarse_count && !s->just_coarsened; l++) dynbc__refresh_level(&s->levels[l]);
+    for (int l = 0; l < s->coarse_count; l++) {
+        if (l > 0) dynbc__refresh_smoother(&s->levels[l], s->levels[l].a.row_count);
+        if (!s->just_coarsened) dynbc__refresh_coarser(&s->levels[l]);
+    }
     s->just_coarsened = 0;
     if (s->cholesky.fronts && dynbc__cholesky_factor(&s->cholesky, &s->levels[s->coarse_count].a) != s->negative_count)
         return dynbc__not_definite(s, err);
@@ -2399,14 +2409,24 @@ typedef struct dynbc__progress {
     double gain;            /* the error per scaled residual, as the search directions have shown it */
     double error, residual; /* root mean squares; the first is an estimate */
     double size;            /* of x */
+    int single;             /* whether products in single precision are good enough */
 } dynbc__progress;
+
+/* A solution of about the size of s->p needs so few digits that multigrid's copy of A may stand in for A. */
+static int dynbc__single_will_do(const dynbc__linear *s, dynbc__goal goal)
+{
+    const double error = FLT_EPSILON * s->levels[0].condition;
+    if (!s->coarse_count || error > 1e-3) return 0;
+    return error < dynbc__max(goal.relative, goal.error / dynbc__rms(s->a.row_count, s->p));
+}
 
 /* Moves x along s->p to the least error in the energy norm. */
 static int dynbc__cg_step(dynbc__linear *s, double *x, double *r, dynbc__progress *now, dynbc_error *err)
 {
     const int n = s->a.row_count, parts = dynbc__parts(n);
     double squares[DYNBC__MAX_PARTS][5];
-    dynbc__multiply(&s->a, s->p, s->q);
+    if (now->single) dynbc__sliced_multiply_add(NULL, 1, &s->levels[0].quick_a, s->p, s->q);
+    else dynbc__multiply(&s->a, s->p, s->q);
     now->curvature = dynbc__dot(n, s->p, s->q);
     if (!dynbc__finite(now->curvature)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "a linear solve overflowed");
     if (now->curvature <= 0) return dynbc__not_definite(s, err);
@@ -2469,36 +2489,44 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
             dynbc__add(n, 1, x, 1, s->p, x); /* the factor has proved accurate enough, so spare the check */
             return 1;
         }
+        if (iteration == 0) now.single = dynbc__single_will_do(s, goal);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         if (iteration == 0 && dynbc__is_fresh_factor(s))
             s->contraction = dynbc__max(s->contraction, now.error / now.size);
-        if (now.error <= dynbc__max(goal.error, goal.relative * now.size) || now.residual <= goal.residual) return 1;
-        if (s->stale) s->wasted += !s->coarse_count || now.residual > 0.7 * before;
+        const double doubt = s->cholesky.fronts || s->callback ? 1 : 1e3; /* Jacobi is slow to show smooth errors */
+        if (doubt * now.error <= dynbc__max(goal.error, goal.relative * now.size) || now.residual <= goal.residual)
+            return 1;
+        if (s->stale && s->cholesky.fronts) s->wasted += !s->coarse_count || now.residual > 0.7 * before;
     }
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "CG did not converge in %d iterations", limit);
 }
 
-/* The same, after a first step along the best combination of earlier solutions; what CG adds joins them. */
+/* The same, after a first step along the best combination of earlier solutions. What CG adds joins them; when there are
+ * too many, they make way for the whole of this one. */
 static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__goal goal, dynbc__progress now,
                                dynbc_error *err)
 {
-    const int n = s->a.row_count;
+    const int n = s->a.row_count, restarts = s->basis_count == DYNBC__BASIS_SIZE;
+    double *product = dynbc__basis_vector(s, DYNBC__BASIS_SIZE); /* of A and the new vector: what r loses by it */
+    if (restarts) DYNBC__COPY(product, r, n);
     if (s->basis_count > 0) {
         dynbc__project_on_basis(s, r, s->p);
+        now.single = dynbc__single_will_do(s, goal);
         if (dynbc__rms(n, s->p) > 0 && !dynbc__cg_step(s, x, r, &now, err)) return 0;
         if (now.residual == 0) return 1;
         now.gain = 0;
     }
-    const int restarts = s->basis_count == DYNBC__BASIS_SIZE;
     if (restarts) s->basis_count = 0;
+    else DYNBC__COPY(product, r, n);
     double *added = dynbc__basis_vector(s, s->basis_count);
     DYNBC__CLEAR(added, n);
     goal.error = dynbc__max(goal.error, goal.relative * now.size);
     if (!dynbc__cg_iterate(s, added, r, goal, now, err)) return 0;
     dynbc__add(n, 1, x, 1, added, x);
+    if (dynbc__is_fresh_factor(s)) return 1; /* it has just been built, and makes the basis needless */
     if (restarts) DYNBC__COPY(added, x, n);
-    dynbc__multiply(&s->a, added, s->q);
-    dynbc__extend_basis(s, s->q);
+    dynbc__add(n, 1, product, -1, r, product);
+    dynbc__extend_basis(s, product);
     return 1;
 }
 
@@ -2506,7 +2534,7 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
 static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, dynbc__goal goal, dynbc_error *err)
 {
     const int n = s->a.row_count;
-    dynbc__progress start = {0, 0, 0, dynbc__rms(n, r), 0};
+    dynbc__progress start = {0, 0, 0, dynbc__rms(n, r), 0, 0};
     DYNBC__CLEAR(x, n);
     s->indefinite = 0;
     s->stats->linear_solves++;
@@ -2546,7 +2574,7 @@ DYNBC_API dynbc_cg *dynbc_cg_create(const dynbc_matrix *a, const dynbc_krylov_op
 {
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool pool = {NULL, &e};
-    dynbc_cg *cg = dynbc__given(a, "matrix", err, &e) ? DYNBC__NEW(&pool, dynbc_cg, 1) : NULL;
+    dynbc_cg *cg = DYNBC__GIVEN(a, "matrix", err, &e) ? DYNBC__NEW(&pool, dynbc_cg, 1) : NULL;
     if (cg && dynbc__check_matrix(a, 1, &e) &&
         dynbc__check_krylov_options(options, &cg->options, "options.tolerance", &e)) {
         cg->linear.a = dynbc__symmetric_copy(&pool, a);
@@ -2563,7 +2591,7 @@ DYNBC_API dynbc_status dynbc_cg_solve(dynbc_cg *cg, const double *b, double *x, 
 {
     dynbc_error e = DYNBC__ZERO;
     if (iterations) *iterations = 0;
-    if (!dynbc__given(cg, "CG solver", err, &e)) return dynbc__report(&e, err);
+    if (!DYNBC__GIVEN(cg, "CG solver", err, &e)) return dynbc__report(&e, err);
     const int n = cg->linear.a.row_count;
     if (!dynbc__require_finite(b, n, "b", &e) || !dynbc__require_finite(x, n, "x", &e)) return dynbc__report(&e, err);
     const double size = dynbc__rms(n, b);
@@ -2948,7 +2976,7 @@ DYNBC_API dynbc_status dynbc_phi(int k, double tau, const dynbc_matrix *m, const
     dynbc_krylov_options o = DYNBC__ZERO;
     dynbc_stats stats = DYNBC__ZERO;
     dynbc__lanczos *l = NULL;
-    if (dynbc__given(a, "matrix a", err, &e) && dynbc__check_matrix(a, 1, &e) &&
+    if (DYNBC__GIVEN(a, "matrix a", err, &e) && dynbc__check_matrix(a, 1, &e) &&
         dynbc__require_range(k, 0, 3, "k", &e) && dynbc__require_nonnegative(tau, "tau", &e) &&
         dynbc__require_finite(v, a->row_count, "v", &e) && DYNBC__REQUIRE(&e, result, "result is NULL") &&
         dynbc__check_krylov_options(options, &o, "options.tolerance", &e))
@@ -3378,7 +3406,7 @@ DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_e
     dynbc_error e = DYNBC__ZERO;
     char list[400] = "";
     int label = -1;
-    if (dynbc__given(mesh, "mesh", err, &e) && DYNBC__REQUIRE(&e, name, "name is NULL")) {
+    if (DYNBC__GIVEN(mesh, "mesh", err, &e) && DYNBC__REQUIRE(&e, name, "name is NULL")) {
         for (int i = 0; i < dynbc__whole(mesh)->name_count; i++) {
             const dynbc__name *known = &dynbc__whole(mesh)->names[i];
             if (label < 0 && strcmp(known->text, name) == 0) label = known->label;
@@ -4079,7 +4107,7 @@ static void dynbc__gmsh_data(dynbc__scanner *s)
 static int dynbc__gmsh_format(dynbc__scanner *s)
 {
     const double version = dynbc__scan_real(s);
-    if (!(version >= 2 && version < 3) && version != 4 && version != 4.1)
+    if (!(version >= 2 && version < 3) && version != 4 && version != (double)4.1)
         dynbc__refuse(s, "this version of Gmsh's format is not supported; save with -format msh41 or msh22");
     const int is_binary = dynbc__scan_between(s, 0, 1, "the file type"), size = dynbc__scan_int(s);
     if (is_binary && size != 8 && (size != 4 || version < 4)) dynbc__refuse(s, "the data size is %d", size);
@@ -4898,7 +4926,7 @@ static int dynbc__check_fit(const dynbc_mesh *m, const dynbc_shape *shape, dynbc
 
 static int dynbc__require_linear(const dynbc_mesh *mesh, const dynbc_error *earlier, dynbc_error *err)
 {
-    return dynbc__given(mesh, "mesh", earlier, err) &&
+    return DYNBC__GIVEN(mesh, "mesh", earlier, err) &&
            DYNBC__REQUIRE(err, mesh->degree == 1, "the mesh has degree 2; do this first, on the mesh of degree 1");
 }
 
@@ -5114,7 +5142,7 @@ DYNBC_API dynbc_status dynbc_lift(const dynbc_mesh *mesh, dynbc_region region, i
     dynbc__chart chart;
     dynbc__basis basis;
     dynbc__frame before, after;
-    if (!dynbc__given(mesh, "mesh", err, &e) || !dynbc__check_region(region, &e)) return dynbc__report(&e, err);
+    if (!DYNBC__GIVEN(mesh, "mesh", err, &e) || !dynbc__check_region(region, &e)) return dynbc__report(&e, err);
     const dynbc__simplices s = dynbc__region(mesh, region);
     if (!dynbc__require_range(index, 0, s.count - 1, "index", &e) ||
         !dynbc__check_barycentric(barycentric, s.dim, &e) || !DYNBC__REQUIRE(&e, result, "result is NULL"))
@@ -5354,7 +5382,7 @@ DYNBC_API dynbc_locator *dynbc_locator_create(const dynbc_mesh *mesh, dynbc_erro
 {
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool pool = {NULL, &e};
-    dynbc_locator *l = dynbc__given(mesh, "mesh", err, &e) ? DYNBC__NEW(&pool, dynbc_locator, 1) : NULL;
+    dynbc_locator *l = DYNBC__GIVEN(mesh, "mesh", err, &e) ? DYNBC__NEW(&pool, dynbc_locator, 1) : NULL;
     if (l) {
         const dynbc__simplices s = dynbc__region(mesh, DYNBC_BULK);
         double *centers = DYNBC__RAW(&pool, double, 3 * (int64_t)s.count);
@@ -5427,7 +5455,7 @@ DYNBC_API double dynbc_evaluate(const dynbc_locator *locator, const double *u, d
     dynbc_error e = DYNBC__ZERO;
     const double point[3] = {x, y, z};
     double value = 0;
-    if (dynbc__given(locator, "locator", err, &e) && dynbc__given(u, "array u", err, &e)) {
+    if (DYNBC__GIVEN(locator, "locator", err, &e) && DYNBC__GIVEN(u, "array u", err, &e)) {
         const dynbc__simplices s = dynbc__region(locator->mesh, DYNBC_BULK);
         dynbc__basis basis;
         int cell = dynbc__locate(locator, 0, locator->cells, s.count, point, 1e-10, &basis, &e);
@@ -5641,11 +5669,12 @@ typedef struct dynbc__targets {
 
 static dynbc__targets dynbc__to_load(double weight, double *load)
 {
-    const dynbc__targets to = {NULL, NULL, load, 0, 0, weight};
+    dynbc__targets to = DYNBC__ZERO;
+    to.load = load, to.load_weight = weight;
     return to;
 }
 
-/* The integrals over one simplex; of the matrices, the lower triangles. */
+/* The integrals over one simplex. */
 typedef struct dynbc__element {
     double load[DYNBC__MAX_SIZE], mass[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE], stiffness[DYNBC__MAX_SIZE][DYNBC__MAX_SIZE];
 } dynbc__element;
@@ -5669,8 +5698,8 @@ DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e
     }
     for (int i = 0; matrices && i < size; i++)
         for (int j = 0; j <= i; j++) {
-            out->mass[i][j] = a * out->load[i] + weight * b * (i == j ? a + b : a) * c[j];
-            out->stiffness[i][j] = weight * sum * dynbc__dot3(gradients[i], gradients[j]);
+            out->mass[i][j] = out->mass[j][i] = a * out->load[i] + weight * b * (i == j ? a + b : a) * c[j];
+            out->stiffness[i][j] = out->stiffness[j][i] = weight * sum * dynbc__dot3(gradients[i], gradients[j]);
         }
 }
 
@@ -5690,25 +5719,34 @@ static void dynbc__quadratic_element(const dynbc__domain *d, int e, const double
             if (!matrices) continue;
             dynbc__gradient(d->s.dim, &f, b->derivatives[i], gradients[i]);
             for (int j = 0; j <= i; j++) {
-                out->mass[i][j] += weight * b->values[i] * b->values[j];
-                out->stiffness[i][j] += weight * dynbc__dot3(gradients[i], gradients[j]);
+                out->mass[j][i] = out->mass[i][j] += weight * b->values[i] * b->values[j];
+                out->stiffness[j][i] = out->stiffness[i][j] += weight * dynbc__dot3(gradients[i], gradients[j]);
             }
         }
     }
 }
 
-/* Adds row i of an element's matrices to theirs. */
+/* Adds row i of an element's matrices to theirs. Four entries are searched for side by side. */
 static void dynbc__add_element_row(const dynbc__element *element, const int *nodes, int size, int i,
                                    const dynbc__targets *to)
 {
     const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness;
-    const int first = pattern->row_start[nodes[i]], count = pattern->row_start[nodes[i] + 1] - first;
-    for (int j = 0; j < size; j++) {
-        const int k = first + dynbc__search(pattern->columns + first, count, nodes[j]), row = i > j ? i : j,
-                  column = i + j - row;
-        if (to->mass) to->mass->values[k] += to->mass_weight * element->mass[row][column];
-        if (to->stiffness) to->stiffness->values[k] += to->stiffness_weight * element->stiffness[row][column];
+    const int *columns = pattern->columns, first = pattern->row_start[nodes[i]],
+              length = pattern->row_start[nodes[i] + 1] - first;
+    int at[DYNBC__MAX_SIZE + 2];
+    for (int j = 0; j < size; j += 4) {
+        const int a = nodes[j], b = nodes[j + 1 < size ? j + 1 : j], c = nodes[j + 2 < size ? j + 2 : j],
+                  d = nodes[j + 3 < size ? j + 3 : j];
+        int ka = first, kb = first, kc = first, kd = first;
+        for (int count = length, half; (half = count / 2) > 0; count -= half) {
+            ka += half & -(columns[ka + half] <= a), kb += half & -(columns[kb + half] <= b);
+            kc += half & -(columns[kc + half] <= c), kd += half & -(columns[kd + half] <= d);
+        }
+        at[j] = ka, at[j + 1] = kb, at[j + 2] = kc, at[j + 3] = kd;
     }
+    for (int j = 0; to->mass && j < size; j++) to->mass->values[at[j]] += to->mass_weight * element->mass[i][j];
+    for (int j = 0; to->stiffness && j < size; j++)
+        to->stiffness->values[at[j]] += to->stiffness_weight * element->stiffness[i][j];
 }
 
 /* Adds what the simplices give to the rows from `begin` to `end` - 1. */
@@ -5734,12 +5772,13 @@ DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int 
     }
 }
 
-/* Loads on linear triangles, the commonest work within a step, get loops of known lengths. */
+/* The commonest work gets loops of known lengths: loads on linear triangles, and all on linear tetrahedra. */
 static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to,
                                   int begin, int end, dynbc_error *err)
 {
     const int matrices = to->mass || to->stiffness;
     if (d->s.dim == 2 && d->s.size == 3 && !matrices) dynbc__integrate_sized(d, 3, 1, 0, f, to, begin, end, err);
+    else if (d->s.dim == 3 && d->s.size == 4) dynbc__integrate_sized(d, 4, 1, matrices, f, to, begin, end, err);
     else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, begin, end, err);
 }
 
@@ -5755,18 +5794,15 @@ static int dynbc__integrate(const dynbc__domain *d, const dynbc__integrand *f, d
 }
 
 /* The pattern that couples the nodes of each simplex; in the bulk it holds that of the surface too. */
-static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n)
+static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n, int sorted)
 {
     const dynbc__buckets at = dynbc__sort_by_key(pool, s->nodes, 1, s->count * s->size, n);
     dynbc__builder b = dynbc__begin_pattern(pool, n, n);
-    while (dynbc__next_pass(&b))
-        for (int i = 0; i < n; i++) {
-            for (int k = at.start[i]; k < at.start[i + 1]; k++) {
-                const int *nodes = s->nodes + (at.order[k] - at.order[k] % s->size);
-                if (k + 8 < at.start[n]) DYNBC__PREFETCH(s->nodes + at.order[k + 8]);
-                for (int j = 0; j < s->size; j++) dynbc__add_column(&b, nodes[j]);
-            }
-            dynbc__end_row(&b);
+    b.unsorted = !sorted;
+    while (dynbc__next_row(&b))
+        for (int k = at.start[b.row]; k < at.start[b.row + 1]; k++) {
+            if (k + 16 < at.start[n]) DYNBC__PREFETCH(s->nodes + at.order[k + 16]);
+            dynbc__add_columns(&b, s->nodes + (at.order[k] - at.order[k] % s->size), s->size, 0);
         }
     dynbc__release(pool, at.start);
     dynbc__release(pool, at.order);
@@ -5787,7 +5823,7 @@ static int dynbc__read_term(dynbc__pool *pool, const dynbc_mesh *mesh, const dyn
 {
     const dynbc_term none = DYNBC__ZERO, *term = given ? given : &none;
     *f = dynbc__integrand_of(term->fn, "term.fn", term->t, term->u, term->user);
-    return dynbc__given(mesh, "mesh", earlier, pool->err) && dynbc__check_region(term->region, pool->err) &&
+    return DYNBC__GIVEN(mesh, "mesh", earlier, pool->err) && dynbc__check_region(term->region, pool->err) &&
            (!term->lumped || dynbc__require_lumpable(mesh, "term.lumped", "leave it 0", pool->err)) &&
            dynbc__make_domain(pool, mesh, term->region, term->lumped, d);
 }
@@ -5812,7 +5848,7 @@ static dynbc_matrix *dynbc__assemble_matrix(const dynbc_mesh *mesh, const dynbc_
     if (dynbc__read_term(&scratch, mesh, term, &d, &f, err)) {
         const int diagonal = is_mass && term && term->lumped;
         a = diagonal ? dynbc__diagonal_matrix(&pool, mesh->node_count)
-                     : dynbc__mesh_pattern(&pool, &d.s, mesh->node_count);
+                     : dynbc__mesh_pattern(&pool, &d.s, mesh->node_count, 1);
         if (!diagonal) a = dynbc__matrix_like(&pool, &a);
         const dynbc__targets to = {is_mass ? &a : NULL, is_mass ? NULL : &a, NULL, 1, 1, 0};
         if (dynbc__ok(&pool)) dynbc__integrate(&d, &f, diagonal ? dynbc__to_load(1, a.values) : to, &e);
@@ -6057,7 +6093,7 @@ static int dynbc__begin_trace(dynbc__pool *pool, const dynbc_mesh *m, dynbc__tra
     for (int i = 0; i < m->boundary_node_count; i++) trace->number[m->boundary_nodes[i]] = i;
     for (int k = 0; k < s.count * s.size; k++) nodes[k] = trace->number[s.nodes[k]];
     s.nodes = nodes;
-    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s, m->boundary_node_count);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s, m->boundary_node_count, 1);
     trace->mass = dynbc__matrix_like(pool, &pattern);
     trace->stiffness = dynbc__matrix_like(pool, &pattern);
     return dynbc__ok(pool);
@@ -6173,7 +6209,7 @@ DYNBC_API dynbc_status dynbc_error_norms(const dynbc_mesh *mesh, const dynbc_pro
     dynbc__pool scratch = {NULL, &e};
     const dynbc_exact zero = DYNBC__ZERO;
     dynbc_problem p;
-    if (dynbc__given(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
+    if (DYNBC__GIVEN(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
         (!u || dynbc__require_finite(u, mesh->node_count, "u", &e)) && DYNBC__REQUIRE(&e, norms, "norms is NULL"))
         dynbc__error_norms(&scratch, mesh, &p, exact ? exact : &zero, u, norms);
     return dynbc__end_call(&scratch, err);
@@ -6239,7 +6275,7 @@ static int dynbc__correct_interpolant(dynbc__pool *pool, const dynbc_mesh *m, co
         dynbc__make_domain(pool, m, (dynbc_region)k, 0, &domains[k]);
         dynbc__test_function(dynbc__begin_walk(pool, m, p, f, (dynbc_region)k), tested, extremes[k]);
     }
-    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &domains[0].s, n);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &domains[0].s, n, 1);
     if (!dynbc__ok(pool)) return 0;
     s->a = dynbc__matrix_like(pool, &pattern);
     s->preconditioner = ritz ? DYNBC_PRECONDITIONER_DEFAULT : DYNBC_PRECONDITIONER_JACOBI;
@@ -6280,7 +6316,7 @@ DYNBC_API dynbc_status dynbc_project(const dynbc_mesh *mesh, const dynbc_problem
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool scratch = {NULL, &e};
     dynbc_problem p;
-    if (dynbc__given(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
+    if (DYNBC__GIVEN(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
         DYNBC__REQUIRE(&e, f && f->value, "f or f.value is NULL") && DYNBC__REQUIRE(&e, u, "u is NULL") &&
         dynbc__require_range((int)projection, 0, DYNBC_RITZ_MAP, "projection", &e)) {
         const double *result = dynbc__project(&scratch, mesh, &p, f, "f.value", projection);
@@ -6342,7 +6378,7 @@ typedef struct dynbc__system {
     dynbc__external external;
     double fastest;             /* the largest rate at which diffusion changes a node */
     double alpha, matrix_alpha; /* as last asked for, and as in the matrix */
-    int matrix_version, matrix_reaction_rows;
+    int matrix_version, matrix_mass_version, matrix_reaction_rows;
     dynbc__pieces pieces; /* those that float, with no kappa to speak of and no Dirichlet values, */
     int floats, swamped;  /* conserve their mass; swamped: it is lost in the rounding of A */
     double *piece_stiffness, *row_sums;
@@ -6554,8 +6590,10 @@ static int dynbc__linearise(dynbc__system *s, double alpha, double t, const doub
     if (rows == 0) return 1;
     if (!dynbc__is_heat(s)) {
         const int near_enough = alpha < 3 * s->matrix_alpha && s->matrix_alpha < 3 * alpha;
+        if (s->problem.model == DYNBC_CAHN_HILLIARD_LIU_WU && s->mass_version != s->matrix_mass_version)
+            renew = 1; /* with an old mu, the mean of w_G would lag, and u would not show it */
         if (!renew && linear->built && near_enough && linear->wasted < linear->build_cost) return 1;
-        rows = s->size, linear->built = 0;
+        rows = s->size, linear->built = 0, s->matrix_mass_version = s->mass_version;
     }
     if (alpha != s->matrix_alpha) linear->basis_count = 0;
     dynbc__linear_changed(linear, rows, dynbc__min(alpha, s->fastest), reaction_rows || s->version > 1 ? 0 : alpha);
@@ -6667,7 +6705,7 @@ static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m, const dyn
 {
     enum { RUN = 256, LENGTHS = 32 };
     const int n = m->node_count, runs = n / RUN + 1, *start = dynbc__whole(m)->facets_at.start;
-    int *keys = NULL, *order = dynbc__level_order(pool, pattern, &keys);
+    int *keys = NULL, *order = dynbc__level_order(pool, pattern, 2, &keys);
     if (!order) return NULL;
     for (int k = 0; k < n; k++) {
         const int i = order[k], length = dynbc__imin(pattern->row_start[i + 1] - pattern->row_start[i], LENGTHS - 1);
@@ -6729,7 +6767,7 @@ static dynbc_matrix dynbc__make_domains(dynbc__pool *pool, dynbc__system *s, con
     dynbc__make_domain(pool, m, DYNBC_BULK, 0, &s->exact[0]);
     dynbc__make_domain(pool, m, DYNBC_SURFACE, 0, &s->exact[1]);
     if (s->lumped[1]) dynbc__make_domain(pool, m, DYNBC_SURFACE, 1, &s->loads[1]);
-    const dynbc_matrix given = dynbc__mesh_pattern(pool, &s->exact[0].s, s->n);
+    const dynbc_matrix given = dynbc__mesh_pattern(pool, &s->exact[0].s, s->n, 0);
     int *number = NULL;
     s->user_node = dynbc__ok(pool) ? dynbc__order_nodes(pool, m, &given) : NULL;
     if (!s->user_node) return given;
@@ -6787,7 +6825,7 @@ static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s, const dynbc
 static int dynbc__prepare_surface(dynbc__pool *pool, dynbc__system *s)
 {
     const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL);
-    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s->exact[1].s, s->boundary);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s->exact[1].s, s->boundary, 1);
     double *unit_weights;
     s->mass[1] = dynbc__new_mass(pool, &pattern, s->lumped[1], &s->weights[1]);
     s->unit_mass = dynbc__new_mass(pool, &pattern, s->lumped[1], &unit_weights);
@@ -6880,29 +6918,35 @@ static int dynbc__create_system(dynbc__pool *pool, dynbc__system *s, const dynbc
     return 1;
 }
 
-/* The largest rate at which the bulk's diffusion changes a node. */
+/* The rate at which the bulk's diffusion changes a node. */
+static double dynbc__node_rate(const dynbc__system *s, int i)
+{
+    const double mass = dynbc__value_at(&s->mass[0], i, i), rate = dynbc__value_at(&s->stiffness[0], i, i) / mass;
+    return dynbc__is_heat(s) ? rate : rate * s->problem.mobility * dynbc__value_at(&s->unit_stiffness[0], i, i) / mass;
+}
+
 static double dynbc__fastest_rate(const dynbc__system *s)
 {
     double fastest = 0;
-    for (int i = 0; i < s->n; i++) {
-        const double mass = dynbc__value_at(&s->mass[0], i, i), rate = dynbc__value_at(&s->stiffness[0], i, i) / mass;
-        const double second =
-            dynbc__is_heat(s) ? 1 : s->problem.mobility * dynbc__value_at(&s->unit_stiffness[0], i, i) / mass;
-        fastest = dynbc__max(fastest, rate * second);
-    }
+    for (int i = 0; i < s->n; i++) fastest = dynbc__max(fastest, dynbc__node_rate(s, i));
     return fastest;
+}
+
+/* Below this step, rounding spoils the factor of Cahn-Hilliard's matrix in the largest cells. */
+static double dynbc__shortest_step(const dynbc__system *s)
+{
+    double shortest = 0;
+    for (int i = 0; i < s->n && !dynbc__is_heat(s); i++) shortest = dynbc__max(shortest, 1e-9 / dynbc__node_rate(s, i));
+    return shortest;
 }
 
 static dynbc_matrix dynbc__block_pattern(dynbc__pool *pool, const dynbc__system *s)
 {
     dynbc__builder b = dynbc__begin_pattern(pool, s->size, s->size);
-    while (dynbc__next_pass(&b))
-        for (int i = 0; i < s->size; i++) {
-            for (const dynbc__block_term *term = s->terms; term < s->terms + s->term_count; term++)
-                if (i >= term->row && i < term->row + term->matrix->row_count)
-                    dynbc__add_row(&b, term->matrix, i - term->row, term->column);
-            dynbc__end_row(&b);
-        }
+    while (dynbc__next_row(&b))
+        for (const dynbc__block_term *term = s->terms; term < s->terms + s->term_count; term++)
+            if (b.row >= term->row && b.row < term->row + term->matrix->row_count)
+                dynbc__add_row(&b, term->matrix, b.row - term->row, term->column);
     return b.pattern;
 }
 
@@ -7386,12 +7430,16 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     return dynbc__bdf(s, order, step, 1, to, err); /* Newton's method may do better from the last values */
 }
 
-/* Completes y with the chemical potentials that belong to its u, by an implicit Euler step too short to change u. */
+/* Completes y with the chemical potentials that belong to its u, by an implicit Euler step too short to change u. On a
+ * graded mesh a step that is so short for the smallest cells is lost in rounding in the largest, and must be longer. */
 static int dynbc__find_potentials(dynbc__stepper *s, double t, double *y, dynbc_error *err)
 {
     const dynbc__system *sys = s->system;
     if (dynbc__is_heat(sys)) return 1;
-    const dynbc__equations e = {dynbc__one_stage(1), {t, t, 1e-6 / dynbc__fastest_rate(sys)}, y, s->work};
+    const dynbc__equations e = {dynbc__one_stage(1),
+                                {t, t, dynbc__max(1e-6 / dynbc__fastest_rate(sys), dynbc__shortest_step(sys))},
+                                y,
+                                s->work};
     DYNBC__COPY(s->work, y, sys->n);
     DYNBC__CLEAR(y + sys->n, sys->size - sys->n);
     DYNBC__CLEAR(s->rates, sys->size);
@@ -8003,7 +8051,7 @@ static void dynbc__start_control(dynbc_solver *solver, double t)
 {
     dynbc__control *c = &solver->control;
     c->first_step = dynbc__min(1 / dynbc__fastest_rate(solver->stepper->system), 1e-3 * (t - solver->time));
-    c->step = c->first_step = dynbc__max(c->first_step, 1e-100);
+    c->step = c->first_step = dynbc__max(c->first_step, dynbc__shortest_step(solver->stepper->system) + 1e-100);
     if (solver->options.max_step > 0) c->step = dynbc__min(c->step, solver->options.max_step);
     c->order = solver->options.method == DYNBC_BDF ? 1 : solver->options.order;
     c->steady = c->lap_steps = 0;
@@ -8136,7 +8184,7 @@ DYNBC_API dynbc_solver *dynbc_solver_create(const dynbc_mesh *mesh, const dynbc_
 {
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool pool = {NULL, &e};
-    dynbc_solver *solver = dynbc__given(mesh, "mesh", err, &e) ? DYNBC__NEW(&pool, dynbc_solver, 1) : NULL;
+    dynbc_solver *solver = DYNBC__GIVEN(mesh, "mesh", err, &e) ? DYNBC__NEW(&pool, dynbc_solver, 1) : NULL;
     if (solver && options) solver->options = *options;
     if (solver) dynbc__create_solver(&pool, solver, mesh, problem);
     return (dynbc_solver *)dynbc__end_creation(&pool, solver, solver ? &solver->pool : NULL, err);
@@ -8164,7 +8212,7 @@ static int dynbc__check_way(const dynbc_solver *solver, double t, dynbc_error *e
 DYNBC_API dynbc_status dynbc_solver_advance(dynbc_solver *solver, double t, dynbc_error *err)
 {
     dynbc_error e = DYNBC__ZERO;
-    if (!dynbc__given(solver, "solver", err, &e) || !dynbc__check_way(solver, t, &e)) return dynbc__report(&e, err);
+    if (!DYNBC__GIVEN(solver, "solver", err, &e) || !dynbc__check_way(solver, t, &e)) return dynbc__report(&e, err);
     while (t - solver->time > 4 * DBL_EPSILON * fabs(t) + 1e-100 && e.status == DYNBC_OK)
         (solver->options.step > 0 ? dynbc__fixed_step : dynbc__adaptive_move)(solver, t, &e);
     if (e.status == DYNBC_OK) solver->time = t;
@@ -8175,7 +8223,7 @@ DYNBC_API dynbc_status dynbc_solver_advance(dynbc_solver *solver, double t, dynb
 DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err)
 {
     dynbc_error e = DYNBC__ZERO;
-    if (!dynbc__given(solver, "solver", err, &e)) return dynbc__report(&e, err);
+    if (!DYNBC__GIVEN(solver, "solver", err, &e)) return dynbc__report(&e, err);
     if (solver->options.step > 0) return dynbc_solver_advance(solver, dynbc__next_multiple(solver), err);
     dynbc__adaptive_move(solver, DBL_MAX, &e);
     dynbc__export_values(solver);
@@ -8185,7 +8233,7 @@ DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err)
 DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const double *u, dynbc_error *err)
 {
     dynbc_error e = DYNBC__ZERO;
-    if (dynbc__given(solver, "solver", err, &e) &&
+    if (DYNBC__GIVEN(solver, "solver", err, &e) &&
         DYNBC__REQUIRE(&e, solver->options.step > 0, "options.step is 0; only a fixed step can be supplied")) {
         const double t = dynbc__next_multiple(solver);
         if (!dynbc__check_way(solver, t, &e) || !dynbc__import_values(solver, t, u, "u", &e))
@@ -8201,7 +8249,7 @@ DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const doub
 DYNBC_API dynbc_status dynbc_solver_restart(dynbc_solver *solver, double t, const double *u, dynbc_error *err)
 {
     dynbc_error e = DYNBC__ZERO;
-    if (dynbc__given(solver, "solver", err, &e) &&
+    if (DYNBC__GIVEN(solver, "solver", err, &e) &&
         DYNBC__REQUIRE(&e, dynbc__finite(t), "t is %g, but must be finite", t))
         dynbc__restart(solver, t, u, "u", &e);
     return dynbc__report(&e, err);
@@ -8253,7 +8301,7 @@ DYNBC_API dynbc_status dynbc_solver_measure(const dynbc_solver *solver, dynbc_me
 {
     dynbc_error e = DYNBC__ZERO;
     double bulk[4], surface[4];
-    if (dynbc__given(solver, "solver", err, &e) && DYNBC__REQUIRE(&e, measures, "measures is NULL") &&
+    if (DYNBC__GIVEN(solver, "solver", err, &e) && DYNBC__REQUIRE(&e, measures, "measures is NULL") &&
         dynbc__set_time(solver->stepper->system, solver->time, &e) &&
         dynbc__measure_region(solver, DYNBC_BULK, bulk, &e) &&
         dynbc__measure_region(solver, DYNBC_SURFACE, surface, &e)) {
@@ -8381,14 +8429,14 @@ static int dynbc__is_plain_text(const char *name)
 static int dynbc__check_fields(const dynbc_mesh *mesh, const dynbc_field *fields, int count, const dynbc_error *earlier,
                                dynbc_error *err)
 {
-    if (!dynbc__given(mesh, "mesh", earlier, err) || !dynbc__require_range(count, 0, 100000, "field_count", err) ||
+    if (!DYNBC__GIVEN(mesh, "mesh", earlier, err) || !dynbc__require_range(count, 0, 100000, "field_count", err) ||
         !DYNBC__REQUIRE(err, fields || !count, "fields is NULL"))
         return 0;
     for (int k = 0; k < count; k++) {
         const char *name = fields[k].name;
         if (!DYNBC__REQUIRE(err, name && *name && dynbc__is_plain_text(name),
                             "fields[%d].name must be UTF-8 text, not empty and without control characters", k) ||
-            !dynbc__given(fields[k].values, "array of a field's values", earlier, err) ||
+            !DYNBC__GIVEN(fields[k].values, "array of a field's values", earlier, err) ||
             !dynbc__require_finite(fields[k].values, mesh->node_count, name, err))
             return 0;
         for (int j = 0; j < k; j++)
@@ -8433,7 +8481,7 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool scratch = {NULL, &e};
     dynbc__file f;
-    if (!dynbc__given(matrix, "matrix", err, &e) || !dynbc__check_matrix(matrix, 0, &e) ||
+    if (!DYNBC__GIVEN(matrix, "matrix", err, &e) || !dynbc__check_matrix(matrix, 0, &e) ||
         !dynbc__begin_file(&f, &scratch, path))
         return dynbc__end_call(&scratch, err);
     fprintf(f.stream, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", matrix->row_count,
@@ -8648,7 +8696,8 @@ enum { DYNBC__WINDOW = 32768 };
  * where it was seen, and for each place the one before, both plus 1. */
 static unsigned char *dynbc__deflate(const unsigned char *data, int count, int *chains, unsigned char *out)
 {
-    dynbc__bits b = {out, 0, 0};
+    dynbc__bits b = DYNBC__ZERO;
+    b.end = out;
     uint32_t sum = 1, sum_of_sums = 0;
     dynbc__put_bits(&b, 0x0178, 16);
     dynbc__put_bits(&b, 3, 3); /* the last block, with the fixed code */
@@ -8993,7 +9042,7 @@ static dynbc__polygon dynbc__clip(const dynbc__polygon *p, int axis, double leve
     for (int i = 0; i < p->count && kept.count < 11; i++) {
         const double *a = p->corners[i], *b = p->corners[(i + 1) % p->count];
         const double from = side * (a[axis] - level), to = side * (b[axis] - level);
-        if (from > 0) DYNBC__COPY(kept.corners[kept.count++], a, 4);
+        if (from > 0) DYNBC__COPY(kept.corners[kept.count], a, 4), kept.count++;
         if ((from > 0) == (to > 0)) continue;
         for (int k = 0; k < 4; k++) kept.corners[kept.count][k] = a[k] + from / (from - to) * (b[k] - a[k]);
         kept.count++;
@@ -9165,7 +9214,7 @@ DYNBC_API dynbc_status dynbc_write_png(const char *path, const dynbc_mesh *mesh,
     dynbc__pool scratch = {NULL, &e};
     dynbc__scene scene = DYNBC__ZERO;
     scene.mesh = mesh, scene.u = u;
-    if (dynbc__given(mesh, "mesh", err, &e) && dynbc__given(u, "array u", err, &e) &&
+    if (DYNBC__GIVEN(mesh, "mesh", err, &e) && DYNBC__GIVEN(u, "array u", err, &e) &&
         dynbc__require_finite(u, mesh->node_count, "u", &e) &&
         dynbc__read_picture(picture, u, mesh->node_count, &scene.canvas, &e))
         dynbc__write_picture(&scratch, path, &scene);

@@ -67,7 +67,8 @@ static inline void run_test(void (*test)(void), const char *name)
     const char *only = getenv("ONLY");
     const long live = allocator.live;
     if (only && !strstr(name, only)) return;
-    harness.checks = harness.faults = harness.context[0] = 0;
+    harness.checks = harness.faults = 0;
+    harness.context[0] = '\0';
     test();
     const char *fault = harness.faults ? "" : !harness.checks ? ": no check" : allocator.live != live ? ": leak" : NULL;
     if (fault) printf("FAILED %s%s\n", name, fault);

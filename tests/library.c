@@ -1,6 +1,7 @@
 /* The library, compiled once for all tests, on an allocator that counts its blocks and can be made to fail. */
 #include "allocator.h"
 #include <stdlib.h>
+#include <string.h>
 
 allocator_state allocator;
 
@@ -8,6 +9,7 @@ static void *counted_malloc(size_t size)
 {
     if (allocator.countdown > 0 && --allocator.countdown == 0) return NULL;
     void *block = malloc(size);
+    if (block) memset(block, 0xFF, size); /* NaN and -1, so that reading what was never set shows */
     allocator.calls++;
     allocator.live += block != NULL;
     allocator.bytes += (double)size;
