@@ -177,9 +177,11 @@ static void cahn_hilliard_on_odd_meshes(void)
                                            .bulk_potential = double_well};
             const dynbc_options fixed = {.step = 0.001}, adaptive = {.tolerance = 1e-4};
             CONTEXT("mesh %d, model %d", k, model);
-            const history h = check_energy_falls(meshes[k], &problem, fixed, 0.1);
+            const dynbc_measures start = run_until(meshes[k], &problem, fixed, 0).measures;
             const run a = run_until(meshes[k], &problem, fixed, 0.1), b = run_until(meshes[k], &problem, adaptive, 0.1);
-            CHECK_BETWEEN(model == DYNBC_CAHN_HILLIARD_GMS ? h.mass_drift.total : h.mass_drift.bulk, 0, 1e-10);
+            if (model == DYNBC_CAHN_HILLIARD_GMS) CHECK_NEAR(a.measures.mass.total, start.mass.total, 1e-10);
+            else CHECK_NEAR(a.measures.mass.bulk, start.mass.bulk, 1e-10);
+            CHECK(a.measures.free_energy.total < 0.999 * start.free_energy.total);
             CHECK_BETWEEN(run_distance(&a, b.u), 0, 1e-3);
         }
         dynbc_mesh_free(meshes[k]);
