@@ -42,7 +42,7 @@ static inline const sample *sample_with(const char *name)
     for (const sample *s = samples; s < samples + COUNT(samples); s++)
         for (const char *const *file = s->files; *file; file++)
             if (strcmp(*file, name) == 0) return s;
-    CHECK(!"a sample has this file");
+    check_at(__FILE__, __LINE__, 0, "no sample has the file", name);
     return samples;
 }
 
