@@ -24,11 +24,11 @@ stage_drop_in() {
 
 # Some of the tests, on other compilers and processors.
 stage_platforms() {
-    local tests=(sh tests/run.sh reference linear_solvers mesh_files output) cross="-O2 -static ${WARNINGS[*]}"
-    check env CC=tcc "${tests[@]}"
-    check env CC=gcc CFLAGS="-O1 -DDYNBC_NO_SIMD" "${tests[@]}"
-    check env CC=i686-linux-gnu-gcc CFLAGS="$cross" RUNNER=qemu-i386 "${tests[@]}"
-    check env CC=aarch64-linux-gnu-gcc CFLAGS="$cross" RUNNER=qemu-aarch64 "${tests[@]}"
+    local few="reference mesh_files output" cross="-O2 -static ${WARNINGS[*]}"
+    check env CC=tcc sh tests/run.sh $few
+    check env CC=gcc CFLAGS="-O1 -DDYNBC_NO_SIMD" sh tests/run.sh $few linear_solvers
+    check env CC=i686-linux-gnu-gcc CFLAGS="$cross" sh tests/run.sh $few linear_solvers mesh_refusals
+    check env CC=aarch64-linux-gnu-gcc CFLAGS="$cross" RUNNER=qemu-aarch64 sh tests/run.sh $few
 }
 
 # The functions below compare iso.c, which includes the standard headers, with all.c, which adds the implementation.

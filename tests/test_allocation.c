@@ -227,8 +227,10 @@ static void methods(void)
     FOR_EACH_SCHEME(s)
     {
         CONTEXT("%s", s->name);
-        check_solver(mesh, &plain, (dynbc_options){.method = s->method, .order = s->order, .tolerance = 1e-2});
-        check_solver(mesh, &rich, (dynbc_options){.method = s->method, .order = s->order, .step = 0.01});
+        dynbc_options options = {.method = s->method, .order = s->order, .step = 0.01, .tolerance = 1e-2};
+        check_solver(mesh, &rich, options);
+        if (s->method != DYNBC_COMPONENT_SPLITTING) options.step = 0; /* that one takes fixed steps only */
+        check_solver(mesh, &plain, options);
     }
     dynbc_mesh_free(mesh);
 }

@@ -130,6 +130,8 @@ static void bad_fields_are_refused(void)
     check_fields_refused(mesh, NULL, 1, "fields");
     check_fields_refused(mesh, NULL, -1, "field_count");
     check_fields_refused(NULL, NULL, 0, "mesh");
+    dynbc_write_csv(scratch_path("refused"), mesh, &(dynbc_field){"y", u}, 1, &err);
+    CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "coordinate");
     dynbc_mesh_free(mesh);
 }
 

@@ -9,7 +9,7 @@ static const dynbc_field fields[] = {{"u", u}, {"<\xCE\xBC> & \"v\", it's", v}};
 /* Sets u = x + 2 y + 3 z and v = u^2 / 3. */
 static int set_fields(const dynbc_mesh *mesh)
 {
-    if (!mesh || mesh->node_count > COUNT(u)) return CHECK(!"a small mesh");
+    if (!CHECK(mesh && mesh->node_count <= COUNT(u))) return 0;
     for (int i = 0; i < mesh->node_count; i++) {
         const double *x = mesh->coords + 3 * i;
         u[i] = x[0] + 2 * x[1] + 3 * x[2];
