@@ -1288,7 +1288,7 @@ DYNBC__KERNEL(dynbc__sliced_range,
         dynbc__lanes sum = DYNBC__ZERO;
         for (int64_t k = a.start[i / 4] + i % 4; k < a.start[i / 4 + 1]; k += 4) {
             const dynbc__lanes values = DYNBC__WIDEN(a.values + k), gathered = DYNBC__GATHER(x, a.columns + k);
-            DYNBC__READ_AHEAD(a.values + k, 1024), DYNBC__READ_AHEAD(a.columns + k, 1024);
+            DYNBC__READ_AHEAD(a.values + k, 4096), DYNBC__READ_AHEAD(a.columns + k, 4096);
             sum += values * gathered;
         }
         sum *= weight * a.unit;
@@ -1437,20 +1437,21 @@ static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int
     return level[order[count - 1]] + 1;
 }
 
-/* The Cuthill-McKee order, in which neighbours have near numbers: a search from node 0, and in a second
- * pass from the far end that the first has found. Returns the nodes in that order, and in *level their levels. */
-static int *dynbc__level_order(dynbc__pool *pool, const dynbc_matrix *graph, int passes, int **level)
+/* The number of nodes in the middle level of a search: the size of a typical cut. */
+static int dynbc__graph_width(dynbc__pool *pool, const dynbc_matrix *graph)
 {
     const int n = graph->row_count;
-    int *order = DYNBC__NEW(pool, int, n), *nodes = DYNBC__RAW(pool, int, n);
-    *level = DYNBC__RAW(pool, int, n);
-    if (!dynbc__ok(pool)) return NULL;
-    for (int pass = 0; pass < passes; pass++) {
-        for (int i = 0; i < n; i++) nodes[i] = i, (*level)[i] = -1;
-        dynbc__search_levels(graph, nodes, n, order[n - 1], *level, order);
+    dynbc__pool scratch = {NULL, pool->err};
+    int *order = DYNBC__RAW(&scratch, int, n), *nodes = DYNBC__RAW(&scratch, int, n),
+        *level = DYNBC__RAW(&scratch, int, n);
+    int width = 0;
+    if (dynbc__ok(pool)) {
+        for (int i = 0; i < n; i++) nodes[i] = i, level[i] = -1;
+        dynbc__search_levels(graph, nodes, n, 0, level, order);
+        for (int i = 0; i < n; i++) width += level[i] == level[order[n / 2]];
     }
-    dynbc__release(pool, nodes);
-    return order;
+    dynbc__free_pool(scratch);
+    return width;
 }
 
 /* The connected pieces of a graph. On each, a stiffness matrix has the constants as its kernel, so that rounding
@@ -1700,7 +1701,7 @@ typedef struct dynbc__cholesky {
     int *place;                      /* of each unknown in padded vectors, which list the pivots front by front */
     double *inverse_pivots, *middle; /* padded vectors: 1 / D, and the one that a solve works on */
     double *dense, *vectors;
-    int64_t entry_count;
+    int64_t entry_count, dense_size;
     double flops;
 } dynbc__cholesky;
 
@@ -1817,7 +1818,7 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
     c->factor = DYNBC__RAW(pool, float, c->entry_count);
     c->inverse_pivots = DYNBC__RAW(pool, double, padded);
     c->middle = DYNBC__RAW(pool, double, padded);
-    c->dense = DYNBC__RAW(pool, double, workspace[0]);
+    c->dense = DYNBC__RAW(pool, double, c->dense_size = workspace[0]);
     c->vectors = DYNBC__RAW(pool, double, workspace[1]);
     return dynbc__ok(pool);
 }
@@ -2159,7 +2160,7 @@ static void dynbc__refresh_smoother(dynbc__level *level, int rows)
     if (rows == a->row_count) level->condition = 1;
     for (int i = 0; i < rows; i++) {
         const double absolute = dynbc__row_sum(a, i, 1);
-        level->damping[i] = 1.8 / absolute;
+        level->damping[i] = 1.9 / absolute;
         level->condition = dynbc__max(level->condition, 1 / dynbc__max(dynbc__row_sum(a, i, 0) / absolute, 1e-30));
     }
     dynbc__slice_values(&level->quick_a, a, rows);
@@ -2270,21 +2271,16 @@ typedef struct dynbc__linear {
     double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
     double contraction;          /* the most that one use of a fresh Cholesky factor has left of an error */
     double *scaling, *z, *p, *q; /* the inverse of A's diagonal, and the vectors of CG */
-    double *basis;               /* earlier solutions, with their Gram matrix in A's inner product */
+    double *basis;               /* for multigrid: earlier solutions, with their Gram matrix in A's inner product */
     int basis_count;
     dynbc__gram gram;
 } dynbc__linear;
 
-/* A factor stays small if the graph has cuts of about sqrt(n) nodes, as in 2D. Levels of a search are such cuts. */
+/* A factor stays small if the graph has cuts of about sqrt(n) nodes, as in 2D. */
 static int dynbc__factor_is_cheap(dynbc__pool *pool, const dynbc_matrix *a)
 {
-    const int n = a->row_count;
-    int *level = NULL, width = 0;
-    const int *order = dynbc__level_order(pool, a, 1, &level);
-    for (int i = 0; order && i < n; i++) width += level[i] == level[order[n / 2]];
-    dynbc__release(pool, order);
-    dynbc__release(pool, level);
-    return (double)width * width <= 24.0 * n;
+    const double width = dynbc__graph_width(pool, a);
+    return width * width <= 24.0 * a->row_count;
 }
 
 /* Allocates all that solves will need. Multigrid chooses its aggregates from the present values of A. */
@@ -2298,7 +2294,7 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     s->z = DYNBC__RAW(pool, double, n);
     s->p = DYNBC__RAW(pool, double, n);
     s->q = DYNBC__RAW(pool, double, n);
-    s->basis = s->recycles ? DYNBC__RAW(pool, double, (int64_t)n *(DYNBC__BASIS_SIZE + 1)) : NULL;
+
     if (!dynbc__ok(pool) || s->callback || s->preconditioner == DYNBC_PRECONDITIONER_JACOBI) return dynbc__ok(pool);
     if (s->preconditioner == DYNBC_PRECONDITIONER_DEFAULT && !s->tree && !dynbc__factor_is_cheap(pool, &s->a))
         s->preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
@@ -2306,6 +2302,7 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     while (s->preconditioner == DYNBC_PRECONDITIONER_MULTIGRID && last->a.row_count > DYNBC__COARSEST &&
            dynbc__coarsen(pool, last))
         last++, s->coarse_count++;
+    if (s->recycles && s->coarse_count) s->basis = DYNBC__RAW(pool, double, (int64_t)n *(DYNBC__BASIS_SIZE + 1));
     if (!dynbc__ok(pool)) return 0;
     const dynbc__tree tree = s->tree ? *s->tree : dynbc__dissect(pool, &last->a);
     if (!dynbc__ok(pool) || !dynbc__cholesky_analyse(pool, &s->cholesky, &last->a, &tree)) return 0;
@@ -2412,7 +2409,7 @@ typedef struct dynbc__progress {
     int single;             /* whether products in single precision are good enough */
 } dynbc__progress;
 
-/* A solution of about the size of s->p needs so few digits that multigrid's copy of A may stand in for A. */
+/* Whether s->p is so small that, in its product, multigrid's copy of A may stand in for A. */
 static int dynbc__single_will_do(const dynbc__linear *s, dynbc__goal goal)
 {
     const double error = FLT_EPSILON * s->levels[0].condition;
@@ -2489,7 +2486,7 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
             dynbc__add(n, 1, x, 1, s->p, x); /* the factor has proved accurate enough, so spare the check */
             return 1;
         }
-        if (iteration == 0) now.single = dynbc__single_will_do(s, goal);
+        now.single = (iteration > 0 && now.single) || dynbc__single_will_do(s, goal);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         if (iteration == 0 && dynbc__is_fresh_factor(s))
             s->contraction = dynbc__max(s->contraction, now.error / now.size);
@@ -2523,7 +2520,7 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
     goal.error = dynbc__max(goal.error, goal.relative * now.size);
     if (!dynbc__cg_iterate(s, added, r, goal, now, err)) return 0;
     dynbc__add(n, 1, x, 1, added, x);
-    if (dynbc__is_fresh_factor(s)) return 1; /* it has just been built, and makes the basis needless */
+
     if (restarts) DYNBC__COPY(added, x, n);
     dynbc__add(n, 1, product, -1, r, product);
     dynbc__extend_basis(s, product);
@@ -2544,8 +2541,7 @@ static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, dynbc__go
     const double unit = start.residual < 1e-50 || start.residual > 1e50 ? start.residual : 1; /* keeps squares finite */
     if (unit != 1) dynbc__scale(n, 1 / unit, r, r);
     goal.error /= unit, goal.residual /= unit, start.residual /= unit;
-    const int recycles = s->recycles && !s->callback && !dynbc__is_fresh_factor(s);
-    if (!(recycles ? dynbc__cg_recycling : dynbc__cg_iterate)(s, x, r, goal, start, err)) return 0;
+    if (!(s->basis ? dynbc__cg_recycling : dynbc__cg_iterate)(s, x, r, goal, start, err)) return 0;
     if (unit != 1) dynbc__scale(n, unit, x, x);
     return 1;
 }
@@ -5342,6 +5338,25 @@ static void dynbc__split_at_median(int *items, int count, const double *keys)
     }
 }
 
+/* Splits a list of points into halves, across the longest side of their box. */
+static void dynbc__halve(int *items, int count, const double *points)
+{
+    dynbc__box spread = dynbc__empty_box();
+    int axis = 0;
+    for (int i = 0; i < count; i += 1 + count / 64) dynbc__include(&spread, dynbc__node(points, items[i]), 0);
+    for (int a = 1; a < 3; a++) axis = spread.high[a] - spread.low[a] > spread.high[axis] - spread.low[axis] ? a : axis;
+    dynbc__split_at_median(items, count, points + axis);
+}
+
+/* Orders a list of points so that those that are near in space are near in the list. */
+static void dynbc__order_in_space(int *items, int count, const double *points)
+{
+    if (count <= 32) return;
+    dynbc__halve(items, count, points);
+    dynbc__order_in_space(items, count / 2, points);
+    dynbc__order_in_space(items + count / 2, count - count / 2, points);
+}
+
 static void dynbc__include_cell(const dynbc_mesh *m, int cell, dynbc__box *box)
 {
     dynbc__chart chart;
@@ -5354,15 +5369,13 @@ static void dynbc__include_cell(const dynbc_mesh *m, int cell, dynbc__box *box)
 
 static void dynbc__build_boxes(dynbc_locator *l, int k, int *cells, int count, const double *centers)
 {
-    dynbc__box *box = &l->boxes[k], spread = *box = dynbc__empty_box();
+    dynbc__box *box = &l->boxes[k];
+    *box = dynbc__empty_box();
     if (count <= DYNBC__CELLS_PER_BOX) {
         for (int i = 0; i < count; i++) dynbc__include_cell(l->mesh, cells[i], box);
         return;
     }
-    int axis = 0;
-    for (int i = 0; i < count; i++) dynbc__include(&spread, dynbc__node(centers, cells[i]), 0);
-    for (int a = 1; a < 3; a++) axis = spread.high[a] - spread.low[a] > spread.high[axis] - spread.low[axis] ? a : axis;
-    dynbc__split_at_median(cells, count, centers + axis);
+    dynbc__halve(cells, count, centers);
     dynbc__build_boxes(l, 2 * k + 1, cells, count / 2, centers);
     dynbc__build_boxes(l, 2 * k + 2, cells + count / 2, count - count / 2, centers);
     for (int child = 2 * k + 1; child <= 2 * k + 2; child++) {
@@ -5794,11 +5807,10 @@ static int dynbc__integrate(const dynbc__domain *d, const dynbc__integrand *f, d
 }
 
 /* The pattern that couples the nodes of each simplex; in the bulk it holds that of the surface too. */
-static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n, int sorted)
+static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n)
 {
     const dynbc__buckets at = dynbc__sort_by_key(pool, s->nodes, 1, s->count * s->size, n);
     dynbc__builder b = dynbc__begin_pattern(pool, n, n);
-    b.unsorted = !sorted;
     while (dynbc__next_row(&b))
         for (int k = at.start[b.row]; k < at.start[b.row + 1]; k++) {
             if (k + 16 < at.start[n]) DYNBC__PREFETCH(s->nodes + at.order[k + 16]);
@@ -5848,7 +5860,7 @@ static dynbc_matrix *dynbc__assemble_matrix(const dynbc_mesh *mesh, const dynbc_
     if (dynbc__read_term(&scratch, mesh, term, &d, &f, err)) {
         const int diagonal = is_mass && term && term->lumped;
         a = diagonal ? dynbc__diagonal_matrix(&pool, mesh->node_count)
-                     : dynbc__mesh_pattern(&pool, &d.s, mesh->node_count, 1);
+                     : dynbc__mesh_pattern(&pool, &d.s, mesh->node_count);
         if (!diagonal) a = dynbc__matrix_like(&pool, &a);
         const dynbc__targets to = {is_mass ? &a : NULL, is_mass ? NULL : &a, NULL, 1, 1, 0};
         if (dynbc__ok(&pool)) dynbc__integrate(&d, &f, diagonal ? dynbc__to_load(1, a.values) : to, &e);
@@ -6093,7 +6105,7 @@ static int dynbc__begin_trace(dynbc__pool *pool, const dynbc_mesh *m, dynbc__tra
     for (int i = 0; i < m->boundary_node_count; i++) trace->number[m->boundary_nodes[i]] = i;
     for (int k = 0; k < s.count * s.size; k++) nodes[k] = trace->number[s.nodes[k]];
     s.nodes = nodes;
-    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s, m->boundary_node_count, 1);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s, m->boundary_node_count);
     trace->mass = dynbc__matrix_like(pool, &pattern);
     trace->stiffness = dynbc__matrix_like(pool, &pattern);
     return dynbc__ok(pool);
@@ -6275,7 +6287,7 @@ static int dynbc__correct_interpolant(dynbc__pool *pool, const dynbc_mesh *m, co
         dynbc__make_domain(pool, m, (dynbc_region)k, 0, &domains[k]);
         dynbc__test_function(dynbc__begin_walk(pool, m, p, f, (dynbc_region)k), tested, extremes[k]);
     }
-    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &domains[0].s, n, 1);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &domains[0].s, n);
     if (!dynbc__ok(pool)) return 0;
     s->a = dynbc__matrix_like(pool, &pattern);
     s->preconditioner = ritz ? DYNBC_PRECONDITIONER_DEFAULT : DYNBC_PRECONDITIONER_JACOBI;
@@ -6699,21 +6711,25 @@ static void dynbc__lumped_matrices(const dynbc__system *s, const dynbc__part *pa
 
 /* ---- Setting up ---- */
 
-/* The system's order of the nodes: boundary first, then by a search so that neighbours are near in memory, and within
- * short runs by the length of their rows, so that the processor foresees where each row ends. */
-static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m, const dynbc_matrix *pattern)
+/* The system's order of the nodes: boundary first, then so that neighbours are near in memory. Within short runs, inner
+ * nodes go by their number of cells, which makes rows of equal length follow each other. */
+static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m)
 {
-    enum { RUN = 256, LENGTHS = 32 };
+    enum { RUN = 256, KINDS = 64 };
     const int n = m->node_count, runs = n / RUN + 1, *start = dynbc__whole(m)->facets_at.start;
-    int *keys = NULL, *order = dynbc__level_order(pool, pattern, 2, &keys);
-    if (!order) return NULL;
+    int *order = DYNBC__RAW(pool, int, n), *keys = DYNBC__RAW(pool, int, n), *cells = DYNBC__NEW(pool, int, n);
+    if (!dynbc__ok(pool)) return NULL;
+    for (int i = 0; i < n; i++) order[i] = i;
+    for (ptrdiff_t k = 0; k < (ptrdiff_t)m->cell_count * m->nodes_per_cell; k++) cells[m->cells[k]]++;
+    dynbc__order_in_space(order, n, m->coords);
     for (int k = 0; k < n; k++) {
-        const int i = order[k], length = dynbc__imin(pattern->row_start[i + 1] - pattern->row_start[i], LENGTHS - 1);
-        keys[k] = start[i + 1] > start[i] ? k / RUN : runs + k / RUN * LENGTHS + length;
+        const int i = order[k];
+        keys[k] = start[i + 1] > start[i] ? k / RUN : runs + k / RUN * KINDS + dynbc__imin(cells[i], KINDS - 1);
     }
-    const dynbc__buckets sorted = dynbc__sort_by_key(pool, keys, 1, n, runs * (LENGTHS + 1));
+    const dynbc__buckets sorted = dynbc__sort_by_key(pool, keys, 1, n, runs * (KINDS + 1));
     if (!dynbc__ok(pool)) return NULL;
     for (int k = 0; k < n; k++) sorted.order[k] = order[sorted.order[k]];
+    dynbc__release(pool, cells);
     dynbc__release(pool, keys);
     dynbc__release(pool, order);
     return sorted.order;
@@ -6761,27 +6777,29 @@ static void dynbc__lump_domain(dynbc__pool *pool, const dynbc__domain *d, int n,
     lumped->measures = measures;
 }
 
-/* Numbers the nodes, makes the domains in that numbering, and returns the pattern of the matrices. */
-static dynbc_matrix dynbc__make_domains(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m)
+/* The coordinates of the first nodes, in the system's numbering. */
+static const double *dynbc__ordered_coords(dynbc__pool *pool, const dynbc__system *s, const dynbc_mesh *m, int count)
 {
-    dynbc__make_domain(pool, m, DYNBC_BULK, 0, &s->exact[0]);
-    dynbc__make_domain(pool, m, DYNBC_SURFACE, 0, &s->exact[1]);
-    if (s->lumped[1]) dynbc__make_domain(pool, m, DYNBC_SURFACE, 1, &s->loads[1]);
-    const dynbc_matrix given = dynbc__mesh_pattern(pool, &s->exact[0].s, s->n, 0);
-    int *number = NULL;
-    s->user_node = dynbc__ok(pool) ? dynbc__order_nodes(pool, m, &given) : NULL;
-    if (!s->user_node) return given;
-    const dynbc_matrix pattern = dynbc__permute_pattern(pool, &given, s->user_node, &number);
-    dynbc__release(pool, given.row_start);
-    dynbc__release(pool, given.columns);
-    double *coords = DYNBC__RAW(pool, double, 3 * (int64_t)s->n);
-    for (int i = 0; coords && i < s->n; i++)
+    double *coords = DYNBC__RAW(pool, double, 3 * (int64_t)count);
+    for (int i = 0; coords && i < count; i++)
         DYNBC__COPY(coords + 3 * (ptrdiff_t)i, dynbc__node(m->coords, s->user_node[i]), 3);
-    for (int region = 0; region < 2; region++) dynbc__renumber(pool, &s->exact[region], number, coords, s->n);
-    if (s->lumped[1]) s->loads[1].s = s->exact[1].s;
-    else s->loads[1] = s->exact[1];
+    return coords;
+}
+
+/* Numbers the nodes, and makes the domains in that numbering. */
+static int dynbc__make_domains(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m)
+{
+    int *number = DYNBC__RAW(pool, int, s->n);
+    s->user_node = dynbc__order_nodes(pool, m);
+    for (int i = 0; s->user_node && i < s->n; i++) number[s->user_node[i]] = i;
+    for (int region = 0; region < 2 && dynbc__make_domain(pool, m, (dynbc_region)region, 0, &s->exact[region]);
+         region++)
+        dynbc__renumber(pool, &s->exact[region], number, dynbc__ordered_coords(pool, s, m, region ? s->boundary : s->n),
+                        s->n);
+    s->loads[1] = s->exact[1];
+    if (s->lumped[1] && dynbc__make_domain(pool, m, DYNBC_SURFACE, 1, &s->loads[1])) s->loads[1].s = s->exact[1].s;
     dynbc__release(pool, number);
-    return pattern;
+    return dynbc__ok(pool);
 }
 
 /* A mass matrix with this pattern or, lumped, with the row sums on its diagonal. */
@@ -6794,15 +6812,16 @@ static dynbc_matrix dynbc__new_mass(dynbc__pool *pool, const dynbc_matrix *patte
 }
 
 /* The bulk is assembled once. Its cells are kept only if callbacks will be integrated over them. */
-static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s, const dynbc_matrix *pattern)
+static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s)
 {
     const dynbc_problem *p = &s->problem;
     const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL),
                            d = dynbc__coefficient_of(p, DYNBC__DIFFUSIVITY, 0);
     dynbc__domain *cells = &s->exact[0];
-    s->mass[0] = dynbc__new_mass(pool, pattern, s->lumped[0], &s->weights[0]);
-    s->stiffness[0] = dynbc__matrix_like(pool, pattern);
-    if (!dynbc__is_heat(s)) s->unit_stiffness[0] = dynbc__matrix_like(pool, pattern);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &cells->s, s->n);
+    s->mass[0] = dynbc__new_mass(pool, &pattern, s->lumped[0], &s->weights[0]);
+    s->stiffness[0] = dynbc__matrix_like(pool, &pattern);
+    if (!dynbc__is_heat(s)) s->unit_stiffness[0] = dynbc__matrix_like(pool, &pattern);
     if (!dynbc__ok(pool)) return 0;
     const dynbc__targets both = {
         s->lumped[0] ? NULL : &s->mass[0], &s->stiffness[0], s->weights[0], 1, d.fn ? 0 : d.constant, 1};
@@ -6819,13 +6838,14 @@ static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s, const dynbc
     dynbc__release(pool, cells->s.nodes);
     dynbc__release(pool, cells->s.labels);
     dynbc__release(pool, cells->measures);
+    if (!needed) dynbc__release(pool, cells->s.coords);
     return dynbc__ok(pool);
 }
 
 static int dynbc__prepare_surface(dynbc__pool *pool, dynbc__system *s)
 {
     const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL);
-    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s->exact[1].s, s->boundary, 1);
+    const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s->exact[1].s, s->boundary);
     double *unit_weights;
     s->mass[1] = dynbc__new_mass(pool, &pattern, s->lumped[1], &s->weights[1]);
     s->unit_mass = dynbc__new_mass(pool, &pattern, s->lumped[1], &unit_weights);
@@ -6909,8 +6929,7 @@ static int dynbc__create_system(dynbc__pool *pool, dynbc__system *s, const dynbc
     s->boundary = m->boundary_node_count;
     s->lumped[0] = o->mass != DYNBC_MASS_CONSISTENT;
     s->lumped[1] = o->mass == DYNBC_MASS_LUMPED;
-    const dynbc_matrix pattern = dynbc__make_domains(pool, s, m);
-    if (!dynbc__ok(pool) || !dynbc__assemble_bulk(pool, s, &pattern) || !dynbc__prepare_surface(pool, s) ||
+    if (!dynbc__make_domains(pool, s, m) || !dynbc__assemble_bulk(pool, s) || !dynbc__prepare_surface(pool, s) ||
         !dynbc__find_fixed_nodes(pool, s, m))
         return 0;
     s->problem.dirichlet_labels = NULL, s->problem.initial_values = NULL; /* the user's, and not needed again */
@@ -6994,7 +7013,7 @@ static void dynbc__prepare_external(dynbc__pool *pool, dynbc__system *s, const d
     s->linear.callback = dynbc__call_external, s->linear.user = e;
 }
 
-/* Allocates what implicit methods need, for a typical alpha. */
+/* Allocates what implicit methods need, for their usual alpha, or 0 if it will vary. */
 static int dynbc__prepare_implicit(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m, const dynbc_options *o,
                                    double alpha)
 {
@@ -7014,10 +7033,11 @@ static int dynbc__prepare_implicit(dynbc__pool *pool, dynbc__system *s, const dy
     for (int region = 0; region < 2; region++)
         for (int i = 0; i < s->stiffness[region].row_count; i++)
             s->piece_stiffness[s->pieces.of[i]] += fabs(dynbc__value_at(&s->stiffness[region], i, i));
-    const int ok = dynbc__linearise(s, alpha, 0, NULL, 1, pool->err) && dynbc__linear_prepare(pool, &s->linear);
+    const int ok = dynbc__linearise(s, alpha > 0 ? alpha : 1e-3 * s->fastest, 0, NULL, 1, pool->err) &&
+                   dynbc__linear_prepare(pool, &s->linear);
     s->linear.tree = NULL;
     dynbc_error later = DYNBC__ZERO; /* a failure will recur in the first step, and be explained there */
-    if (ok && o->step > 0 && dynbc__is_heat(s))
+    if (ok && alpha > 0 && dynbc__is_heat(s))
         dynbc__linear_build(&s->linear, &later); /* for the steps after the start */
     return ok;
 }
@@ -7710,23 +7730,26 @@ static int dynbc__create_flows(dynbc__pool *pool, dynbc__stepper *s)
 static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s, const dynbc_mesh *m)
 {
     dynbc__system *sys = s->system;
+    dynbc__cholesky *factor = &sys->linear.cholesky;
     const dynbc_options *o = s->options;
-    const int bdf = o->method == DYNBC_BDF, radau = o->method == DYNBC_RADAU || (bdf && o->order > 2 && o->step > 0);
-    const int stages = radau ? 3 : 1;
-    double **const vectors[] = {&s->stages,      &s->rates,     &s->loads, &s->residuals,
-                                &s->corrections, &s->last_step, &s->work};
-    for (int k = 0; k < DYNBC__COUNT(vectors); k++) *vectors[k] = DYNBC__RAW(pool, double, (int64_t)stages * sys->size);
+    const int bdf = o->method == DYNBC_BDF, implicit = dynbc__method_of(o->method).implicit;
+    const int stages = o->method == DYNBC_RADAU || (bdf && o->order > 2 && o->step > 0) ? 3 : 1;
+    const int nonlinear = dynbc__reacts(sys, &sys->whole) && o->reactions != DYNBC_REACTIONS_LINEARLY_IMPLICIT;
+    const double delta = bdf ? dynbc__bdf_delta(o->order) : dynbc__radau_tableau(o->order).b[0][0];
     s->order = o->order;
+    sys->linear.recycles = bdf && !nonlinear && o->step > 0;
+    if (!(implicit ? dynbc__prepare_implicit(pool, sys, m, o, o->step > 0 ? delta / o->step : 0)
+                   : dynbc__create_flows(pool, s)))
+        return 0;
+    dynbc__release(pool, factor->dense); /* the vectors take over its pages; a new one costs none until it is used */
     s->history.capacity = bdf && !sys->stabilisers ? DYNBC__HISTORY : 1;
     for (int j = 0; j <= s->history.capacity; j++) s->history.y[j] = DYNBC__RAW(pool, double, sys->size);
-    if (!dynbc__ok(pool)) return 0;
-    if (!dynbc__method_of(o->method).implicit) return dynbc__create_flows(pool, s);
-    const double delta = bdf ? dynbc__bdf_delta(o->order) : dynbc__radau_tableau(o->order).b[0][0];
-    const int nonlinear = dynbc__reacts(sys, &sys->whole) && o->reactions != DYNBC_REACTIONS_LINEARLY_IMPLICIT;
-    dynbc__anderson_prepare(pool, &s->anderson, stages, sys->size, sys->n);
-    sys->linear.recycles = bdf && dynbc__is_heat(sys) && !nonlinear && o->step > 0;
-    return dynbc__ok(pool) &&
-           dynbc__prepare_implicit(pool, sys, m, o, o->step > 0 ? delta / o->step : 1e-3 * dynbc__fastest_rate(sys));
+    double **const vectors[] = {&s->rates, &s->loads,  &s->residuals, &s->corrections,
+                                &s->work,  &s->stages, &s->last_step};
+    for (int k = 0; k < DYNBC__COUNT(vectors); k++) *vectors[k] = DYNBC__RAW(pool, double, (int64_t)stages * sys->size);
+    if (implicit) dynbc__anderson_prepare(pool, &s->anderson, stages, sys->size, sys->n);
+    factor->dense = DYNBC__RAW(pool, double, factor->dense_size);
+    return dynbc__ok(pool);
 }
 
 /* =====================================================================================================================
