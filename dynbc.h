@@ -602,6 +602,17 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #define DYNBC_FREE(pointer) free(pointer)
 #endif
 
+/* Most of this file runs too briefly to repay GCC's -O2, which doubles the time that every user waits for the compiler.
+ * So it gets the cheap optimisations, and what is marked HOT gets all. */
+#if defined(__GNUC__) && __GNUC__ >= 12 && !defined(__clang__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+#define DYNBC__OPTIONS_PUSHED
+#pragma GCC push_options
+#pragma GCC optimize("O1", "strict-aliasing", "expensive-optimizations", "inline-small-functions", "align-loops")
+#define DYNBC__HOT __attribute__((optimize("O2")))
+#else
+#define DYNBC__HOT
+#endif
+
 /* clang-format off */
 #ifdef __cplusplus
 #define DYNBC__ZERO {}
@@ -859,7 +870,7 @@ typedef double dynbc__lanes;
 #endif
 #define DYNBC__KERNEL(name, parameters, arguments)                                                                     \
     DYNBC__INLINE void name##_body parameters;                                                                         \
-    DYNBC__AVX2 static void name##_avx2 parameters { name##_body arguments; }                                          \
+    DYNBC__HOT DYNBC__AVX2 static void name##_avx2 parameters { name##_body arguments; }                               \
     static void name parameters                                                                                        \
     {                                                                                                                  \
         if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) name##_avx2 arguments;                    \
@@ -897,6 +908,7 @@ DYNBC__KERNEL(dynbc__combine_range, (int begin, int end, const dynbc__terms *ter
     for (; i + 2 * DYNBC__LANES <= end; i += 2 * DYNBC__LANES) {
         dynbc__lanes low = DYNBC__ZERO, high = DYNBC__ZERO;
         for (int k = 0; k < count; k++) {
+
             low += terms->weights[k] * DYNBC__LOAD(terms->vectors[k] + i);
             high += terms->weights[k] * DYNBC__LOAD(terms->vectors[k] + i + DYNBC__LANES);
         }
@@ -935,6 +947,7 @@ DYNBC__KERNEL(dynbc__dot_range, (int begin, int end, const double *x, const doub
     dynbc__lanes low = DYNBC__ZERO, high = DYNBC__ZERO;
     int i = begin;
     for (; i + 2 * DYNBC__LANES <= end; i += 2 * DYNBC__LANES) {
+
         low += (DYNBC__LOAD(x + i) - shift) * (DYNBC__LOAD(y + i) - shift);
         high += (DYNBC__LOAD(x + i + DYNBC__LANES) - shift) * (DYNBC__LOAD(y + i + DYNBC__LANES) - shift);
     }
@@ -1160,10 +1173,11 @@ DYNBC__KERNEL(dynbc__multiply_range,
         const ptrdiff_t last = start[i + 1];
         ptrdiff_t k = start[i];
         double first = 0, second = 0;
-        DYNBC__READ_AHEAD(columns + k, 1024), DYNBC__READ_AHEAD(p.values + k, 2048),
-            DYNBC__READ_AHEAD(p.values + k, 2112);
+        DYNBC__READ_AHEAD(columns + k, 2048), DYNBC__READ_AHEAD(p.values + k, 4096);
+        DYNBC__READ_AHEAD(p.values + k, 4160), DYNBC__READ_AHEAD(p.x, 8 * (size_t)i + 16384);
         if (q.values) {
-            DYNBC__READ_AHEAD(q.values + k, 2048), DYNBC__READ_AHEAD(q.values + k, 2112);
+            DYNBC__READ_AHEAD(q.values + k, 4096), DYNBC__READ_AHEAD(q.values + k, 4160);
+            DYNBC__READ_AHEAD(q.x, 8 * (size_t)i + 16384);
             for (; k < last; k++) first += p.values[k] * p.x[columns[k]], second += q.values[k] * q.x[columns[k]];
         } else {
             for (; k + 1 < last; k += 2)
@@ -1286,6 +1300,7 @@ DYNBC__KERNEL(dynbc__sliced_range,
     const dynbc__sliced a = *s;
     for (int i = 4 * begin; i < 4 * end; i += DYNBC__LANES) {
         dynbc__lanes sum = DYNBC__ZERO;
+        DYNBC__READ_AHEAD(x, 8 * (size_t)i + 16384);
         for (int64_t k = a.start[i / 4] + i % 4; k < a.start[i / 4 + 1]; k += 4) {
             const dynbc__lanes values = DYNBC__WIDEN(a.values + k), gathered = DYNBC__GATHER(x, a.columns + k);
             DYNBC__READ_AHEAD(a.values + k, 4096), DYNBC__READ_AHEAD(a.columns + k, 4096);
@@ -9244,6 +9259,9 @@ DYNBC_API dynbc_status dynbc_write_png(const char *path, const dynbc_mesh *mesh,
     return dynbc__end_call(&scratch, err);
 }
 
+#ifdef DYNBC__OPTIONS_PUSHED
+#pragma GCC pop_options
+#endif
 #endif /* DYNBC_IMPLEMENTATION */
 
 /* This software is available under two licences. Choose whichever you prefer.
