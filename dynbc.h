@@ -2578,7 +2578,7 @@ struct dynbc_cg {
     dynbc__linear linear;
     dynbc_krylov_options options;
     dynbc_stats stats;
-    double *residual, *correction;
+    double *residual, *result;
 };
 
 DYNBC_API dynbc_cg *dynbc_cg_create(const dynbc_matrix *a, const dynbc_krylov_options *options, dynbc_error *err)
@@ -2592,7 +2592,7 @@ DYNBC_API dynbc_cg *dynbc_cg_create(const dynbc_matrix *a, const dynbc_krylov_op
         cg->linear.preconditioner = cg->options.preconditioner;
         cg->linear.stats = &cg->stats;
         cg->residual = DYNBC__RAW(&pool, double, a->row_count);
-        cg->correction = DYNBC__RAW(&pool, double, a->row_count);
+        cg->result = DYNBC__RAW(&pool, double, a->row_count);
         if (dynbc__linear_prepare(&pool, &cg->linear)) dynbc__linear_build(&cg->linear, &e);
     }
     return (dynbc_cg *)dynbc__end_creation(&pool, cg, cg ? &cg->pool : NULL, err);
@@ -2611,8 +2611,14 @@ DYNBC_API dynbc_status dynbc_cg_solve(dynbc_cg *cg, const double *b, double *x, 
     const int guess_helps = dynbc__rms(n, cg->residual) < 1e3 * size; /* a wild one would cost digits */
     if (!guess_helps) DYNBC__COPY(cg->residual, b, n);
     cg->stats.linear_iterations = 0;
-    if (dynbc__linear_solve(&cg->linear, cg->residual, cg->correction, goal, &e))
-        dynbc__add(n, 1, cg->correction, guess_helps, x, x);
+    if (dynbc__linear_solve(&cg->linear, cg->residual, cg->result, goal, &e)) {
+        dynbc__add(n, 1, cg->result, guess_helps, x, cg->result);
+        dynbc__multiply_add(b, -1, &cg->linear.a, cg->result, cg->residual); /* CG's own only follows a recurrence */
+        if (dynbc__rms(n, cg->residual) <= dynbc__max(10 * cg->options.tolerance, 1e-3) * size + DBL_MIN)
+            DYNBC__COPY(x, cg->result, n);
+        else
+            dynbc__record(&e, DYNBC_NOT_CONVERGED, "the matrix is not positive definite, but singular within rounding");
+    }
     if (iterations) *iterations = (int)cg->stats.linear_iterations;
     return dynbc__report(&e, err);
 }
