@@ -627,6 +627,12 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #define DYNBC__PRINTF(string, first)
 #endif
 
+#ifdef __GNUC__
+#define DYNBC__INLINE static inline __attribute__((always_inline))
+#else
+#define DYNBC__INLINE static inline
+#endif
+
 #define DYNBC__PI 3.14159265358979323846
 #define DYNBC__COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
@@ -634,7 +640,7 @@ static int dynbc__imin(int a, int b) { return a < b ? a : b; }
 static int dynbc__imax(int a, int b) { return a > b ? a : b; }
 static double dynbc__min(double a, double b) { return a < b ? a : b; }
 static double dynbc__max(double a, double b) { return a > b ? a : b; }
-static int dynbc__finite(double x) { return fabs(x) <= DBL_MAX; }
+DYNBC__INLINE int dynbc__finite(double x) { return fabs(x) <= DBL_MAX; }
 
 /* Inside the library, a function that can fail returns 1 for success, or records the cause and returns 0. The first
  * cause stands, so several calls can share one check. */
@@ -843,7 +849,6 @@ typedef double dynbc__lanes __attribute__((vector_size(32), aligned(8), may_alia
 /* clang-format on */
 #define DYNBC__LANE_SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
 #define DYNBC__PREFETCH(address) __builtin_prefetch(address)
-#define DYNBC__INLINE static inline __attribute__((always_inline))
 #else
 typedef double dynbc__lanes;
 #define DYNBC__LANES 1
@@ -852,7 +857,6 @@ typedef double dynbc__lanes;
 #define DYNBC__FOUR(a, b, c, d) a, b, c, d
 #define DYNBC__LANE_SUM(v) (v)
 #define DYNBC__PREFETCH(address) (void)0
-#define DYNBC__INLINE static inline
 #endif
 /* Asks for the memory this many bytes further along a stream, which may be beyond its end. */
 /* NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic beyond an array would be undefined */
@@ -1293,33 +1297,47 @@ static void dynbc__slice_values(dynbc__sliced *s, const dynbc_matrix *a, int row
     DYNBC__FOR_EACH(i, rows, dynbc__slice_row(s, a, i));
 }
 
-DYNBC__KERNEL(dynbc__sliced_range,
-              (int begin, int end, const double *b, double weight, const dynbc__sliced *s, const double *x, double *y),
-              (begin, end, b, weight, s, x, y))
+/* y = b + weight * A x, where b may be y, or NULL for zero. With a damping, y = x + damping * that, row by row. */
+typedef struct dynbc__sliced_product {
+    const double *b;
+    double weight;
+    const dynbc__sliced *a;
+    const double *x, *damping;
+} dynbc__sliced_product;
+
+DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_product *product, double *y),
+              (begin, end, product, y))
 {
-    const dynbc__sliced a = *s;
+    const dynbc__sliced a = *product->a;
+    const double *b = product->b, *x = product->x, *damping = product->damping, weight = product->weight * a.unit;
     for (int i = 4 * begin; i < 4 * end; i += DYNBC__LANES) {
         dynbc__lanes sum = DYNBC__ZERO;
         DYNBC__READ_AHEAD(x, 8 * (size_t)i + 16384);
-        for (int64_t k = a.start[i / 4] + i % 4; k < a.start[i / 4 + 1]; k += 4) {
+        for (int64_t k = a.start[i / 4] + i % 4, last = a.start[i / 4 + 1]; k < last; k += 4) {
             const dynbc__lanes values = DYNBC__WIDEN(a.values + k), gathered = DYNBC__GATHER(x, a.columns + k);
             DYNBC__READ_AHEAD(a.values + k, 4096), DYNBC__READ_AHEAD(a.columns + k, 4096);
             sum += values * gathered;
         }
-        sum *= weight * a.unit;
-        if (i + DYNBC__LANES <= a.row_count && b) sum += DYNBC__LOAD(b + i);
-        if (i + DYNBC__LANES <= a.row_count) DYNBC__STORE(y + i) = sum;
-        else
-            for (int k = i; k < a.row_count; k++) y[k] = (b ? b[k] : 0) + ((const double *)&sum)[k - i];
+        sum *= weight;
+        if (i + DYNBC__LANES <= a.row_count) {
+            if (b) sum += DYNBC__LOAD(b + i);
+            if (damping) sum = DYNBC__LOAD(x + i) + DYNBC__LOAD(damping + i) * sum;
+            DYNBC__STORE(y + i) = sum;
+            continue;
+        }
+        const dynbc__lanes rest = sum;
+        for (int k = i; k < a.row_count; k++) {
+            y[k] = (b ? b[k] : 0) + ((const double *)&rest)[k - i];
+            if (damping) y[k] = x[k] + damping[k] * y[k];
+        }
     }
 }
 
-/* y = b + weight * A x, as above. */
-static void dynbc__sliced_multiply_add(const double *b, double weight, const dynbc__sliced *a, const double *x,
-                                       double *y)
+static void dynbc__sliced_multiply(const double *b, double weight, const dynbc__sliced *a, const double *x,
+                                   const double *damping, double *y)
 {
-    DYNBC__IN_PARTS(dynbc__parts(a->row_count), (a->row_count + 3) / 4,
-                    dynbc__sliced_range(begin, end, b, weight, a, x, y));
+    const dynbc__sliced_product product = {b, weight, a, x, damping};
+    DYNBC__IN_PARTS(dynbc__parts(a->row_count), (a->row_count + 3) / 4, dynbc__sliced_range(begin, end, &product, y));
 }
 
 /* ---- Matrices in the user's hands ---- */
@@ -2105,18 +2123,18 @@ typedef struct dynbc__level {
     dynbc__sliced quick_a, quick_p, quick_restriction;
     double *damping;  /* the smoother adds damping * residual */
     double condition; /* an estimate for A, from its row sums */
-    double *b, *x, *residual;
+    double *b, *x, *work;
 } dynbc__level;
 
-/* Marks the couplings that reach a tenth of the strongest in their row. */
-static void dynbc__find_strong(const dynbc_matrix *a, unsigned char *strong)
+/* Marks the couplings that exceed this share of the strongest in their row. */
+static void dynbc__find_strong(const dynbc_matrix *a, double share, unsigned char *strong)
 {
     for (int i = 0; i < a->row_count; i++) {
         double largest = 0;
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
             largest = dynbc__max(a->columns[k] != i ? fabs(a->values[k]) : 0, largest);
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
-            strong[k] = (a->columns[k] != i) & (fabs(a->values[k]) > 0.1 * largest);
+            strong[k] = (a->columns[k] != i) & (fabs(a->values[k]) > share * largest);
     }
 }
 
@@ -2184,8 +2202,8 @@ static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 /* Brings the matrix of the next level up to date. */
 static void dynbc__refresh_coarser(dynbc__level *level)
 {
-    dynbc__product(&level->restriction, &level->a, &level->restricted, level->residual);
-    dynbc__product(&level->restricted, &level->p, &level[1].a, level->residual);
+    dynbc__product(&level->restriction, &level->a, &level->restricted, level->work);
+    dynbc__product(&level->restricted, &level->p, &level[1].a, level->work);
 }
 
 /* Makes the level below this one. Returns 0 if there is none: nothing is coupled, or memory ran out. */
@@ -2196,19 +2214,21 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     int *aggregate = DYNBC__RAW(pool, int, a->row_count);
     const int *source = NULL;
     if (!dynbc__ok(pool)) return 0;
-    dynbc__find_strong(a, strong);
+    dynbc__find_strong(a, 0.1, strong);
     const int count = dynbc__aggregate(a, strong, aggregate);
     if (count == 0) return 0;
+    dynbc__find_strong(a, 0.5, strong); /* weaker ones would widen P and the next matrix, and hardly help */
     level->p = dynbc__interpolation(pool, a, strong, aggregate, count);
     if (!dynbc__ok(pool)) return 0;
     level->restriction = dynbc__transpose_pattern(pool, &level->p, &source);
     level->restricted = dynbc__product_pattern(pool, &level->restriction, a, 0);
+    if (!dynbc__ok(pool)) return 0;
     level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p, 1);
     level->quick_a = dynbc__slice_pattern(pool, a);
     level->quick_p = dynbc__slice_pattern(pool, &level->p);
     level->quick_restriction = dynbc__slice_pattern(pool, &level->restriction);
     level->damping = DYNBC__RAW(pool, double, a->row_count);
-    level->residual = DYNBC__RAW(pool, double, a->row_count);
+    level->work = DYNBC__RAW(pool, double, a->row_count);
     level[1].b = DYNBC__RAW(pool, double, count);
     level[1].x = DYNBC__RAW(pool, double, count);
     if (!dynbc__ok(pool)) return 0;
@@ -2230,18 +2250,18 @@ static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__ch
         dynbc__cholesky_solve(coarsest, b, x);
         return;
     }
-    DYNBC__FOR_EACH(i, level->a.row_count, x[i] = level->damping[i] * b[i]);
-    dynbc__sliced_multiply_add(b, -1, &level->quick_a, x, level->residual);
-    dynbc__sliced_multiply_add(NULL, 1, &level->quick_restriction, level->residual, level[1].b);
+    double *y = level->work; /* the iterate, while x holds its residual */
+    DYNBC__FOR_EACH(i, level->a.row_count, y[i] = level->damping[i] * b[i]);
+    dynbc__sliced_multiply(b, -1, &level->quick_a, y, NULL, x);
+    dynbc__sliced_multiply(NULL, 1, &level->quick_restriction, x, NULL, level[1].b);
     dynbc__v_cycle(level + 1, below - 1, coarsest, level[1].b, level[1].x);
-    dynbc__sliced_multiply_add(x, 1, &level->quick_p, level[1].x, x);
-    dynbc__sliced_multiply_add(b, -1, &level->quick_a, x, level->residual);
-    DYNBC__FOR_EACH(i, level->a.row_count, x[i] += level->damping[i] * level->residual[i]);
+    dynbc__sliced_multiply(y, 1, &level->quick_p, level[1].x, NULL, y);
+    dynbc__sliced_multiply(b, -1, &level->quick_a, y, level->damping, x);
 }
 
 /* ---- A linear system whose values may change, with its preconditioner ---- */
 
-enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 24 };
+enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 18 };
 
 /* The Gram matrix of some vectors, by its lower triangle. */
 typedef double dynbc__gram[DYNBC__BASIS_SIZE][DYNBC__BASIS_SIZE];
@@ -2259,7 +2279,7 @@ static void dynbc__solve_gram(dynbc__gram g, int count, double *x)
         }
         for (int k = 0; k < i; k++) x[i] -= l[i][k] * x[k];
     }
-    for (int i = count - 1; i >= 0; i--) {
+    for (int i = count; i-- > 0;) {
         x[i] = l[i][i] > 0 ? x[i] / l[i][i] : 0;
         for (int k = i + 1; k < count; k++) x[i] -= l[k][i] * x[k];
     }
@@ -2436,8 +2456,8 @@ static int dynbc__single_will_do(const dynbc__linear *s, dynbc__goal goal)
 static int dynbc__cg_step(dynbc__linear *s, double *x, double *r, dynbc__progress *now, dynbc_error *err)
 {
     const int n = s->a.row_count, parts = dynbc__parts(n);
-    double squares[DYNBC__MAX_PARTS][5];
-    if (now->single) dynbc__sliced_multiply_add(NULL, 1, &s->levels[0].quick_a, s->p, s->q);
+    double squares[DYNBC__MAX_PARTS][5] = {{0}};
+    if (now->single) dynbc__sliced_multiply(NULL, 1, &s->levels[0].quick_a, s->p, NULL, s->q);
     else dynbc__multiply(&s->a, s->p, s->q);
     now->curvature = dynbc__dot(n, s->p, s->q);
     if (!dynbc__finite(now->curvature)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "a linear solve overflowed");
@@ -3019,22 +3039,25 @@ DYNBC_API dynbc_status dynbc_phi(int k, double tau, const dynbc_matrix *m, const
  * SECTION mesh: arrays, boundary, labels, generators, subdivision
  * ================================================================================================================== */
 
-static double dynbc__dot3(const double a[3], const double b[3]) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
-static double dynbc__length(const double a[3]) { return sqrt(dynbc__dot3(a, a)); }
+DYNBC__INLINE double dynbc__dot3(const double a[3], const double b[3])
+{
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+DYNBC__INLINE double dynbc__length(const double a[3]) { return sqrt(dynbc__dot3(a, a)); }
 static double dynbc__largest3(const double a[3]) { return dynbc__max(fabs(a[0]), dynbc__max(fabs(a[1]), fabs(a[2]))); }
 
 /* out = a + weight b */
-static void dynbc__add3(const double a[3], double weight, const double b[3], double out[3])
+DYNBC__INLINE void dynbc__add3(const double a[3], double weight, const double b[3], double out[3])
 {
     out[0] = a[0] + weight * b[0], out[1] = a[1] + weight * b[1], out[2] = a[2] + weight * b[2];
 }
 
-static void dynbc__scale3(double weight, const double a[3], double out[3])
+DYNBC__INLINE void dynbc__scale3(double weight, const double a[3], double out[3])
 {
     out[0] = weight * a[0], out[1] = weight * a[1], out[2] = weight * a[2];
 }
 
-static void dynbc__cross(const double a[3], const double b[3], double out[3])
+DYNBC__INLINE void dynbc__cross(const double a[3], const double b[3], double out[3])
 {
     out[0] = a[1] * b[2] - a[2] * b[1], out[1] = a[2] * b[0] - a[0] * b[2], out[2] = a[0] * b[1] - a[1] * b[0];
 }
@@ -3046,7 +3069,7 @@ static double dynbc__determinant(const double a[3], const double b[3], const dou
     return dynbc__dot3(normal, c);
 }
 
-static const double *dynbc__node(const double *coords, int node) { return coords + 3 * (ptrdiff_t)node; }
+DYNBC__INLINE const double *dynbc__node(const double *coords, int node) { return coords + 3 * (ptrdiff_t)node; }
 
 /* By the dimension of a simplex: its name, its edges, and its faces, of which face f is opposite vertex f and is
  * oriented outwards. */
@@ -3116,16 +3139,22 @@ static dynbc__tuples dynbc__new_tuples(dynbc__pool *pool, int width, int64_t cap
 static void dynbc__add_tuples(dynbc__tuples *t, const int *simplices, int count, int stride, const int (*table)[4],
                               int per)
 {
+    static const int whole[1][4] = {{0, 1, 2, 3}};
     const int width = t->width;
+    int *out = t->nodes + (ptrdiff_t)t->count * width;
+    unsigned char *odd = t->odd + t->count;
+    t->count += count * per;
     for (const int *simplex = simplices; count > 0; count--, simplex += stride)
-        for (int s = 0; s < per; s++) {
-            int v[4] = {INT_MAX, INT_MAX, INT_MAX, INT_MAX}, *out = t->nodes + (ptrdiff_t)t->count * width;
-            for (int i = 0; i < width; i++) v[i] = simplex[table ? table[s][i] : i];
-            const int ab = v[0] > v[1], ac = v[0] > v[2], ad = v[0] > v[3], bc = v[1] > v[2], bd = v[1] > v[3];
-            const int cd = v[2] > v[3];
-            const int ranks[4] = {ab + ac + ad, 1 - ab + bc + bd, 2 - ac - bc + cd, 3 - ad - bd - cd};
-            for (int i = 0; i < width; i++) out[ranks[i]] = v[i];
-            t->odd[t->count++] = (unsigned char)((ab + ac + ad + bc + bd + cd + (width == 1 ? s : 0)) & 1);
+        for (int s = 0; s < per; s++, out += width) { /* each vertex goes to its rank, without a branch to mispredict */
+            const int *local = (table ? table : whole)[s];
+            const int a = simplex[local[0]], b = width > 1 ? simplex[local[1]] : INT_MAX;
+            const int c = width > 2 ? simplex[local[2]] : INT_MAX, d = width > 3 ? simplex[local[3]] : INT_MAX;
+            const int ab = a > b, ac = a > c, ad = a > d, bc = b > c, bd = b > d, cd = c > d;
+            out[ab + ac + ad] = a;
+            if (width > 1) out[1 - ab + bc + bd] = b;
+            if (width > 2) out[2 - ac - bc + cd] = c;
+            if (width > 3) out[3 - ad - bd - cd] = d;
+            *odd++ = (unsigned char)((ab + ac + ad + bc + bd + cd + (width == 1 ? s : 0)) & 1);
         }
 }
 
@@ -3144,7 +3173,8 @@ static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, int node_cou
         memset(table, -1, ((size_t)mask + 1) * sizeof(int));
         for (int k = b.start[node]; k < b.start[node + 1]; k++) {
             const int i = b.order[k], *tuple = t->nodes + i * width;
-            if (k + 16 < t->count) DYNBC__PREFETCH(t->nodes + b.order[k + 16] * width);
+            if (k + 32 < t->count)
+                DYNBC__PREFETCH(t->nodes + b.order[k + 32] * width), DYNBC__PREFETCH(first + b.order[k + 32]);
             const ptrdiff_t second = width > 1, third = width / 2, last = width - 1;
             const uint64_t key =
                 ((uint64_t)tuple[second] << 32) + ((uint64_t)tuple[third] << 16) + (uint64_t)tuple[last];
@@ -3153,8 +3183,7 @@ static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, int node_cou
                 const int *other = t->nodes + table[slot] * width;
                 if (other[second] == tuple[second] && other[third] == tuple[third] && other[last] == tuple[last]) break;
             }
-            if (table[slot] < 0) table[slot] = i;
-            first[i] = table[slot];
+            first[i] = table[slot] = table[slot] < 0 ? i : table[slot];
         }
     }
     dynbc__release(pool, table);
@@ -3170,12 +3199,14 @@ typedef struct dynbc__finish {
     int base; /* the source counts from this number */
     dynbc__pool *pool, scratch;
     dynbc_mesh *m;
-    int *new_node, *old_cell;
-    double axes[3][3]; /* orthonormal; the first dim of them span the mesh */
+    int *cells, *labels;      /* those of m */
+    int *new_node, *old_cell; /* the latter is NULL while no cell has been dropped */
+    double axes[3][3];        /* orthonormal; the first dim of them span the mesh */
 } dynbc__finish;
 
-static int dynbc__bad_cell(const dynbc__finish *f, int old_cell, const char *cause)
+static int dynbc__bad_cell(const dynbc__finish *f, int cell, const char *cause)
 {
+    const int old_cell = f->old_cell ? f->old_cell[cell] : cell;
     const double *x = dynbc__node(f->in->coords, f->in->cells[(ptrdiff_t)old_cell * (f->in->dim + 1)]);
     return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH, "%s %d (counting from %d), with a vertex at (%g, %g, %g), %s",
                        dynbc__simplex_names[f->in->dim], old_cell + f->base, f->base, x[0], x[1], x[2], cause);
@@ -3245,7 +3276,7 @@ static int dynbc__find_axes(dynbc__finish *f)
 }
 
 /* Turns a cell to positive orientation. It is flat if its height is lost beside its size, or in its coordinates. */
-static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int old_cell)
+static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int index)
 {
     const int dim = f->m->dim;
     const double *origin = dynbc__node(f->m->coords, cell[0]);
@@ -3257,45 +3288,48 @@ static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int old_cell)
     const double height = dim == 1   ? dynbc__dot3(edges[0], f->axes[0])
                           : dim == 2 ? dynbc__determinant(edges[0], edges[1], f->axes[2]) / size
                                      : dynbc__determinant(edges[0], edges[1], edges[2]) / (size * size);
-    if (size > 0 && (size < 1e-50 || size > 1e50))
-        return dynbc__bad_cell(f, old_cell, "has a size beyond 1e-50 to 1e50");
+    if (size > 0 && (size < 1e-50 || size > 1e50)) return dynbc__bad_cell(f, index, "has a size beyond 1e-50 to 1e50");
     if (!(fabs(height) > 1e-12 * size + 4 * DBL_EPSILON * dynbc__largest3(origin)))
-        return dynbc__bad_cell(f, old_cell, "is flat");
+        return dynbc__bad_cell(f, index, "is flat");
     const int last = cell[dim], swaps = height < 0;
     cell[dim] = cell[dim - swaps];
     cell[dim - swaps] = last;
     return 1;
 }
 
-/* Keeps the first copy of each cell, with the largest label of all copies. */
 static int dynbc__take_cells(dynbc__finish *f)
 {
     const dynbc_mesh_arrays *in = f->in;
-    const int size = in->dim + 1;
-    dynbc__tuples tuples = dynbc__new_tuples(&f->scratch, size, in->cell_count);
-    int *cells = DYNBC__RAW(f->pool, int, (int64_t)in->cell_count *size);
-    int *labels = DYNBC__RAW(f->pool, int, in->cell_count);
-    f->old_cell = DYNBC__RAW(&f->scratch, int, in->cell_count);
+    const ptrdiff_t size = in->dim + 1, places = in->cell_count * size;
+    f->m->cells = f->cells = DYNBC__RAW(f->pool, int, places);
+    f->m->cell_labels = f->labels = DYNBC__NEW(f->pool, int, f->m->cell_count = in->cell_count);
     if (!dynbc__ok(f->pool)) return 0;
-    dynbc__add_tuples(&tuples, in->cells, in->cell_count, size, NULL, 1);
-    int *first = dynbc__match(&f->scratch, &tuples, in->node_count); /* turns into the new numbers */
-    dynbc__release(&f->scratch, tuples.nodes);
-    f->m->cells = cells;
-    f->m->cell_labels = labels;
-    for (int c = 0; first && c < in->cell_count; c++) {
-        const int label = in->cell_labels ? in->cell_labels[c] : 0;
-        if (first[c] != c) {
-            labels[first[first[c]]] = dynbc__imax(labels[first[first[c]]], label);
-            continue;
-        }
-        first[c] = f->m->cell_count++;
-        labels[first[c]] = label;
-        f->old_cell[first[c]] = c;
-        for (int i = 0; i < size; i++) cells[i] = f->new_node[in->cells[(ptrdiff_t)c * size + i]];
-        if (!dynbc__orient_cell(f, cells, c)) return 0;
-        cells += size;
+    if (in->cell_labels) DYNBC__COPY(f->labels, in->cell_labels, in->cell_count);
+    for (ptrdiff_t k = 0; k < places; k++) f->cells[k] = f->new_node[in->cells[k]];
+    for (int c = 0; c < in->cell_count; c++) {
+        for (ptrdiff_t k = (c + 8) * size; k < (c + 9) * size && k < places; k++)
+            DYNBC__PREFETCH(dynbc__node(f->m->coords, f->cells[k]));
+        if (!dynbc__orient_cell(f, f->cells + c * size, c)) return 0;
     }
-    dynbc__release(&f->scratch, first);
+    return 1;
+}
+
+/* Keeps the first copy of each cell, with the largest label of all copies. */
+static int dynbc__drop_repeated_cells(dynbc__finish *f)
+{
+    const int count = f->m->cell_count, size = f->m->dim + 1;
+    dynbc__tuples tuples = dynbc__new_tuples(&f->scratch, size, count);
+    f->old_cell = DYNBC__RAW(&f->scratch, int, count);
+    if (!dynbc__ok(f->pool)) return 0;
+    dynbc__add_tuples(&tuples, f->cells, count, size, NULL, 1);
+    int *first = dynbc__match(&f->scratch, &tuples, f->m->node_count); /* turns into the new numbers */
+    f->m->cell_count = 0;
+    for (int c = 0; first && c < count; c++) {
+        const int is_new = first[c] == c, kept = first[c] = is_new ? f->m->cell_count++ : first[first[c]];
+        f->labels[kept] = is_new ? f->labels[c] : dynbc__imax(f->labels[kept], f->labels[c]);
+        if (is_new)
+            f->old_cell[kept] = c, DYNBC__COPY(f->cells + (ptrdiff_t)kept * size, f->cells + (ptrdiff_t)c * size, size);
+    }
     return dynbc__ok(f->pool);
 }
 
@@ -3306,12 +3340,11 @@ static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *f
     const int size = f->m->dim + 1;
     int boundary = 0, overlap = -1;
     for (int k = 0; k < f->m->cell_count * size; k++) {
-        if (++uses[first[k]] > 2) return dynbc__bad_cell(f, f->old_cell[k / size], "is the third cell at one facet");
+        if (++uses[first[k]] > 2) return dynbc__bad_cell(f, k / size, "is the third cell at one facet");
         if (first[k] != k && faces->odd[k] == faces->odd[first[k]]) overlap = k;
         boundary += first[k] == k ? 1 : -1;
     }
-    if (overlap >= 0)
-        return dynbc__bad_cell(f, f->old_cell[overlap / size], "overlaps a neighbour: the mesh is folded");
+    if (overlap >= 0) return dynbc__bad_cell(f, overlap / size, "overlaps a neighbour: the mesh is folded");
     return boundary ? boundary : dynbc__bad_cell(f, 0, "belongs to a mesh without a boundary");
 }
 
@@ -3369,14 +3402,19 @@ static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, const dynbc_mesh_arrays
 {
     dynbc__mesh *mesh = DYNBC__NEW(pool, dynbc__mesh, 1);
     if (!mesh) return NULL;
-    dynbc__finish f = {in, base, pool, {NULL, pool->err}, &mesh->m, NULL, NULL, {{0}}};
+    dynbc__finish f = {in, base, pool, {NULL, pool->err}, &mesh->m, NULL, NULL, NULL, NULL, {{0}}};
     mesh->m.dim = mesh->m.nodes_per_facet = in->dim;
     mesh->m.nodes_per_cell = in->dim + 1;
     mesh->m.degree = 1;
-    const int ok = dynbc__check_size(in->node_count, dynbc__imax(in->cell_count, in->facet_count), pool->err) &&
-                   dynbc__check_nodes_exist(&f, in->cells, in->cell_count, in->dim) &&
-                   dynbc__check_nodes_exist(&f, in->facets, in->facet_count, in->dim - 1) && dynbc__take_nodes(&f) &&
-                   dynbc__find_axes(&f) && dynbc__take_cells(&f) && dynbc__find_boundary(&f);
+    int ok = dynbc__check_size(in->node_count, dynbc__imax(in->cell_count, in->facet_count), pool->err) &&
+             dynbc__check_nodes_exist(&f, in->cells, in->cell_count, in->dim) &&
+             dynbc__check_nodes_exist(&f, in->facets, in->facet_count, in->dim - 1) && dynbc__take_nodes(&f) &&
+             dynbc__find_axes(&f) && dynbc__take_cells(&f);
+    if (ok &&
+        !dynbc__find_boundary(&f)) { /* a repeated cell overlaps its twin; that is rare, so only now look for them */
+        if (pool->err->status == DYNBC_BAD_MESH) pool->err->status = DYNBC_OK;
+        ok = dynbc__drop_repeated_cells(&f) && dynbc__find_boundary(&f);
+    }
     dynbc__free_pool(f.scratch);
     return ok && dynbc__index_boundary(pool, mesh) ? mesh : NULL;
 }
@@ -3704,7 +3742,10 @@ typedef struct dynbc__scanner {
 static int dynbc__scanning(const dynbc__scanner *s) { return dynbc__ok(s->pool); }
 static int dynbc__is_digit(char c) { return c >= '0' && c <= '9'; }
 static int dynbc__is_line_end(char c) { return c == '\n' || c == '\r'; }
-static int dynbc__is_blank(char c) { return c == ' ' || (c >= '\t' && c <= '\r') || c == 26; } /* 26 ends DOS files */
+DYNBC__INLINE int dynbc__is_blank(char c)
+{
+    return c == ' ' || (c >= '\t' && c <= '\r') || c == 26;
+} /* 26 ends DOS files */
 static int dynbc__lower(char c) { return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c; }
 
 /* Whether the text begins with the word, in any letter case. */
@@ -3864,17 +3905,19 @@ static int64_t dynbc__scan_whole(dynbc__scanner *s, int bytes)
         if (bytes == 4) return (int64_t)(bits ^ 0x80000000u) - 0x80000000;
         return bits <= INT64_MAX ? (int64_t)bits : -1;
     }
-    dynbc__skip_blanks(s);
-    const char *digits = s->at + (*s->at == '-' || *s->at == '+'), *at = digits;
-    int64_t value = 0;
-    for (; dynbc__is_digit(*at) && value < INT64_MAX / 10; at++) value = 10 * value + (*at - '0');
-    if (at == digits || !dynbc__ends_token(s, at)) {
+    const char *at = s->at + (*s->at == ' '); /* the usual case is quick: one blank, some digits, and another */
+    if (!dynbc__is_digit(*at)) dynbc__skip_blanks(s), at = s->at + (*s->at == '-' || *s->at == '+');
+    const char *digits = at;
+    uint64_t value = 0;
+    for (; dynbc__is_digit(*at); at++) value = 10 * value + (uint64_t)(*at - '0');
+    if (at == digits || at - digits > 19 || value > INT64_MAX || (*at != ' ' && !dynbc__ends_token(s, at))) {
+        dynbc__skip_blanks(s);
         dynbc__expected(s, "a whole number");
         return 0;
     }
-    value = *s->at == '-' ? -value : value;
+    const int negative = *s->at == '-';
     s->at = at;
-    return value;
+    return negative ? -(int64_t)value : (int64_t)value;
 }
 
 static int dynbc__scan_between(dynbc__scanner *s, int low, int high, const char *what)
@@ -4760,7 +4803,7 @@ static double dynbc__diameter(int dim, const dynbc__frame *f)
     return longest;
 }
 
-static dynbc_point dynbc__point_at(const double x[3], double t, int label, void *user)
+DYNBC__INLINE dynbc_point dynbc__point_at(const double x[3], double t, int label, void *user)
 {
     const dynbc_point p = {x[0], x[1], x[2], t, 0, 0, 0, 0, label, user};
     return p;
@@ -5311,7 +5354,7 @@ DYNBC_API dynbc_mesh *dynbc_mesh_refine(const dynbc_mesh *mesh, dynbc_error *err
     return dynbc__hand_over_mesh(&pool, result, err);
 }
 
-/* ---- Point location: a balanced tree of boxes, in which box k has the children 2k + 1 and 2k + 2 ---- */
+/* ---- Point location: a binary tree of boxes around the cells ---- */
 
 enum { DYNBC__CELLS_PER_BOX = 8 };
 
@@ -5319,11 +5362,17 @@ typedef struct dynbc__box {
     double low[3], high[3];
 } dynbc__box;
 
+typedef struct dynbc__branch {
+    dynbc__box box;
+    const int *cells;
+    int count, children; /* the first of two, or 0 */
+} dynbc__branch;
+
 struct dynbc_locator {
     dynbc__pool pool;
     const dynbc_mesh *mesh;
-    int *cells; /* each box has a range of them */
-    dynbc__box *boxes;
+    dynbc__branch *branches;
+    int branch_count;
 };
 
 static dynbc__box dynbc__empty_box(void)
@@ -5340,42 +5389,42 @@ static void dynbc__include(dynbc__box *box, const double x[3], double margin)
     }
 }
 
-/* Hoare's selection: moves the items with the smaller keys into the first half. The key of item i is keys[3 i]. */
-static void dynbc__split_at_median(int *items, int count, const double *keys)
+/* Splits a list of points into about halves, across the longest side of their box, judging both by a sample. Returns
+ * the length of the first half. */
+static int dynbc__halve(int *items, int count, const double *points)
 {
-    for (int low = 0, high = count - 1; low < high;) {
-        const double pivot = *dynbc__node(keys, items[low + (int)((high - low) * 0.618)]);
-        int i = low, j = high;
-        while (i <= j) {
-            while (*dynbc__node(keys, items[i]) < pivot) i++;
-            while (*dynbc__node(keys, items[j]) > pivot) j--;
-            if (i > j) break;
-            const int item = items[i];
-            items[i++] = items[j];
-            items[j--] = item;
-        }
-        if (j < count / 2) low = i;
-        if (count / 2 < i) high = j;
-    }
-}
-
-/* Splits a list of points into halves, across the longest side of their box. */
-static void dynbc__halve(int *items, int count, const double *points)
-{
+    enum { SAMPLE = 15 };
     dynbc__box spread = dynbc__empty_box();
-    int axis = 0;
-    for (int i = 0; i < count; i += 1 + count / 64) dynbc__include(&spread, dynbc__node(points, items[i]), 0);
+    const double *sample[SAMPLE];
+    double middle = 0;
+    int axis = 0, first = 0;
+    for (int k = 0; k < SAMPLE; k++) {
+        sample[k] = dynbc__node(points, items[(int64_t)count * (2 * k + 1) / (2 * SAMPLE)]);
+        dynbc__include(&spread, sample[k], 0);
+    }
     for (int a = 1; a < 3; a++) axis = spread.high[a] - spread.low[a] > spread.high[axis] - spread.low[axis] ? a : axis;
-    dynbc__split_at_median(items, count, points + axis);
+    for (int k = 0; k < SAMPLE; k++) { /* the sample's median */
+        int below = 0, above = 0;
+        for (int j = 0; j < SAMPLE; j++)
+            below += sample[j][axis]<sample[k][axis], above += sample[j][axis]> sample[k][axis];
+        if (2 * below < SAMPLE && 2 * above < SAMPLE) middle = sample[k][axis];
+    }
+    const double side = middle > spread.low[axis] ? 1 : -1; /* points at the median go to the side that needs them */
+    for (int i = 0; i < count; i++) {
+        const int item = items[i];
+        items[i] = items[first], items[first] = item;
+        first += side * (dynbc__node(points, item)[axis] - middle) < 0;
+    }
+    return first > count / 64 && count - first > count / 64 ? first : count / 2;
 }
 
 /* Orders a list of points so that those that are near in space are near in the list. */
 static void dynbc__order_in_space(int *items, int count, const double *points)
 {
-    if (count <= 32) return;
-    dynbc__halve(items, count, points);
-    dynbc__order_in_space(items, count / 2, points);
-    dynbc__order_in_space(items + count / 2, count - count / 2, points);
+    if (count <= 64) return;
+    const int first = dynbc__halve(items, count, points);
+    dynbc__order_in_space(items, first, points);
+    dynbc__order_in_space(items + first, count - first, points);
 }
 
 static void dynbc__include_cell(const dynbc_mesh *m, int cell, dynbc__box *box)
@@ -5388,20 +5437,19 @@ static void dynbc__include_cell(const dynbc_mesh *m, int cell, dynbc__box *box)
     for (int i = 0; i <= m->dim; i++) dynbc__include(box, dynbc__node(m->coords, chart.nodes[i]), margin);
 }
 
-static void dynbc__build_boxes(dynbc_locator *l, int k, int *cells, int count, const double *centers)
+static void dynbc__build_branch(dynbc_locator *l, dynbc__branch *b, int *cells, int count, const double *centers)
 {
-    dynbc__box *box = &l->boxes[k];
-    *box = dynbc__empty_box();
-    if (count <= DYNBC__CELLS_PER_BOX) {
-        for (int i = 0; i < count; i++) dynbc__include_cell(l->mesh, cells[i], box);
-        return;
-    }
-    dynbc__halve(cells, count, centers);
-    dynbc__build_boxes(l, 2 * k + 1, cells, count / 2, centers);
-    dynbc__build_boxes(l, 2 * k + 2, cells + count / 2, count - count / 2, centers);
-    for (int child = 2 * k + 1; child <= 2 * k + 2; child++) {
-        dynbc__include(box, l->boxes[child].low, 0);
-        dynbc__include(box, l->boxes[child].high, 0);
+    b->box = dynbc__empty_box();
+    b->cells = cells, b->count = count, b->children = count > DYNBC__CELLS_PER_BOX ? l->branch_count : 0;
+    for (int i = 0; i < count && !b->children; i++) dynbc__include_cell(l->mesh, cells[i], &b->box);
+    if (!b->children) return;
+    const int first = dynbc__halve(cells, count, centers);
+    l->branch_count += 2;
+    for (int side = 0; side < 2; side++) {
+        dynbc__branch *child = &l->branches[b->children + side];
+        dynbc__build_branch(l, child, side ? cells + first : cells, side ? count - first : first, centers);
+        dynbc__include(&b->box, child->box.low, 0);
+        dynbc__include(&b->box, child->box.high, 0);
     }
 }
 
@@ -5420,12 +5468,12 @@ DYNBC_API dynbc_locator *dynbc_locator_create(const dynbc_mesh *mesh, dynbc_erro
     if (l) {
         const dynbc__simplices s = dynbc__region(mesh, DYNBC_BULK);
         double *centers = DYNBC__RAW(&pool, double, 3 * (int64_t)s.count);
-        l->mesh = mesh;
-        l->cells = DYNBC__RAW(&pool, int, s.count);
-        l->boxes = DYNBC__RAW(&pool, dynbc__box, 4 * (s.count / DYNBC__CELLS_PER_BOX + 1));
+        int *cells = DYNBC__RAW(&pool, int, s.count);
+        l->mesh = mesh, l->branch_count = 1;
+        l->branches = DYNBC__RAW(&pool, dynbc__branch, 2 * (int64_t)s.count);
         for (int c = 0; dynbc__ok(&pool) && c < s.count; c++)
-            l->cells[c] = c, dynbc__center(&s, c, centers + 3 * (ptrdiff_t)c);
-        if (dynbc__ok(&pool)) dynbc__build_boxes(l, 0, l->cells, s.count, centers);
+            cells[c] = c, dynbc__center(&s, c, centers + 3 * (ptrdiff_t)c);
+        if (dynbc__ok(&pool)) dynbc__build_branch(l, l->branches, cells, s.count, centers);
         dynbc__release(&pool, centers);
     }
     return (dynbc_locator *)dynbc__end_creation(&pool, l, l ? &l->pool : NULL, err);
@@ -5467,19 +5515,18 @@ static int dynbc__cell_holds(const dynbc_mesh *m, int cell, const double x[3], d
     return least <= slack * size + 4 * rounding;
 }
 
-/* The cell within box k that holds x, or -1. */
-static int dynbc__locate(const dynbc_locator *l, int k, const int *cells, int count, const double x[3], double slack,
+/* The cell within a branch that holds x, or -1. */
+static int dynbc__locate(const dynbc_locator *l, const dynbc__branch *b, const double x[3], double slack,
                          dynbc__basis *basis, dynbc_error *err)
 {
     for (int a = 0; a < 3; a++)
-        if (!(x[a] >= l->boxes[k].low[a] && x[a] <= l->boxes[k].high[a])) return -1;
-    if (count > DYNBC__CELLS_PER_BOX) {
-        const int cell = dynbc__locate(l, 2 * k + 1, cells, count / 2, x, slack, basis, err);
-        return cell >= 0 ? cell
-                         : dynbc__locate(l, 2 * k + 2, cells + count / 2, count - count / 2, x, slack, basis, err);
+        if (!(x[a] >= b->box.low[a] && x[a] <= b->box.high[a])) return -1;
+    if (b->children) {
+        const int cell = dynbc__locate(l, &l->branches[b->children], x, slack, basis, err);
+        return cell >= 0 ? cell : dynbc__locate(l, &l->branches[b->children + 1], x, slack, basis, err);
     }
-    for (int i = 0; i < count; i++)
-        if (dynbc__cell_holds(l->mesh, cells[i], x, slack, basis, err)) return cells[i];
+    for (int i = 0; i < b->count; i++)
+        if (dynbc__cell_holds(l->mesh, b->cells[i], x, slack, basis, err)) return b->cells[i];
     return -1;
 }
 
@@ -5492,9 +5539,9 @@ DYNBC_API double dynbc_evaluate(const dynbc_locator *locator, const double *u, d
     if (DYNBC__GIVEN(locator, "locator", err, &e) && DYNBC__GIVEN(u, "array u", err, &e)) {
         const dynbc__simplices s = dynbc__region(locator->mesh, DYNBC_BULK);
         dynbc__basis basis;
-        int cell = dynbc__locate(locator, 0, locator->cells, s.count, point, 1e-10, &basis, &e);
+        int cell = dynbc__locate(locator, locator->branches, point, 1e-10, &basis, &e);
         if (cell < 0) /* the point, or the nodes in a file, may have few digits */
-            cell = dynbc__locate(locator, 0, locator->cells, s.count, point, 1e-5, &basis, &e);
+            cell = dynbc__locate(locator, locator->branches, point, 1e-5, &basis, &e);
         if (DYNBC__REQUIRE(&e, cell >= 0, "the point (%g, %g, %g) is outside the domain", x, y, z))
             for (int i = 0; i < s.size; i++) value += basis.values[i] * u[dynbc__simplex(&s, cell)[i]];
         if (!dynbc__finite(value)) dynbc__record(&e, DYNBC_NOT_FINITE, "u is not finite at (%g, %g, %g)", x, y, z);
@@ -5666,7 +5713,7 @@ DYNBC__INLINE int dynbc__sample_sized(const dynbc__domain *d, int size, int line
         values[q] = f->samples ? f->samples[(ptrdiff_t)e * points + q] : f->constant;
     if (!f->fn || f->samples) return 1;
     for (int i = 0; linear && i < size; i++) {
-        dynbc__add3(sum, others, dynbc__node(d->s.coords, nodes[i]), sum);
+        if (!d->sites) dynbc__add3(sum, others, dynbc__node(d->s.coords, nodes[i]), sum);
         sum[3] += f->u ? others * f->u[nodes[i]] : 0;
     }
     dynbc_point p = dynbc__point_at(sum, f->t, d->s.labels[e], f->user);
@@ -5761,8 +5808,8 @@ static void dynbc__quadratic_element(const dynbc__domain *d, int e, const double
 }
 
 /* Adds row i of an element's matrices to theirs. Four entries are searched for side by side. */
-static void dynbc__add_element_row(const dynbc__element *element, const int *nodes, int size, int i,
-                                   const dynbc__targets *to)
+DYNBC__INLINE void dynbc__add_element_row(const dynbc__element *element, const int *nodes, int size, int i,
+                                          const dynbc__targets *to)
 {
     const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness;
     const int *columns = pattern->columns, first = pattern->row_start[nodes[i]],
@@ -5783,6 +5830,16 @@ static void dynbc__add_element_row(const dynbc__element *element, const int *nod
         to->stiffness->values[at[j]] += to->stiffness_weight * element->stiffness[i][j];
 }
 
+/* Has a row fetched that is about to be added to. */
+static void dynbc__ask_for_row(const dynbc__targets *to, int row)
+{
+    const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness, *other = to->stiffness ? to->stiffness : pattern;
+    for (int k = pattern->row_start[row]; k < pattern->row_start[row] + 16; k += 8) {
+        DYNBC__READ_AHEAD(pattern->values, 8 * (size_t)k), DYNBC__READ_AHEAD(other->values, 8 * (size_t)k);
+        DYNBC__READ_AHEAD(pattern->columns, 4 * (size_t)k);
+    }
+}
+
 /* Adds what the simplices give to the rows from `begin` to `end` - 1. */
 DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int linear, int matrices,
                                           const dynbc__integrand *f, const dynbc__targets *to, int begin, int end,
@@ -5795,6 +5852,7 @@ DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int 
         int touches = !matrices;
         for (int i = 0; !touches && i < size; i++) touches = nodes[i] >= begin && nodes[i] < end;
         if (!touches) continue;
+        if (matrices && e + 8 < d->last) dynbc__ask_for_row(to, nodes[(e % size) + 8 * size]);
         if (!dynbc__sample_sized(d, size, linear, e, f, c, err)) return;
         if (linear) dynbc__linear_element(d, size, e, c, matrices, &element);
         else dynbc__quadratic_element(d, e, c, matrices, &element);
@@ -5806,12 +5864,12 @@ DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int 
     }
 }
 
-/* The commonest work gets loops of known lengths: loads on linear triangles, and all on linear tetrahedra. */
-static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to,
-                                  int begin, int end, dynbc_error *err)
+/* Linear triangles and tetrahedra get loops of known lengths. */
+DYNBC__HOT static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f,
+                                             const dynbc__targets *to, int begin, int end, dynbc_error *err)
 {
     const int matrices = to->mass || to->stiffness;
-    if (d->s.dim == 2 && d->s.size == 3 && !matrices) dynbc__integrate_sized(d, 3, 1, 0, f, to, begin, end, err);
+    if (d->s.dim == 2 && d->s.size == 3) dynbc__integrate_sized(d, 3, 1, matrices, f, to, begin, end, err);
     else if (d->s.dim == 3 && d->s.size == 4) dynbc__integrate_sized(d, 4, 1, matrices, f, to, begin, end, err);
     else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, begin, end, err);
 }
@@ -6756,22 +6814,30 @@ static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m)
     return sorted.order;
 }
 
+static int dynbc__highest_number(const int *nodes, int count, const int *number)
+{
+    int highest = 0;
+    for (int i = 0; i < count; i++) highest = dynbc__imax(highest, number[nodes[i]]);
+    return highest;
+}
+
 /* Gives a domain the system's numbering. Cells are also sorted, by their highest node. */
 static void dynbc__renumber(dynbc__pool *pool, dynbc__domain *d, const int *number, const double *coords, int n)
 {
-    dynbc__simplices *s = &d->s;
-    int *nodes = DYNBC__RAW(pool, int, (int64_t)s->count * s->size), *labels = DYNBC__NEW(pool, int, s->count);
+    const dynbc__simplices old = d->s;
+    int *nodes = DYNBC__RAW(pool, int, (int64_t)old.count *old.size), *labels = DYNBC__RAW(pool, int, old.count);
     if (!dynbc__ok(pool)) return;
-    for (int e = 0; e < s->count && !d->sites; e++)
-        for (int i = 0; i <= s->dim; i++) labels[e] = dynbc__imax(labels[e], number[dynbc__simplex(s, e)[i]]);
-    const dynbc__buckets sorted = dynbc__sort_by_key(pool, labels, 1, s->count, d->sites ? 1 : n);
+    DYNBC__FOR_EACH(e, old.count,
+                    labels[e] = d->sites ? 0 : dynbc__highest_number(dynbc__simplex(&old, e), old.dim + 1, number));
+    const dynbc__buckets sorted = dynbc__sort_by_key(pool, labels, 1, old.count, n);
     if (!dynbc__ok(pool)) return;
-    for (int e = 0; e < s->count; e++) {
-        const int *old = dynbc__simplex(s, sorted.order[e]);
-        for (int i = 0; i < s->size; i++) nodes[(ptrdiff_t)e * s->size + i] = number[old[i]];
-        labels[e] = s->labels[sorted.order[e]];
-    }
-    s->nodes = nodes, s->labels = labels, s->coords = coords;
+    DYNBC__FOR_EACH(e, old.count, {
+        const int *from = dynbc__simplex(&old, sorted.order[e]);
+        if (e + 16 < old.count) DYNBC__PREFETCH(dynbc__simplex(&old, sorted.order[e + 16]));
+        for (int i = 0; i < old.size; i++) nodes[(ptrdiff_t)e * old.size + i] = number[from[i]];
+    });
+    DYNBC__FOR_EACH(e, old.count, labels[e] = old.labels[sorted.order[e]]);
+    d->s.nodes = nodes, d->s.labels = labels, d->s.coords = coords;
     dynbc__release(pool, sorted.start);
     dynbc__release(pool, sorted.order);
 }
@@ -7110,19 +7176,21 @@ static void dynbc__interpolate_history(const dynbc__history *h, int size, int co
     dynbc__combine(size, &terms, y);
 }
 
-/* How many solutions to extrapolate from: one more than did best for the newest, judged by a sample of the nodes. */
-static int dynbc__best_extrapolation(const dynbc__history *h, int n)
+/* How many solutions to extrapolate from: as many as did best for the newest, judged by a sample of the nodes, or as
+ * few as came near enough. */
+static int dynbc__best_extrapolation(const dynbc__history *h, int n, double enough)
 {
     double least = DBL_MAX;
     int best = 1;
     for (int count = 1; count < h->count; count++) {
         const dynbc__terms terms = dynbc__polynomial(h, 1, count, h->t[0], 1, 0);
-        double sum = 0;
-        for (int i = 0; i < n; i += 1 + dynbc__imax(n / 256, 3)) {
+        double sum = 0, samples = 0;
+        for (int i = 0; i < n; i += 1 + dynbc__imax(n / 256, 3), samples++) {
             double miss = -h->y[0][i];
             for (int j = 0; j < count; j++) miss += terms.weights[j] * terms.vectors[j][i];
             sum += fabs(miss);
         }
+        if (sum < enough * samples) return count;
         if (sum < least) least = sum, best = count;
     }
     return best + (best == h->count - 1);
@@ -7464,7 +7532,10 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     const int whole = step.h == s->options->step, starting = s->history.count < s->order + !whole;
     if (s->system->stabilisers) return dynbc__energy_stable_step(s, step, from, to, err);
     if (starting && s->order > 2) return dynbc__radau(s, 5, step, from, to, err);
-    const int order = starting ? 1 : s->order, guess_count = dynbc__best_extrapolation(&s->history, s->system->n);
+    const double enough =
+        (dynbc__is_fresh_factor(&s->system->linear) && dynbc__is_heat(s->system) ? 100 : 0.1) * dynbc__accuracy(s);
+    const int order = starting ? 1 : s->order,
+              guess_count = dynbc__best_extrapolation(&s->history, s->system->n, enough);
     dynbc_error outcome = DYNBC__ZERO;
     if (!starting) step.h = s->options->step;
     if (guess_count > 1 && dynbc__bdf(s, order, step, guess_count, to, &outcome)) return 1;
