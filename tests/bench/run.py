@@ -52,7 +52,7 @@ def races() -> Rows:
 def memory() -> Rows:
     for case, setups in SERIAL_PEERS.items():
         ours = max(result.megabytes for threads in (1, 2) for result in all_ours(case, threads))
-        theirs = min((peer(case, setup) for setup in setups), key=lambda result: result.seconds).megabytes
+        theirs = min(peer(case, setup).megabytes for setup in setups)
         measured = f"**{ours / theirs:.2f}**: {ours:.0f} MB against {theirs:.0f} MB"
         yield Row(f"{case.mesh}, peak memory", measured, "≤ 0.5", ours <= theirs / 2)
 
