@@ -22,7 +22,8 @@
  *     }
  *
  * Build with `cc -O2 main.c -lm`, and add -fopenmp for threads. The header is C99 and also compiles as C++11.
- * Never build it with -ffast-math, which removes the tests for NaN.
+ * It refuses -ffast-math, which would remove its tests for NaN. To keep the wait short, GCC 12 and later optimise only
+ * its kernels fully; your own code is not affected.
  *
  * MACROS, to define before the #include
  *
@@ -182,9 +183,10 @@ typedef struct dynbc_mesh {
  *   - Triangle and TetGen, named by the .node file, the .ele file or their stem. Cell labels are the first attribute,
  *     if it is a whole number in every cell; facet labels are the markers in the .face, .edge or .poly file.
  *   - Medit ASCII (.mesh) and FreeFEM (.msh). Labels are the references.
- * Text may be UTF-8 or UTF-16, with any line ends. Elements of higher order are read by their vertices; periodicity
- * and nodal data are ignored. Triangles must lie in one plane, and intervals on one line. The whole file is held in
- * memory while it is read. */
+ * A file that was cut short is refused, unless what is left is a whole mesh too, as when only the last number has lost
+ * digits. Text may be UTF-8 or UTF-16, with any line ends. Elements of higher order are read by their vertices;
+ * periodicity and nodal data are ignored. Triangles must lie in one plane, and intervals on one line. The whole file is
+ * held in memory while it is read. */
 DYNBC_API dynbc_mesh *dynbc_mesh_read(const char *path, dynbc_error *err);
 
 typedef struct dynbc_mesh_arrays {
@@ -426,12 +428,11 @@ typedef enum dynbc_mass {
     DYNBC_MASS_LUMPED
 } dynbc_mass;
 
-/* How BDF treats reactions. */
+/* How BDF treats reactions. With large steps the energy-stable variant slows the flow down, and can hide a blow-up. */
 typedef enum dynbc_reactions {
     DYNBC_REACTIONS_IMPLICIT = 0,      /* by Newton's method */
     DYNBC_REACTIONS_LINEARLY_IMPLICIT, /* extrapolated from earlier steps: cheaper, but not for stiff reactions */
-    DYNBC_REACTIONS_ENERGY_STABLE /* convex splitting: the free energy falls at any fixed step; order 1. Large steps
-                                     slow the flow down, and so hide a blow-up */
+    DYNBC_REACTIONS_ENERGY_STABLE      /* convex splitting, of order 1: the free energy falls at any fixed step */
 } dynbc_reactions;
 
 /* Called whenever the solver's time has moved on. It may read the solver; a nonzero result stops the run. */
@@ -633,6 +634,12 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #define DYNBC__INLINE static inline
 #endif
 
+#if defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 8)
+#define DYNBC__UNROLLED _Pragma("GCC unroll 4")
+#else
+#define DYNBC__UNROLLED
+#endif
+
 #define DYNBC__PI 3.14159265358979323846
 #define DYNBC__COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
@@ -656,6 +663,12 @@ DYNBC__PRINTF(3, 4) static void dynbc__record(dynbc_error *err, dynbc_status sta
 
 #define DYNBC__FAIL(...) (dynbc__record(__VA_ARGS__), 0)
 #define DYNBC__REQUIRE(err, condition, ...) ((condition) || DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, __VA_ARGS__))
+
+/* Fails for the cause that an attempt has recorded apart. */
+static int dynbc__pass_on(const dynbc_error *outcome, dynbc_error *err)
+{
+    return DYNBC__FAIL(err, outcome->status, "%s", outcome->message);
+}
 
 /* Puts the place, such as the name of a file, before the cause. A long place gives way, never the cause. */
 static void dynbc__add_place(dynbc_error *err, const char *place)
@@ -1565,7 +1578,7 @@ static dynbc_matrix dynbc__permute_pattern(dynbc__pool *pool, const dynbc_matrix
 /* Nested dissection cuts a graph in two by a small set of nodes, and then the halves in turn. Any level of a
  * breadth-first search is such a cut, so it searches from a few far-apart nodes and takes the best level of all. The
  * same levels serve for the next cuts too, which saves most of the searches. */
-enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 3, DYNBC__LEAF_SIZE = 24, DYNBC__MAX_DEPTH = 200 };
+enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 4, DYNBC__LEAF_SIZE = 24, DYNBC__MAX_DEPTH = 200 };
 
 typedef struct dynbc__dissection {
     const dynbc_matrix *graph;
@@ -1754,7 +1767,7 @@ static int dynbc__front_row(const dynbc__cholesky *c, const dynbc__front *f, int
     return 4 * f->pivot_tiles + dynbc__search(c->borders + f->border, f->border_count, position);
 }
 
-/* Appends to the border of front g, which ends at *end, the positions that come after its pivots and are new to it. */
+/* Appends a position to the border of front g, which ends at *end, if it comes after the pivots and is new. */
 static void dynbc__extend_border(const dynbc__cholesky *c, int g, int position, int *seen, int64_t *end)
 {
     if (position < c->fronts[g].first + c->fronts[g].pivot_count || seen[position] == g + 1) return;
@@ -1812,27 +1825,33 @@ static void dynbc__place_fronts(const dynbc__cholesky *c, int g, int threads, in
     for (int k = 0; k < 2; k++) at[k] = other[k] > at[k] ? other[k] : at[k];
 }
 
-/* The symbolic factorisation: all that depends on the pattern only. */
-static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const dynbc_matrix *a,
-                                   const dynbc__tree *tree)
+/* Makes a front for each group, and numbers the unknowns front by front. */
+static int dynbc__make_fronts(dynbc__pool *pool, dynbc__cholesky *c, const dynbc__tree *tree)
 {
-    const int n = a->row_count;
-    const dynbc__buckets groups = dynbc__sort_by_key(pool, tree->group, 1, n, tree->group_count);
-    c->n = n, c->front_count = tree->group_count;
-    c->parts = dynbc__parts(n);
+    const dynbc__buckets groups = dynbc__sort_by_key(pool, tree->group, 1, c->n, tree->group_count);
+    c->front_count = tree->group_count;
     c->order = groups.order;
-    c->position = DYNBC__RAW(pool, int, n);
-    c->place = DYNBC__RAW(pool, int, n);
+    c->position = DYNBC__RAW(pool, int, c->n);
     c->fronts = DYNBC__NEW(pool, dynbc__front, c->front_count);
     if (!dynbc__ok(pool)) return 0;
-    for (int p = 0; p < n && tree->unknowns; p++) c->order[p] = tree->unknowns[c->order[p]];
-    for (int p = 0; p < n; p++) c->position[c->order[p]] = p;
+    for (int p = 0; p < c->n && tree->unknowns; p++) c->order[p] = tree->unknowns[c->order[p]];
+    for (int p = 0; p < c->n; p++) c->position[c->order[p]] = p;
     for (int g = 0; g < c->front_count; g++) {
         DYNBC__COPY(c->fronts[g].children, tree->children + 2 * (ptrdiff_t)g, 2);
         c->fronts[g].first = groups.start[g];
         c->fronts[g].pivot_count = groups.start[g + 1] - groups.start[g];
     }
-    if (!dynbc__find_borders(pool, c, a)) return 0;
+    return 1;
+}
+
+/* The symbolic factorisation: all that depends on the pattern only. */
+static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const dynbc_matrix *a,
+                                   const dynbc__tree *tree)
+{
+    c->n = a->row_count;
+    c->parts = dynbc__parts(c->n);
+    c->place = DYNBC__RAW(pool, int, c->n);
+    if (!dynbc__make_fronts(pool, c, tree) || !dynbc__find_borders(pool, c, a)) return 0;
     int64_t padded = 0, workspace[2] = {0, 0};
     for (int g = 0; g < c->front_count; g++) {
         dynbc__front *f = &c->fronts[g];
@@ -2304,7 +2323,7 @@ typedef struct dynbc__linear {
     int unscaled_rows;           /* the first rows, whose diagonal has changed since `scaling` was set */
     int indefinite;              /* whether that is why the last call failed */
     double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
-    double contraction;          /* the most that one use of a fresh Cholesky factor has left of an error */
+    double contraction;          /* ten times the most that one use of a fresh factor has left of an error, or 0 */
     double *scaling, *z, *p, *q; /* the inverse of A's diagonal, and the vectors of CG */
     double *basis;               /* for multigrid: earlier solutions, with their Gram matrix in A's inner product */
     int basis_count;
@@ -2511,7 +2530,7 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
                              dynbc_error *err)
 {
     const int n = s->a.row_count, limit = 1000 + (s->coarse_count || !s->cholesky.fronts ? 10 * n : 0);
-    for (int iteration = 0; iteration < limit; iteration++) {
+    for (int iteration = 0, measures = 0; iteration < limit; iteration++) {
         const double before = now.residual;
         if (dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
         if (!dynbc__precondition(s, r, iteration ? s->z : s->p, err)) return 0;
@@ -2521,10 +2540,12 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
             dynbc__add(n, 1, x, 1, s->p, x); /* the factor has proved accurate enough, so spare the check */
             return 1;
         }
+        if (iteration == 1 && measures) /* with a fresh factor, z is the error that the first iteration has left */
+            s->contraction = dynbc__max(s->contraction, 10 * dynbc__rms(n, s->z) / now.size + DBL_EPSILON);
+        if (iteration == 0) measures = dynbc__is_fresh_factor(s);
         now.single = (iteration > 0 && now.single) || dynbc__single_will_do(s, goal);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
-        if (iteration == 0 && dynbc__is_fresh_factor(s))
-            s->contraction = dynbc__max(s->contraction, now.error / now.size);
+        if (measures && s->contraction == 0 && now.residual > 1e-12 * before && goal.residual == 0) continue;
         const double doubt = s->cholesky.fronts || s->callback ? 1 : 1e3; /* Jacobi is slow to show smooth errors */
         if (doubt * now.error <= dynbc__max(goal.error, goal.relative * now.size) || now.residual <= goal.residual)
             return 1;
@@ -2987,7 +3008,7 @@ static int dynbc__phi(dynbc__lanczos *l, int k, double tau, const double *v, dou
         attempt.status = DYNBC_OK;
         m = dynbc__lanczos_converge(l, k, tau, error, relative, &attempt);
     }
-    if (m == 0) return DYNBC__FAIL(err, attempt.status, "%s", attempt.message);
+    if (m == 0) return dynbc__pass_on(&attempt, err);
     dynbc__lanczos_sum(l, m, length, result, err);
     DYNBC__FOR_EACH(i, n, result[i] /= l->root[i]);
     return 1;
@@ -3410,8 +3431,8 @@ static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, const dynbc_mesh_arrays
              dynbc__check_nodes_exist(&f, in->cells, in->cell_count, in->dim) &&
              dynbc__check_nodes_exist(&f, in->facets, in->facet_count, in->dim - 1) && dynbc__take_nodes(&f) &&
              dynbc__find_axes(&f) && dynbc__take_cells(&f);
-    if (ok &&
-        !dynbc__find_boundary(&f)) { /* a repeated cell overlaps its twin; that is rare, so only now look for them */
+    /* A repeated cell overlaps its twin. That is rare, so repeats are looked for only after a first failure. */
+    if (ok && !dynbc__find_boundary(&f)) {
         if (pool->err->status == DYNBC_BAD_MESH) pool->err->status = DYNBC_OK;
         ok = dynbc__drop_repeated_cells(&f) && dynbc__find_boundary(&f);
     }
@@ -5292,7 +5313,7 @@ static int *dynbc__split_all(dynbc__pool *pool, const dynbc__simplices *s, const
     const int children = 1 << s->dim;
     int *nodes = DYNBC__RAW(pool, int, (int64_t)s->count *children *(s->dim + 1));
     int *labels = DYNBC__RAW(pool, int, (int64_t)s->count *children);
-    for (int i = 0; dynbc__ok(pool) && i < s->count; i++) {
+    for (int i = 0; nodes && labels && s->labels && i < s->count; i++) {
         dynbc__split_simplex(s->coords, dynbc__simplex(s, i), s->dim, nodes + (ptrdiff_t)i * children * (s->dim + 1));
         for (int k = 0; k < children; k++) labels[i * children + k] = s->labels[i];
     }
@@ -5840,12 +5861,12 @@ static void dynbc__ask_for_row(const dynbc__targets *to, int row)
     }
 }
 
-/* Adds what the simplices give to the rows from `begin` to `end` - 1. */
+/* Adds what the simplices from `first` on give to the rows from `begin` to `end` - 1. */
 DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int linear, int matrices,
-                                          const dynbc__integrand *f, const dynbc__targets *to, int begin, int end,
-                                          dynbc_error *err)
+                                          const dynbc__integrand *f, const dynbc__targets *to, int first, int begin,
+                                          int end, dynbc_error *err)
 {
-    for (int e = d->first; e < d->last; e++) {
+    for (int e = first; e < d->last; e++) {
         const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
         double c[DYNBC__MAX_POINTS];
         dynbc__element element;
@@ -5864,14 +5885,57 @@ DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int 
     }
 }
 
+/* The commonest work within a step: the load of a callback on linear simplices. This is dynbc__integrate_sized without
+ * its choices. It returns the simplex at which a value was not finite, for that to go on and say so, or else the end.
+ */
+DYNBC__INLINE int dynbc__plain_load(const dynbc__domain *d, int size, const dynbc__integrand *f,
+                                    const dynbc__targets *to)
+{
+    const double a = d->basis[0].lambda[1], b = d->basis[0].lambda[0] - a, weight = to->load_weight * d->weights[0];
+    dynbc_point p[4];
+    for (int q = 0; q < size; q++) p[q] = dynbc__point_at(d->basis[0].lambda, f->t, 0, f->user);
+    for (int e = d->first; e < d->last; e++) {
+        const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
+        double values[4][4], sum[4] = {0, 0, 0, 0}, c[4], total = 0; /* x, y, z and u */
+        DYNBC__UNROLLED for (int i = 0; i < size; i++)
+        {
+            const double *x = dynbc__node(d->s.coords, nodes[i]);
+            values[i][0] = x[0], values[i][1] = x[1], values[i][2] = x[2], values[i][3] = f->u ? f->u[nodes[i]] : 0;
+            DYNBC__UNROLLED for (int k = 0; k < 4; k++) sum[k] += values[i][k];
+        }
+        DYNBC__UNROLLED for (int q = 0; q < size; q++)
+        {
+            p[q].x = a * sum[0] + b * values[q][0], p[q].y = a * sum[1] + b * values[q][1];
+            p[q].z = a * sum[2] + b * values[q][2], p[q].u = a * sum[3] + b * values[q][3];
+            p[q].label = d->s.labels[e];
+        }
+        DYNBC__UNROLLED for (int q = 0; q < size; q++) total += c[q] = f->fn(&p[q]);
+        if (!dynbc__finite(total)) return e;
+        DYNBC__UNROLLED for (int i = 0; i < size; i++) to->load[nodes[i]] +=
+            weight * d->measures[e] * (a * total + b * c[i]);
+    }
+    return d->last;
+}
+
+DYNBC__KERNEL(dynbc__plain_loads,
+              (const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to, int *stop),
+              (d, f, to, stop))
+{
+    *stop = d->s.size == 3 ? dynbc__plain_load(d, 3, f, to) : dynbc__plain_load(d, 4, f, to);
+}
+
 /* Linear triangles and tetrahedra get loops of known lengths. */
 DYNBC__HOT static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f,
                                              const dynbc__targets *to, int begin, int end, dynbc_error *err)
 {
-    const int matrices = to->mass || to->stiffness;
-    if (d->s.dim == 2 && d->s.size == 3) dynbc__integrate_sized(d, 3, 1, matrices, f, to, begin, end, err);
-    else if (d->s.dim == 3 && d->s.size == 4) dynbc__integrate_sized(d, 4, 1, matrices, f, to, begin, end, err);
-    else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, begin, end, err);
+    const int matrices = to->mass || to->stiffness,
+              calls = f->fn && !f->samples && !(f->differentiate > 0) && f->sign == DYNBC__ANY_SIGN;
+    int first = d->first;
+    if (calls && !matrices && !d->sites && d->measures && d->s.dim > 1 && dynbc__is_linear(d))
+        dynbc__plain_loads(d, f, to, &first);
+    if (d->s.dim == 2 && d->s.size == 3) dynbc__integrate_sized(d, 3, 1, matrices, f, to, first, begin, end, err);
+    else if (d->s.dim == 3 && d->s.size == 4) dynbc__integrate_sized(d, 4, 1, matrices, f, to, first, begin, end, err);
+    else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, first, begin, end, err);
 }
 
 /* Without a callback to call, threads share a matrix by its rows. */
@@ -6694,6 +6758,13 @@ static int dynbc__linearise(dynbc__system *s, double alpha, double t, const doub
     return 1;
 }
 
+/* Whether the matrix is that of the last dynbc__linearise, free of reactions, and factorised here. */
+static int dynbc__matrix_is_current(const dynbc__system *s)
+{
+    return s->alpha == s->matrix_alpha && s->version == s->matrix_version && !s->matrix_reaction_rows &&
+           s->linear.built && !s->linear.callback;
+}
+
 /* d = (alpha M + A - db/du)^-1 r; r is destroyed. For Cahn-Hilliard this is only approximate, whatever the goal. */
 static int dynbc__solve_linearised(dynbc__system *s, double *r, double *d, dynbc__goal goal, dynbc_error *err)
 {
@@ -7311,8 +7382,8 @@ static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e
     dynbc__system *sys = s->system;
     const ptrdiff_t size = sys->size;
     for (int i = 0; i < e->tableau.count; i++) {
-        const double t = dynbc__stage_time(e, i), *y = e->y + i * size, *b = s->loads + i * size,
-                     *rate = s->rates + i * size;
+        const double t = dynbc__stage_time(e, i);
+        const double *y = e->y + i * size, *b = s->loads + i * size, *rate = s->rates + i * size;
         if (dynbc__is_nonlinear(s, e)) {
             b = (const double *)DYNBC__COPY(s->residuals, b, size);
             if (!dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, y, 1, s->residuals, err)) return 0;
@@ -7379,60 +7450,82 @@ static const char *dynbc__way_out(const dynbc__stepper *s)
     return s->options->step > 0 ? "use a smaller step, or step 0" : "the problem may have no solution beyond this time";
 }
 
-/* The error that is left after a correction of this size, judged by how fast the corrections fall. */
-static double dynbc__remaining_error(const dynbc__stepper *s, double size, double previous)
+/* How Newton's method is getting on. */
+typedef struct dynbc__newton {
+    int iteration, renewals;
+    int strayed;                  /* whether a step has left the domain of a reaction since the last renewal */
+    double first, previous, size; /* of the corrections; `previous` is 0 after a renewal of the derivative */
+    double rounding;              /* of the solution before the step */
+    double
+        *contraction; /* where the matrix is exact and only its factor is not: what a correction leaves of an error */
+} dynbc__newton;
+
+/* The error that the present correction will leave, judged by how fast the corrections fall. */
+static double dynbc__remaining_error(const dynbc__stepper *s, const dynbc__equations *e, const dynbc__newton *n)
 {
-    const double rate = dynbc__min(size / previous, 0.9);
-    if (size < 1e3 * DBL_MIN && previous > 0) return 0;
-    if (previous == 0) return DBL_MAX;
-    if (rate > 0.5 && size < 1e-11 * s->size) return 0; /* only rounding is left */
-    return size * dynbc__max(rate, 0.1) / (1 - rate);
+    if (n->previous == 0) return n->contraction && *n->contraction > 0 ? *n->contraction * n->size : DBL_MAX;
+    /* Radau's guess is the old solution, so its errors would add up over many tiny steps unless it gains some digits.
+     */
+    if (e->tableau.count > 1 && n->iteration < 8 && n->size > dynbc__max(1e-3 * n->first, 16 * n->rounding))
+        return DBL_MAX;
+    const double rate = dynbc__min(n->size / n->previous, 0.9);
+    if (n->size < 1e3 * DBL_MIN || (rate > 0.5 && n->size < 1e-11 * s->size)) return 0; /* only rounding is left */
+    return n->size * dynbc__max(rate, 0.1) / (1 - rate);
 }
 
-/* Newton's method, with Anderson acceleration. The derivative is renewed when the corrections fall slowly, and a step
- * that leaves the domain of a reaction is halved. */
+/* The derivative is renewed when the corrections fall slowly. No one derivative suits several stages, so after two
+ * renewals the acceleration gets its turn. */
+static int dynbc__needs_derivative(const dynbc__stepper *s, const dynbc__equations *e, const dynbc__newton *n)
+{
+    const int patient = e->tableau.count > 1 && n->renewals > 1 && s->anderson.count < 4;
+    return dynbc__is_nonlinear(s, e) && n->previous > 0 && (n->strayed || (n->size > 0.5 * n->previous && !patient));
+}
+
+static void dynbc__halve_last_step(dynbc__stepper *s, const dynbc__equations *e)
+{
+    dynbc__scale(e->tableau.count * s->system->size, 0.5, s->last_step, s->last_step);
+    dynbc__move_stages(s, e, -1, s->last_step);
+    s->anderson.count = 0;
+}
+
+/* Newton's method, with Anderson acceleration. */
 static int dynbc__iterate(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
 {
+    enum { LIMIT = 100 };
     dynbc__system *sys = s->system;
-    const int nonlinear = dynbc__is_nonlinear(s, e), n = e->tableau.count * sys->size;
-    const double rounding = DBL_EPSILON * s->size;
-    double previous = 0, first = 0;
-    for (int iteration = 0, moved = 0, renewals = 0, strayed = 0; iteration < 100; iteration++) {
+    const int length = e->tableau.count * sys->size, keeps_factor = !dynbc__is_heat(sys) && e->tableau.count == 1;
+    dynbc__newton n = DYNBC__ZERO;
+    n.rounding = DBL_EPSILON * s->size;
+    if (keeps_factor && !dynbc__is_nonlinear(s, e) && dynbc__matrix_is_current(sys))
+        n.contraction = &sys->linear.contraction;
+    for (; n.iteration < LIMIT; n.iteration++) {
         const dynbc__goal goal = {0.1 * dynbc__accuracy(s), e->tableau.count > 1 ? 0.02 : 1e-3, 0};
         dynbc_error outcome = DYNBC__ZERO;
         sys->stats->newton_iterations++;
         if (!dynbc__stage_corrections(s, e, goal, &outcome)) {
-            if (outcome.status != DYNBC_NOT_FINITE || !moved || iteration == 99)
-                return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
-            dynbc__scale(n, 0.5, s->last_step, s->last_step);
-            dynbc__move_stages(s, e, -1, s->last_step);
-            s->anderson.count = 0, strayed = 1;
+            if (outcome.status != DYNBC_NOT_FINITE || n.iteration == 0 || n.iteration == LIMIT - 1)
+                return dynbc__pass_on(&outcome, err);
+            dynbc__halve_last_step(s, e);
+            n.strayed = 1;
             continue;
         }
-        const double size = dynbc__blocks_rms(&s->anderson, s->corrections);
-        const double error = dynbc__remaining_error(s, size, previous);
-        if (!moved) first = size;
-        const int unsettled = e->tableau.count > 1 && iteration < 8 && size > dynbc__max(1e-3 * first, 16 * rounding);
-        const int converged =
-            error <= dynbc__max(dynbc__accuracy(s), rounding) && !unsettled; /* small changes add up */
-        const int patient =
-            e->tableau.count > 1 && renewals > 1 && s->anderson.count < 4; /* no one derivative suits all stages */
-        if (!converged && nonlinear && previous > 0 && (strayed || (size > 0.5 * previous && !patient))) {
-            renewals++, strayed = 0;
+        n.size = dynbc__blocks_rms(&s->anderson, s->corrections);
+        if (n.iteration == 0) n.first = n.size;
+        if (n.iteration == 1 && n.contraction) *n.contraction = dynbc__max(*n.contraction, 10 * n.size / n.previous);
+        const double error = dynbc__remaining_error(s, e, &n);
+        const int converged = error <= dynbc__max(dynbc__accuracy(s), n.rounding);
+        if (!converged && dynbc__needs_derivative(s, e, &n)) {
             if (!dynbc__linearise_stages(s, e, 1, err)) return 0;
-            previous = 0;
+            n.renewals++, n.strayed = 0, n.previous = 0;
             continue;
         }
-        if (!converged && size > 1e3 * DBL_MIN) dynbc__accelerate(&s->anderson, s->corrections, size);
-        dynbc__move_stages(s, e, 1, (const double *)DYNBC__COPY(s->last_step, s->corrections, n));
-        if (!dynbc__take_scale(s, e->y + n - sys->size, err)) return 0;
-        if (converged && error <= 4 * dynbc__max(dynbc__accuracy(s), rounding)) {
-            if (!dynbc__is_heat(sys) && e->tableau.count == 1)
-                dynbc__balance_mass(sys, s->loads, s->rates, e->y, s->last_step, s->corrections, s->residuals);
-            return 1;
-        }
-        if (!dynbc__is_heat(sys) && e->tableau.count == 1 && iteration > nonlinear) sys->linear.wasted++;
-        previous = dynbc__max(size, DBL_MIN), moved = 1;
+        if (!converged && n.size > 1e3 * DBL_MIN) dynbc__accelerate(&s->anderson, s->corrections, n.size);
+        DYNBC__COPY(s->last_step, s->corrections, length);
+        dynbc__move_stages(s, e, 1, s->last_step);
+        if (!dynbc__take_scale(s, e->y + length - sys->size, err)) return 0;
+        if (converged && error <= 4 * dynbc__max(dynbc__accuracy(s), n.rounding)) return 1;
+        if (keeps_factor && n.iteration > dynbc__is_nonlinear(s, e)) sys->linear.wasted++;
+        n.previous = dynbc__max(n.size, DBL_MIN);
     }
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Newton's method did not converge; %s", dynbc__way_out(s));
 }
@@ -7444,7 +7537,10 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
     dynbc_error outcome = DYNBC__ZERO;
     if (dynbc__stage_loads(s, e, &outcome) && dynbc__linearise_stages(s, e, 0, &outcome)) {
         const int direct = e->tableau.count == 1 && dynbc__is_heat(sys) && !dynbc__is_nonlinear(s, e) && !sys->swamped;
-        if ((direct ? dynbc__solve_directly : dynbc__iterate)(s, e, &outcome)) return 1;
+        const int solved = direct ? dynbc__solve_directly(s, e, &outcome) : dynbc__iterate(s, e, &outcome);
+        if (solved && !dynbc__is_heat(sys) && e->tableau.count == 1)
+            dynbc__balance_mass(sys, s->loads, s->rates, e->y, s->last_step, s->corrections, s->residuals);
+        if (solved) return 1;
     }
     s->size = size, s->scale = scale;
     if (outcome.status == DYNBC_NOT_CONVERGED && sys->linear.indefinite)
@@ -7452,7 +7548,7 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
                            "the matrix is indefinite, since a reaction or kappa < 0 lets the "
                            "solution grow too fast for this step, or blow up; %s",
                            dynbc__way_out(s));
-    return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+    return dynbc__pass_on(&outcome, err);
 }
 
 /* Radau IIA: collocation at two or three points, of which the last is the end of the step. */
@@ -7487,8 +7583,8 @@ static double dynbc__bdf_delta(int order) { return order == 0 ? 0 : 1.0 / order 
 static int dynbc__bdf(dynbc__stepper *s, int order, dynbc__interval step, int guess_count, double *to, dynbc_error *err)
 {
     const dynbc__history *h = &s->history;
-    const int size = s->system->size, extrapolates = s->options->reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT &&
-                                                     dynbc__reacts(s->system, &s->system->whole);
+    const int size = s->system->size, reacts = dynbc__reacts(s->system, &s->system->whole);
+    const int extrapolates = reacts && s->options->reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT;
     const dynbc__equations e = {dynbc__one_stage(dynbc__bdf_delta(order)), step, to, extrapolates ? s->work : NULL};
     const double alpha = e.tableau.w[0][0] / step.h;
     dynbc__terms rate = dynbc__polynomial(h, 0, dynbc__imin(order + 1, h->count), step.t, -alpha, 1);
@@ -7522,7 +7618,7 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
         sys->linear.built = 0;
     }
     if (raised) dynbc__record(&outcome, DYNBC_NOT_CONVERGED, "the reaction's derivative grows without bound");
-    return outcome.status == DYNBC_OK || DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+    return outcome.status == DYNBC_OK || dynbc__pass_on(&outcome, err);
 }
 
 /* BDF with a fixed step. Until there are enough solutions a one-step method stands in. A time between the steps is
@@ -7532,10 +7628,11 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     const int whole = step.h == s->options->step, starting = s->history.count < s->order + !whole;
     if (s->system->stabilisers) return dynbc__energy_stable_step(s, step, from, to, err);
     if (starting && s->order > 2) return dynbc__radau(s, 5, step, from, to, err);
-    const double enough =
-        (dynbc__is_fresh_factor(&s->system->linear) && dynbc__is_heat(s->system) ? 100 : 0.1) * dynbc__accuracy(s);
-    const int order = starting ? 1 : s->order,
-              guess_count = dynbc__best_extrapolation(&s->history, s->system->n, enough);
+    /* One use of a fresh factor gains several digits, so its guess can be coarser. */
+    const int factorised = dynbc__is_heat(s->system) && dynbc__is_fresh_factor(&s->system->linear);
+    const double enough = (factorised ? 100 : 0.1) * dynbc__accuracy(s);
+    const int guess_count = dynbc__best_extrapolation(&s->history, s->system->n, enough);
+    const int order = starting ? 1 : s->order;
     dynbc_error outcome = DYNBC__ZERO;
     if (!starting) step.h = s->options->step;
     if (guess_count > 1 && dynbc__bdf(s, order, step, guess_count, to, &outcome)) return 1;
@@ -7548,10 +7645,8 @@ static int dynbc__find_potentials(dynbc__stepper *s, double t, double *y, dynbc_
 {
     const dynbc__system *sys = s->system;
     if (dynbc__is_heat(sys)) return 1;
-    const dynbc__equations e = {dynbc__one_stage(1),
-                                {t, t, dynbc__max(1e-6 / dynbc__fastest_rate(sys), dynbc__shortest_step(sys))},
-                                y,
-                                s->work};
+    const dynbc__interval step = {t, t, dynbc__max(1e-6 / sys->fastest, dynbc__shortest_step(sys))};
+    const dynbc__equations e = {dynbc__one_stage(1), step, y, s->work};
     DYNBC__COPY(s->work, y, sys->n);
     DYNBC__CLEAR(y + sys->n, sys->size - sys->n);
     DYNBC__CLEAR(s->rates, sys->size);
@@ -7705,7 +7800,7 @@ static int dynbc__follow_reactions(dynbc__stepper *s, dynbc__flow *f, double t, 
         double error = DBL_MAX;
         if (attempts > (s->options->step > 0 ? 100000 : 300) || next < 1e-15 * h) {
             dynbc__record(&outcome, DYNBC_NOT_CONVERGED, "a reaction is too fast to follow: the solution may blow up");
-            return DYNBC__FAIL(err, outcome.status, "%s", outcome.message);
+            return dynbc__pass_on(&outcome, err);
         }
         outcome.status = DYNBC_OK;
         if (!dynbc__rosenbrock(s, f, t, substep, u, &error, &outcome) && outcome.status == DYNBC_BAD_ARGUMENT) next = 0;
@@ -8186,26 +8281,55 @@ static int dynbc__force_step(dynbc_solver *solver, dynbc_error *err)
                        solver->stepper->size);
 }
 
+/* Takes a step into the history's next slot, and estimates its error. */
+static int dynbc__attempt_step(dynbc_solver *solver, dynbc__interval step, double *error, dynbc_error *err)
+{
+    dynbc__stepper *s = solver->stepper;
+    const int order = solver->control.order;
+    if (solver->options.method != DYNBC_BDF) return dynbc__doubled_step(solver, step, error, err);
+    if (!dynbc__bdf(s, order, step, order + 1, dynbc__next_slot(&s->history), err)) return 0;
+    *error = dynbc__bdf_error(s, order, step);
+    return 1;
+}
+
+/* After a step of length h has missed the allowed error by this ratio, or has failed, for which the ratio is 0. */
+static void dynbc__shorten_step(dynbc_solver *solver, double h, double ratio, int repeatedly)
+{
+    dynbc__control *c = &solver->control;
+    const int bdf = solver->options.method == DYNBC_BDF, starting = bdf && solver->stepper->history.count == 1;
+    const double factor = ratio > 0 ? dynbc__step_factor(ratio, starting ? 0 : c->order) : 0.25;
+    c->step = h * dynbc__max(dynbc__min(factor, 0.7), starting ? 1e-4 : 0.1);
+    if (bdf && repeatedly) c->order = dynbc__imax(c->order - 1, 1);
+}
+
+/* A solution that reaches zero in a finite time cannot keep a relative tolerance. It goes on from rest. */
+static void dynbc__die_out(dynbc_solver *solver, double t)
+{
+    dynbc__stepper *s = solver->stepper;
+    DYNBC__CLEAR(s->history.y[0], s->system->size);
+    s->history.count = 1;
+    s->scale = s->size = solver->control.forced = 0;
+    dynbc__start_control(solver, t);
+}
+
 /* Tries steps until one meets the tolerance, and adds it to the history. BDF may pass t, unless it fails there. */
 static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err)
 {
     dynbc__stepper *s = solver->stepper;
     dynbc__history *h = &s->history;
     dynbc__control *c = &solver->control;
-    const int bdf = solver->options.method == DYNBC_BDF;
-    double scale = s->scale, size = s->size;
-    c->peak = dynbc__max(c->peak, size);
     const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(h->t[0]), 1e-3 * c->first_step);
-    for (int may_pass = bdf, rejections = 0;; rejections++, solver->stats.rejected_steps++) {
+    int may_pass = solver->options.method == DYNBC_BDF;
+    c->peak = dynbc__max(c->peak, s->size);
+    for (int rejections = 0;; rejections++, solver->stats.rejected_steps++) {
+        const double scale = s->scale, size = s->size;
         c->step = dynbc__max(c->step, shortest);
         dynbc__interval step = {h->t[0], h->t[0] + c->step, c->step};
         if (!may_pass && step.t > t - shortest) step.t = t, step.h = t - step.start;
         dynbc_error outcome = DYNBC__ZERO;
         double error = 0;
         const int order = c->order, at_limit = dynbc__min(c->step, step.h) <= shortest;
-        const int solved = bdf ? dynbc__bdf(s, order, step, order + 1, dynbc__next_slot(h), &outcome)
-                               : dynbc__doubled_step(solver, step, &error, &outcome);
-        if (solved && bdf) error = dynbc__bdf_error(s, order, step);
+        const int solved = dynbc__attempt_step(solver, step, &error, &outcome);
         const double allowed = solved ? dynbc__allowed_error(solver, step, scale, size) : 0;
         if (solved && (error <= allowed || (at_limit && dynbc__force_step(solver, &outcome)))) {
             if (step.h > 1e3 * shortest) c->forced = 0;
@@ -8215,21 +8339,10 @@ static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err
             return 1;
         }
         s->scale = scale, s->size = size, c->steady = 0, h->count = dynbc__imax(h->count, 1);
-        if (!solved && step.t > t) {
-            may_pass = 0;
-        } else if (at_limit && outcome.status == DYNBC_NOT_CONVERGED &&
-                   size < 1e-12 * c->peak) { /* the solution has died out: go on from rest */
-            DYNBC__CLEAR(h->y[0], s->system->size);
-            s->scale = s->size = scale = size = c->forced = 0, h->count = 1;
-            dynbc__start_control(solver, t);
-        } else if (at_limit) {
-            *err = outcome;
-            return dynbc__failed_step(step, err);
-        } else {
-            const double factor = solved ? dynbc__step_factor(error / allowed, bdf && h->count == 1 ? 0 : order) : 0.25;
-            c->step = step.h * dynbc__max(dynbc__min(factor, 0.7), bdf && h->count == 1 ? 1e-4 : 0.1);
-            if (bdf && rejections > 0) c->order = dynbc__imax(order - 1, 1);
-        }
+        if (!solved && step.t > t) may_pass = 0;
+        else if (!at_limit) dynbc__shorten_step(solver, step.h, solved ? error / allowed : 0, rejections > 0);
+        else if (outcome.status == DYNBC_NOT_CONVERGED && size < 1e-12 * c->peak) dynbc__die_out(solver, t);
+        else return dynbc__pass_on(&outcome, err) || dynbc__failed_step(step, err);
     }
 }
 
@@ -8257,8 +8370,8 @@ static int dynbc__adaptive_move(dynbc_solver *solver, double t, dynbc_error *err
     if (h->t[0] <= solver->time && !(dynbc__gets_on(solver, t, err) && dynbc__adaptive_step(solver, t, err))) return 0;
     if (h->t[0] <= t) return dynbc__arrive(solver, h->t[0], h->y[0], err);
     dynbc__interpolate_history(h, s->system->size, solver->stats.order + 1, t, solver->between);
-    dynbc_error ignored =
-        DYNBC__ZERO; /* where Dirichlet values are undefined at t alone, the interpolated ones stand */
+    /* Dirichlet values are exact at t too; where they are undefined at t alone, the interpolated ones stand. */
+    dynbc_error ignored = DYNBC__ZERO;
     DYNBC__COPY(s->work, solver->between, s->system->boundary);
     if (dynbc__impose(s->system, t, s->work, &ignored)) DYNBC__COPY(solver->between, s->work, s->system->boundary);
     return dynbc__arrive(solver, t, solver->between, err);
