@@ -104,7 +104,7 @@ static inline int flags_refuse_unknown(const flags *f, char *const *argv, int po
 {
     const char *word = argv[position];
     char cause[120] = "unknown flag; --help lists them";
-    size_t least = 3;
+    size_t least = strcspn(word, "=") > 4 ? 3 : 2; /* two changes turn any word of two letters into any other */
     for (int k = 0; k < f->table_size; k++) {
         const char *name = f->table[k].name;
         const int contained = strlen(word) > 4 && strstr(name, word + 2);

@@ -202,6 +202,7 @@ done <<END
 2|give one mesh|
 2|give one mesh|meshes/disk.msh --disk 1,2
 2|argument 3, "--bta": unknown flag; did you mean --beta?|--disk 1,2 --bta 1
+2|"--dt": unknown flag; --help lists them|--disk 1,2 --dt 1
 2|did you mean --bulk-source?|--disk 1,2 --source 1
 2|argument 3, "--png": --png needs a value|--disk 1,2 --png --end 1
 2|argument 5, "--mu": given twice|--disk 1,2 --mu 1 --mu 2
