@@ -66,7 +66,8 @@
  * Errors     A call that can fail takes a dynbc_error last, and returns a status, or NULL in place of an object. It
  *            fills the dynbc_error, on success too; given NULL, it prints the message to stderr. A call given a NULL
  *            mesh, matrix, solver or other object fails and keeps an earlier message, so one check can end a chain
- *            in which each call needs the result of the last. The library never exits or aborts.
+ *            in which each call needs the result of the last. A call that succeeds clears the message, so always check
+ *            dynbc_solver_advance. The library never exits or aborts.
  * Defaults   Zero means the default in every field of an options struct, and so does NULL for the whole. Later
  *            versions may append fields, so initialise structs by field name, or with {0}.
  * Ownership  Free what a call returns by pointer with the matching _free function, which accepts NULL; pointers to
@@ -74,15 +75,16 @@
  *            pointer must stay valid as long as its callbacks can be called.
  * Functions  A finite element function is a plain array of node_count doubles, in the mesh's numbering.
  * Units      Any consistent ones: no tolerance is absolute. With lengths in L and times in T, D is in L^2/T, mu in L,
- *            kappa in L/T and beta in L^3/T.
+ *            kappa in L/T and beta in L^3/T. Sources and reactions are in u/T in the bulk, and u L/T on the surface.
  * Threads    Callbacks always run on the calling thread, one at a time, so they need not be thread-safe. With OpenMP
  *            the library's own loops use OMP_NUM_THREADS threads, 64 at most, once a mesh is large enough to gain.
  *            Results are the same from run to run at a given thread count. Where other programs keep the cores busy,
  *            set OMP_NUM_THREADS=1: threads that wait for each other are then far slower than one. There is no global
  *            state: threads may share a mesh or a matrix, but each needs its own solver.
  * Limits     Intervals, triangles and tetrahedra of degree 1 or 2. DYNBC_MAX_NODES nodes, DYNBC_MAX_CELLS cells,
- *            2^31 - 1 entries in a matrix, 10^9 steps in one advance. Cell sizes from 1e-50 to 1e50. Cahn-Hilliard
- *            always factorises its matrix, so in 3D it suits up to about 50,000 nodes.
+ *            2^31 - 1 entries in a matrix, 10^9 steps in one advance. Cell sizes from 1e-50 to 1e50, steps from 1e-100
+ *            to 1e100, options.tolerance from 1e-12. Cahn-Hilliard always factorises its matrix, so in 3D it suits up
+ *            to about 50,000 nodes.
  *
  * MAP OF THE FILE
  *
@@ -148,7 +150,7 @@ typedef struct dynbc_error {
  * boundary. Bulk callbacks get points of the mesh, which near a concave boundary lie just outside the true domain. */
 typedef struct dynbc_point {
     double x, y, z, t;
-    double u;          /* the solution at this point, for reactions and potentials */
+    double u;          /* the solution at this point, for reactions and potentials; NaN for other callbacks */
     double nx, ny, nz; /* the outward unit normal, on the boundary */
     int label;         /* of the cell, or on the boundary of the facet */
     void *user;        /* from the struct that holds the callback */
@@ -215,7 +217,8 @@ DYNBC_API dynbc_mesh *dynbc_mesh_disk(double radius, int layers, dynbc_error *er
 DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *err);
 
 /* The label with this name, or -1 and an error that lists the names. Where physical groups overlap, the facets and
- * cells that they share belong only to the one with the largest number. */
+ * cells that they share belong only to the one with the largest number. A label of cells and one of facets may have the
+ * same number. */
 DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_error *err);
 
 DYNBC_API void dynbc_mesh_free(dynbc_mesh *mesh);
@@ -258,12 +261,12 @@ typedef struct dynbc_lifted {
 DYNBC_API dynbc_status dynbc_lift(const dynbc_mesh *mesh, dynbc_region region, int index, const double *barycentric,
                                   dynbc_lifted *result, dynbc_error *err);
 
-/* A search tree over the cells; it borrows the mesh. dynbc_evaluate gives the lifted function u at any point of the
- * true domain in logarithmic time, or NaN and an error for a point outside. */
+/* A search tree over the cells; it borrows the mesh. dynbc_locator_evaluate gives the lifted function u at any point of
+ * the true domain in logarithmic time, or NaN and an error for a point outside. */
 typedef struct dynbc_locator dynbc_locator;
 DYNBC_API dynbc_locator *dynbc_locator_create(const dynbc_mesh *mesh, dynbc_error *err);
-DYNBC_API double dynbc_evaluate(const dynbc_locator *locator, const double *u, double x, double y, double z,
-                                dynbc_error *err);
+DYNBC_API double dynbc_locator_evaluate(const dynbc_locator *locator, const double *u, double x, double y, double z,
+                                        dynbc_error *err);
 DYNBC_API void dynbc_locator_free(dynbc_locator *locator);
 
 /* ---- Problems ---------------------------------------------------------------------------------------------------- */
@@ -289,7 +292,8 @@ typedef enum dynbc_model {
     DYNBC_CAHN_HILLIARD_LIU_WU
 } dynbc_model;
 
-/* What is left out is zero, except the diffusivity D and the mobilities, which are then 1. */
+/* What is left out is zero, except the diffusivity D and the mobilities, which are then 1. A node on any Dirichlet
+ * facet has Dirichlet values: those of the largest such label. */
 typedef struct dynbc_problem {
     double diffusivity, mu, kappa, beta;  /* D > 0, mu >= 0, beta >= 0; kappa of either sign */
     dynbc_fn *mu_fn, *kappa_fn, *beta_fn; /* of place, time and label; each replaces its constant */
@@ -297,7 +301,7 @@ typedef struct dynbc_problem {
     dynbc_fn *bulk_source, *surface_source;
     dynbc_fn *bulk_reaction, *surface_reaction; /* of p->u, and of place, time and label */
     void *user;
-    dynbc_fn *diffusivity_fn;     /* of place and label, not of time; replaces the constant */
+    dynbc_fn *diffusivity_fn;     /* of place and label (p->t is NaN); replaces the constant */
     const double *initial_values; /* one per node; replaces `initial` */
     dynbc_fn *dirichlet;          /* u on the facets with the labels below, in place of the dynamic condition */
     const int *dirichlet_labels;  /* DYNBC_ALL_LABELS among them stands for the whole boundary */
@@ -319,14 +323,14 @@ typedef struct dynbc_exact {
 
 typedef struct dynbc_norms {
     double bulk_l2, bulk_h1, surface_l2, surface_h1; /* the H1 norms include the L2 part */
-    double surface_h_minus_half; /* |(I - Laplace_G)^(-1/4) e|; what the mesh cannot resolve counts as waves as long
- as a facet */
+    double surface_h_minus_half; /* |(I - Laplace_G)^(-1/4) e|; finer waves count as one facet long */
     double h_norm;               /* sqrt(m(e, e)) */
     double energy_norm;          /* sqrt(a(e, e)), with |kappa| for kappa */
     double maximum;              /* over the nodes */
 } dynbc_norms;
 
-/* The norms, on the true domain, of the lifted u less the exact function; either may be NULL for zero. */
+/* The norms, on the true domain, of e: the lifted u less the exact function, which may be NULL for zero. Here and in
+ * dynbc_project, the problem gives the coefficients of the forms m and a; NULL is D = 1 and the rest 0. */
 DYNBC_API dynbc_status dynbc_error_norms(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *exact,
                                          const double *u, dynbc_norms *norms, dynbc_error *err);
 
@@ -334,7 +338,7 @@ DYNBC_API dynbc_status dynbc_error_norms(const dynbc_mesh *mesh, const dynbc_pro
  *     INTERPOLATION   the values of f at the nodes
  *     H_PROJECTION    m_h(u, v) = m(f, v^l)
  *     RITZ_MAP        a_h(u, v) = a(f, v^l); unless kappa > 0 everywhere, a + c m with a large enough c replaces a
- * On Dirichlet labels all three interpolate. */
+ * On Dirichlet labels all three interpolate. The Ritz map needs an f without jumps. */
 typedef enum dynbc_projection { DYNBC_INTERPOLATION = 0, DYNBC_H_PROJECTION, DYNBC_RITZ_MAP } dynbc_projection;
 
 DYNBC_API dynbc_status dynbc_project(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *f,
@@ -361,16 +365,19 @@ typedef struct dynbc_term {
 } dynbc_term;
 
 /* For the basis functions v_i: the matrices (fn v_j, v_i) and (fn grad v_j, grad v_i), of node_count rows in either
- * region, and the vector (fn, v_i), which is ADDED to b. The quadrature is exact for polynomials of twice the degree.
- */
+ * region, and the vector (fn, v_i), which is ADDED to b. The quadrature is exact up to twice the degree. */
 DYNBC_API dynbc_matrix *dynbc_assemble_mass(const dynbc_mesh *mesh, const dynbc_term *term, dynbc_error *err);
 DYNBC_API dynbc_matrix *dynbc_assemble_stiffness(const dynbc_mesh *mesh, const dynbc_term *term, dynbc_error *err);
 DYNBC_API dynbc_status dynbc_assemble_load(const dynbc_mesh *mesh, const dynbc_term *term, double *b, dynbc_error *err);
 
-/* y = A x, for distinct arrays x and y; the new matrix alpha A + beta B; and the end of a matrix that a call made. */
+/* y = A x, for distinct arrays x and y. */
 DYNBC_API dynbc_status dynbc_matrix_multiply(const dynbc_matrix *a, const double *x, double *y, dynbc_error *err);
+
+/* The new matrix alpha A + beta B; the patterns of A and B may differ. */
 DYNBC_API dynbc_matrix *dynbc_matrix_sum(double alpha, const dynbc_matrix *a, double beta, const dynbc_matrix *b,
                                          dynbc_error *err);
+
+/* Only for a matrix that a call returned. */
 DYNBC_API void dynbc_matrix_free(dynbc_matrix *matrix);
 
 typedef enum dynbc_preconditioner {
@@ -444,8 +451,9 @@ typedef int dynbc_observer_fn(const dynbc_solver *solver, void *user);
  * of w, then for Liu and Wu's model those of w_G at the boundary nodes. */
 typedef int dynbc_linear_solver_fn(const dynbc_matrix *a, int changed, const double *b, double *x, void *user);
 
-/* Both tolerances bound root mean squares over the nodes, relative to the size of the solution or, where that is less,
- * to its distance from the mean initial value: small changes to a temperature near 300 keep their digits.
+/* Both tolerances are aims for root mean squares over the nodes, relative to the size of the solution or, where that is
+ * less, to its distance from the mean initial value: small changes to a temperature near 300 keep their digits. A field
+ * that the method has no use for is ignored, except `reactions` and `linear_solver`, which are refused.
  *
  * With step 0, BDF varies its step and its order, and the other methods compare one step with two half steps; the
  * component splitting needs a fixed step. Adaptive BDF steps past output times and interpolates, so callbacks see later
@@ -454,8 +462,7 @@ typedef int dynbc_linear_solver_fn(const dynbc_matrix *a, int changed, const dou
 typedef struct dynbc_options {
     dynbc_method method;
     int order; /* BDF 1 to 5: default 2; with step 0 the highest to use, default 5. Radau 3 or 5: default 5.
-                  Splittings 2 (Strang, the default) or 1 (Lie: the surface with its data at the start, then the bulk)
-                */
+                  Splittings 2 (Strang, default) or 1 (Lie: the surface with its data at the start, then the bulk) */
     dynbc_mass mass;
     double step;                 /* 0: chosen as the run goes, to meet the tolerance */
     double tolerance;            /* error in time for step 0, and of reactions within a splitting; default 1e-5 */
@@ -488,7 +495,8 @@ DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err)
 DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const double *u, dynbc_error *err);
 
 /* Starts afresh from the values u at the time t, from which steps are then counted. Call it, with the solver's own
- * time and values, after changing between two advances what the callbacks return. */
+ * time and values, after changing between two advances what the callbacks return; only problem.diffusivity_fn is never
+ * asked again, and needs a new solver. */
 DYNBC_API dynbc_status dynbc_solver_restart(dynbc_solver *solver, double t, const double *u, dynbc_error *err);
 
 /* The current state. Each array stays at its address until the solver is freed, and changes as it advances. The
@@ -1171,10 +1179,12 @@ static void dynbc__guard_diagonal(dynbc_matrix *a, int rows)
     DYNBC__FOR_EACH(i, rows, a->values[dynbc__entry(a, i, i)] *= 1 + 8 * DBL_EPSILON);
 }
 
-/* A matrix times a vector, as a term of a sum. */
+/* A matrix times a vector, as a term of a sum. With `differences`, row i acts on x - x[i]: for a stiffness matrix that
+ * is the same, but its large entries then do not multiply the rounding of a nearly constant x. */
 typedef struct dynbc__product_term {
     double weight;
     const double *values, *x;
+    int differences;
 } dynbc__product_term;
 
 /* y = b + the products of one or two matrices with this pattern; the second has no values if there is none. Either way
@@ -1189,17 +1199,21 @@ DYNBC__KERNEL(dynbc__multiply_range,
     for (int i = begin; i < end; i++) {
         const ptrdiff_t last = start[i + 1];
         ptrdiff_t k = start[i];
+        const double own = p.differences ? p.x[i] : 0;
         double first = 0, second = 0;
         DYNBC__READ_AHEAD(columns + k, 2048), DYNBC__READ_AHEAD(p.values + k, 4096);
         DYNBC__READ_AHEAD(p.values + k, 4160), DYNBC__READ_AHEAD(p.x, 8 * (size_t)i + 16384);
         if (q.values) {
             DYNBC__READ_AHEAD(q.values + k, 4096), DYNBC__READ_AHEAD(q.values + k, 4160);
             DYNBC__READ_AHEAD(q.x, 8 * (size_t)i + 16384);
-            for (; k < last; k++) first += p.values[k] * p.x[columns[k]], second += q.values[k] * q.x[columns[k]];
+            for (; k < last; k++)
+                first += p.values[k] * (p.x[columns[k]] - own), second += q.values[k] * q.x[columns[k]];
         } else {
-            for (; k + 1 < last; k += 2)
-                first += p.values[k] * p.x[columns[k]], second += p.values[k + 1] * p.x[columns[k + 1]];
-            if (k < last) first += p.values[k] * p.x[columns[k]];
+            for (; k + 1 < last; k += 2) {
+                first += p.values[k] * (p.x[columns[k]] - own);
+                second += p.values[k + 1] * (p.x[columns[k + 1]] - own);
+            }
+            if (k < last) first += p.values[k] * (p.x[columns[k]] - own);
         }
         y[i] = (b ? b[i] : 0) + p.weight * first + (q.values ? q.weight : p.weight) * second;
     }
@@ -1215,7 +1229,7 @@ static void dynbc__add_products(const double *b, const dynbc_matrix *pattern, co
 /* y = b + weight * A x, where b may be y, or NULL for zero. */
 static void dynbc__multiply_add(const double *b, double weight, const dynbc_matrix *a, const double *x, double *y)
 {
-    const dynbc__product_term terms[2] = {{weight, a->values, x}, {0, NULL, NULL}};
+    const dynbc__product_term terms[2] = {{weight, a->values, x, 0}, {0, NULL, NULL, 0}};
     dynbc__add_products(b, a, terms, y);
 }
 
@@ -2546,7 +2560,7 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
         now.single = (iteration > 0 && now.single) || dynbc__single_will_do(s, goal);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         if (measures && s->contraction == 0 && now.residual > 1e-12 * before && goal.residual == 0) continue;
-        const double doubt = s->cholesky.fronts || s->callback ? 1 : 1e3; /* Jacobi is slow to show smooth errors */
+        const double doubt = s->cholesky.fronts ? 1 : 1e3; /* Jacobi, or a user's like it, hides smooth errors */
         if (doubt * now.error <= dynbc__max(goal.error, goal.relative * now.size) || now.residual <= goal.residual)
             return 1;
         if (s->stale && s->cholesky.fronts) s->wasted += !s->coarse_count || now.residual > 0.7 * before;
@@ -4826,7 +4840,7 @@ static double dynbc__diameter(int dim, const dynbc__frame *f)
 
 DYNBC__INLINE dynbc_point dynbc__point_at(const double x[3], double t, int label, void *user)
 {
-    const dynbc_point p = {x[0], x[1], x[2], t, 0, 0, 0, 0, label, user};
+    const dynbc_point p = {x[0], x[1], x[2], t, (double)NAN, 0, 0, 0, label, user};
     return p;
 }
 
@@ -5551,8 +5565,8 @@ static int dynbc__locate(const dynbc_locator *l, const dynbc__branch *b, const d
     return -1;
 }
 
-DYNBC_API double dynbc_evaluate(const dynbc_locator *locator, const double *u, double x, double y, double z,
-                                dynbc_error *err)
+DYNBC_API double dynbc_locator_evaluate(const dynbc_locator *locator, const double *u, double x, double y, double z,
+                                        dynbc_error *err)
 {
     dynbc_error e = DYNBC__ZERO;
     const double point[3] = {x, y, z};
@@ -5690,10 +5704,16 @@ static dynbc__integrand dynbc__integrand_of(dynbc_fn *fn, const char *name, doub
 static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, double value, dynbc_error *err)
 {
     char state[40] = "";
+    dynbc_point filled = *p; /* if the value is finite once u and t are set, it depends on one that was not */
+    if (isnan(p->u)) filled.u = 1;
+    if (isnan(p->t)) filled.t = 1;
+    if (isnan(value) && (isnan(p->u) || isnan(p->t)) && f->fn && dynbc__finite(f->fn(&filled)))
+        return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "%s must not depend on %s", f->name,
+                           isnan(p->t) ? "p->t or p->u" : "p->u; only reactions and potentials may");
     if (f->u) snprintf(state, sizeof state, ", u = %g", p->u);
     return DYNBC__FAIL(err, dynbc__finite(value) ? DYNBC_BAD_ARGUMENT : DYNBC_NOT_FINITE,
                        "%s is %g at (%g, %g, %g), label %d, t = %g%s; it must %s", f->name,
-                       isnan(value) ? fabs(value) : value, p->x, p->y, p->z, p->label, p->t, state,
+                       isnan(value) ? fabs(value) : value, p->x, p->y, p->z, p->label, isnan(p->t) ? 0 : p->t, state,
                        !dynbc__finite(value)        ? "be finite"
                        : f->sign == DYNBC__POSITIVE ? "be positive"
                                                     : "not be negative");
@@ -5741,7 +5761,7 @@ DYNBC__INLINE int dynbc__sample_sized(const dynbc__domain *d, int size, int line
     for (int q = 0; q < points; q++) {
         if (d->sites) p = d->sites[(ptrdiff_t)e * points + q], p.t = f->t, p.user = f->user;
         else p.x = sum[0], p.y = sum[1], p.z = sum[2];
-        p.u = sum[3];
+        p.u = f->u ? sum[3] : (double)NAN;
         for (int i = linear ? q : 0; i < (linear ? q + 1 : size); i++) {
             const double weight = linear ? own : d->basis[q].values[i], *x = dynbc__node(d->s.coords, nodes[i]);
             if (!d->sites) p.x += weight * x[0], p.y += weight * x[1], p.z += weight * x[2];
@@ -5900,7 +5920,8 @@ DYNBC__INLINE int dynbc__plain_load(const dynbc__domain *d, int size, const dynb
         DYNBC__UNROLLED for (int i = 0; i < size; i++)
         {
             const double *x = dynbc__node(d->s.coords, nodes[i]);
-            values[i][0] = x[0], values[i][1] = x[1], values[i][2] = x[2], values[i][3] = f->u ? f->u[nodes[i]] : 0;
+            values[i][0] = x[0], values[i][1] = x[1], values[i][2] = x[2],
+            values[i][3] = f->u ? f->u[nodes[i]] : (double)NAN;
             DYNBC__UNROLLED for (int k = 0; k < 4; k++) sum[k] += values[i][k];
         }
         DYNBC__UNROLLED for (int q = 0; q < size; q++)
@@ -6047,7 +6068,8 @@ static dynbc__integrand dynbc__coefficient_of(const dynbc_problem *p, dynbc__coe
          p->model > DYNBC_CAHN_HILLIARD_ALLEN_CAHN ? DYNBC__POSITIVE : DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
         {p->kappa_fn, NULL, p->kappa, "problem.kappa_fn", DYNBC__ANY_SIGN, t, NULL, p->user, 0},
         {p->beta_fn, NULL, p->beta, "problem.beta_fn", DYNBC__NOT_NEGATIVE, t, NULL, p->user, 0},
-        {p->diffusivity_fn, NULL, p->diffusivity, "problem.diffusivity_fn", DYNBC__POSITIVE, 0, NULL, p->user, 0}};
+        {p->diffusivity_fn, NULL, p->diffusivity, "problem.diffusivity_fn", DYNBC__POSITIVE, (double)NAN, NULL, p->user,
+         0}};
     return all[which];
 }
 
@@ -6323,7 +6345,7 @@ static void dynbc__add_error_squares(dynbc__walk w, const double *u, double unit
     while (dynbc__next_point(&w)) {
         double e = -w.value / unit, gradient[3];
         dynbc__scale3(-1 / unit, w.gradient, gradient);
-        for (int i = 0; u && i < w.chart.simplices.size; i++) {
+        for (int i = 0; i < w.chart.simplices.size; i++) {
             e += u[w.chart.nodes[i]] / unit * w.values[i];
             dynbc__add3(gradient, (u[w.chart.nodes[i]] - u[w.chart.nodes[0]]) / unit, w.gradients[i], gradient);
         }
@@ -6344,9 +6366,9 @@ static void dynbc__error_norms(dynbc__pool *pool, const dynbc_mesh *m, const dyn
     dynbc_norms r = DYNBC__ZERO;
     dynbc__trace trace;
     if (!dynbc__begin_trace(pool, m, &trace) || (f.fn && !dynbc__interpolate(pool, m, &f, nodal))) return;
-    double unit = dynbc__max(dynbc__largest(m->node_count, nodal), u ? dynbc__largest(m->node_count, u) : 0);
+    double unit = dynbc__max(dynbc__largest(m->node_count, nodal), dynbc__largest(m->node_count, u));
     if (unit < DBL_MIN || (unit > 1e-50 && unit < 1e50)) unit = 1; /* only there to keep the squares in range */
-    if (u) dynbc__add(m->node_count, 1, nodal, -1, u, nodal);
+    dynbc__add(m->node_count, 1, nodal, -1, u, nodal);
     r.maximum = dynbc__largest(m->node_count, nodal);
     dynbc__add_error_squares(dynbc__begin_walk(pool, m, problem, exact, DYNBC_BULK), u, unit, &trace, &r);
     dynbc__add_error_squares(dynbc__begin_walk(pool, m, problem, exact, DYNBC_SURFACE), u, unit, &trace, &r);
@@ -6365,7 +6387,8 @@ DYNBC_API dynbc_status dynbc_error_norms(const dynbc_mesh *mesh, const dynbc_pro
     const dynbc_exact zero = DYNBC__ZERO;
     dynbc_problem p;
     if (DYNBC__GIVEN(mesh, "mesh", err, &e) && dynbc__read_problem(mesh, problem, &p, &e) &&
-        (!u || dynbc__require_finite(u, mesh->node_count, "u", &e)) && DYNBC__REQUIRE(&e, norms, "norms is NULL"))
+        DYNBC__GIVEN(u, "array u", err, &e) && dynbc__require_finite(u, mesh->node_count, "u", &e) &&
+        DYNBC__REQUIRE(&e, !exact || exact->value, "exact.value is NULL") && DYNBC__REQUIRE(&e, norms, "norms is NULL"))
         dynbc__error_norms(&scratch, mesh, &p, exact ? exact : &zero, u, norms);
     return dynbc__end_call(&scratch, err);
 }
@@ -6536,7 +6559,8 @@ typedef struct dynbc__system {
     int matrix_version, matrix_mass_version, matrix_reaction_rows;
     dynbc__pieces pieces; /* those that float, with no kappa to speak of and no Dirichlet values, */
     int floats, swamped;  /* conserve their mass; swamped: it is lost in the rounding of A */
-    double *piece_stiffness, *row_sums;
+    int blurred;          /* whether the mass is lost on any piece, floating or not: one solve is then not enough */
+    double *piece_stiffness, *row_sums; /* the former: the trace of the bulk's stiffness matrix on each piece */
 } dynbc__system;
 
 static int dynbc__is_heat(const dynbc__system *s) { return s->problem.model == DYNBC_HEAT; }
@@ -6677,8 +6701,9 @@ static void dynbc__residual(const dynbc__system *s, const double *b, const doubl
     DYNBC__COPY(r + s->n, b + s->n, s->size - s->n);
     for (const dynbc__block_term *t = s->terms, *end = t + s->term_count; t < end; t++) {
         const double *from = t == s->terms ? b : r + t->row; /* the first term covers all rows of u */
-        dynbc__product_term pair[2] = {{-t->weight, t->matrix->values, (t->of_rate ? rate : y) + t->column},
-                                       {0, NULL, NULL}};
+        const int stiffness = t->matrix == &s->stiffness[0] || t->matrix == &s->stiffness[1];
+        dynbc__product_term pair[2] = {{-t->weight, t->matrix->values, (t->of_rate ? rate : y) + t->column, stiffness},
+                                       {0, NULL, NULL, 0}};
         if (t + 1 < end && t[1].row == t->row && t[1].matrix->columns == t->matrix->columns) { /* two in one pass */
             t++;
             pair[1].weight = -t->weight, pair[1].values = t->matrix->values,
@@ -6686,6 +6711,7 @@ static void dynbc__residual(const dynbc__system *s, const double *b, const doubl
         }
         dynbc__add_products(from, t->matrix, pair, r + t->row);
     }
+    for (int i = 0; i < s->boundary; i++) r[i] -= s->kappa_sums[i] * y[i]; /* what the differences leave out */
     dynbc__clear_fixed(s, r);
     if (s->swamped) dynbc__remove_sums(p, r, p->ones, s->weights[0]);
 }
@@ -6694,18 +6720,22 @@ static void dynbc__residual(const dynbc__system *s, const double *b, const doubl
 static void dynbc__find_floating(dynbc__system *s)
 {
     const dynbc__pieces *p = &s->pieces;
-    double *anchoring = p->excess, *mass = p->capacity;
-    for (int k = 0; k < p->count; k++) anchoring[k] = mass[k] = 0;
-    for (int i = 0; i < s->boundary; i++)
+    double *anchoring = p->excess, *mass = p->capacity, *stiffness = p->wanted;
+    for (int k = 0; k < p->count; k++) anchoring[k] = mass[k] = 0, stiffness[k] = s->piece_stiffness[k];
+    for (int i = 0; i < s->boundary; i++) {
         anchoring[p->of[i]] += s->fixed && s->fixed[i] ? HUGE_VAL : fabs(s->kappa_sums[i]);
+        stiffness[p->of[i]] += fabs(dynbc__value_at(&s->stiffness[1], i, i));
+    }
     dynbc__sum_pieces(p, s->n, 1, s->row_sums, p->ones, mass);
-    s->floats = s->swamped = 0;
+    s->floats = s->swamped = s->blurred = 0;
     for (int k = 0; k < p->count; k++) {
-        const double negligible = 1e-7 * s->piece_stiffness[k];
+        const double negligible = 1e-7 * stiffness[k];
         p->exempt[k] = anchoring[k] > negligible || !(mass[k] > 0) || s->stabilisers;
         s->floats |= !p->exempt[k];
         s->swamped |= !p->exempt[k] && mass[k] < negligible;
+        s->blurred |= mass[k] < negligible;
     }
+    DYNBC__CLEAR(p->wanted, p->count);
 }
 
 /* Fills the first rows of the matrix alpha M + A - db/du. Dividing the rows of the chemical potentials by alpha makes
@@ -7188,9 +7218,7 @@ static int dynbc__prepare_implicit(dynbc__pool *pool, dynbc__system *s, const dy
     if (o->linear_solver) dynbc__prepare_external(pool, s, m, o);
     else if (!dynbc__is_heat(s)) tree = dynbc__dissect_by_nodes(pool, s), s->linear.tree = &tree;
     if (!dynbc__ok(pool)) return 0;
-    for (int region = 0; region < 2; region++)
-        for (int i = 0; i < s->stiffness[region].row_count; i++)
-            s->piece_stiffness[s->pieces.of[i]] += fabs(dynbc__value_at(&s->stiffness[region], i, i));
+    for (int i = 0; i < s->n; i++) s->piece_stiffness[s->pieces.of[i]] += dynbc__value_at(&s->stiffness[0], i, i);
     const int ok = dynbc__linearise(s, alpha > 0 ? alpha : 1e-3 * s->fastest, 0, NULL, 1, pool->err) &&
                    dynbc__linear_prepare(pool, &s->linear);
     s->linear.tree = NULL;
@@ -7536,7 +7564,7 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
     const double size = s->size, scale = s->scale;
     dynbc_error outcome = DYNBC__ZERO;
     if (dynbc__stage_loads(s, e, &outcome) && dynbc__linearise_stages(s, e, 0, &outcome)) {
-        const int direct = e->tableau.count == 1 && dynbc__is_heat(sys) && !dynbc__is_nonlinear(s, e) && !sys->swamped;
+        const int direct = e->tableau.count == 1 && dynbc__is_heat(sys) && !dynbc__is_nonlinear(s, e) && !sys->blurred;
         const int solved = direct ? dynbc__solve_directly(s, e, &outcome) : dynbc__iterate(s, e, &outcome);
         if (solved && !dynbc__is_heat(sys) && e->tableau.count == 1)
             dynbc__balance_mass(sys, s->loads, s->rates, e->y, s->last_step, s->corrections, s->residuals);

@@ -392,7 +392,7 @@ static void print_probes(job *j)
         if (probe->flag != &solve_flags[PROBE]) continue;
         double x[3];
         for (int k = 0; k < 3; k++) x[k] = formula_value(&probe->list, k, NULL);
-        const double u = dynbc_evaluate(locator, dynbc_solver_values(j->solver), x[0], x[1], x[2], &j->err);
+        const double u = dynbc_locator_evaluate(locator, dynbc_solver_values(j->solver), x[0], x[1], x[2], &j->err);
         if (went_well_for(j, probe, 0)) printf("probe        %.10g at (%g, %g, %g)\n", u, x[0], x[1], x[2]);
     }
     dynbc_locator_free(locator);

@@ -39,7 +39,7 @@ int main(void)
     printf("%4s %22s %8s\n", "t", "u at the top right", "steps");
     for (int k = 1; k <= 8 && !err.status; k++) {
         if (dynbc_solver_advance(solver, 0.5 * k, &err)) break;
-        printf("%4.1f %22.4f %8lld\n", 0.5 * k, dynbc_evaluate(locator, u, 2, 1, 0, NULL),
+        printf("%4.1f %22.4f %8lld\n", 0.5 * k, dynbc_locator_evaluate(locator, u, 2, 1, 0, NULL),
                dynbc_solver_stats(solver).steps);
         if (k == 3) dynbc_write_png("varying_coefficients_before.png", mesh, u, &picture, &err);
         if (k == 8) dynbc_write_png("varying_coefficients_after.png", mesh, u, &picture, &err);

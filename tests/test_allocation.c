@@ -37,7 +37,8 @@ static void *made(void *object)
 }
 
 static double ramp(const dynbc_point *p) { return 0.5 * p->x + 0.1; }
-static double swell(const dynbc_point *p) { return 1 + p->t + p->x * p->x; }
+static double bowl(const dynbc_point *p) { return 1 + p->x * p->x; }
+static double swell(const dynbc_point *p) { return bowl(p) + p->t; }
 static double cubic(const dynbc_point *p) { return p->u - p->u * p->u * p->u; }
 static double sphere(const dynbc_point *p) { return p->x * p->x + p->y * p->y + p->z * p->z - 1; }
 
@@ -126,7 +127,7 @@ static void check_locator(const dynbc_mesh *mesh)
     {
         dynbc_locator *locator = made(dynbc_locator_create(mesh, &err));
         dynbc_lifted lifted;
-        if (isfinite(dynbc_evaluate(locator, u, 0.99, 0, 0, &err)))
+        if (isfinite(dynbc_locator_evaluate(locator, u, 0.99, 0, 0, &err)))
             dynbc_lift(mesh, DYNBC_BULK, 0, (double[]){0.5, 0.5, 0, 0}, &lifted, &err);
         dynbc_locator_free(locator);
     }
@@ -194,7 +195,7 @@ static const dynbc_problem plain = {.mu = 1, .beta = 1, .initial = ramp};
 static const dynbc_problem rich = {.mu_fn = swell,
                                    .kappa_fn = swell,
                                    .beta_fn = swell,
-                                   .diffusivity_fn = swell,
+                                   .diffusivity_fn = bowl,
                                    .initial = ramp,
                                    .bulk_source = ramp,
                                    .surface_source = ramp,

@@ -163,6 +163,27 @@ static void callbacks_that_return_nan(void)
         }
 }
 
+static double of_u(const dynbc_point *p) { return 1 + p->u * p->u; }
+static double of_t(const dynbc_point *p) { return 1 + p->t; }
+
+static void callbacks_that_read_what_is_not_set(void)
+{
+    static const field fields[] = {{PROBLEM_FIELD(mu_fn)},          {PROBLEM_FIELD(kappa_fn)},
+                                   {PROBLEM_FIELD(beta_fn)},        {PROBLEM_FIELD(diffusivity_fn)},
+                                   {PROBLEM_FIELD(initial)},        {PROBLEM_FIELD(dirichlet)},
+                                   {PROBLEM_FIELD(surface_source)}, {PROBLEM_FIELD(bulk_source)}};
+    dynbc_fn *const fn = of_u;
+    for (int f = 0; f < COUNT(fields); f++) {
+        dynbc_problem problem = {.mu = 1, .dirichlet_labels = top, .dirichlet_count = 1};
+        memcpy((char *)&problem + fields[f].offset, &fn, sizeof fn);
+        const run r = run_until(mesh, &problem, (dynbc_options){.step = 0.5}, 1);
+        CHECK_ERROR(&r.err, DYNBC_BAD_ARGUMENT, fields[f].name);
+        CHECK_ERROR(&r.err, DYNBC_BAD_ARGUMENT, "p->u");
+    }
+    const run r = run_until(mesh, &(dynbc_problem){.diffusivity_fn = of_t}, (dynbc_options){.step = 0.5}, 1);
+    CHECK_ERROR(&r.err, DYNBC_BAD_ARGUMENT, "problem.diffusivity_fn must not depend on p->t");
+}
+
 static double zero(const dynbc_point *p) { return 0 * p->x; }
 
 static void bad_data_at_the_start(void)
@@ -225,6 +246,7 @@ int main(void)
     RUN(bad_times_leave_the_solver_alone);
     RUN(steps_too_small_ever_to_finish);
     RUN(callbacks_that_return_nan);
+    RUN(callbacks_that_read_what_is_not_set);
     RUN(bad_data_at_the_start);
     RUN(overflow_is_an_error);
     dynbc_mesh_free(mesh);

@@ -332,7 +332,7 @@ static void an_inverted_cell_is_an_error(void)
         CONTEXT("%dD", dim);
         dynbc_lift(mesh, DYNBC_BULK, 0, barycentric, &(dynbc_lifted){.determinant = 0}, &err);
         if (dim == 2) CHECK_ERROR(&err, DYNBC_BAD_MESH, "inverts the cell");
-        dynbc_error_norms(mesh, NULL, NULL, NULL, &(dynbc_norms){.maximum = 0}, &err);
+        dynbc_error_norms(mesh, NULL, NULL, mesh->coords /* any values will do */, &(dynbc_norms){.maximum = 0}, &err);
         CHECK_ERROR(&err, DYNBC_BAD_MESH, "inverts the cell");
         check_cannot_be_subdivided(mesh, DYNBC_BAD_MESH, "inverts the cell");
     }

@@ -262,7 +262,10 @@ static void check_measures(const domain *d, const dynbc_mesh *mesh)
 {
     const double tolerance = mesh->cell_count <= 4 ? 1e-2 : 1e-5;
     dynbc_norms norms;
-    if (!CHECK(dynbc_error_norms(mesh, NULL, &(dynbc_exact){.value = one}, NULL, &norms, NULL) == DYNBC_OK)) return;
+    double *zeros = calloc((size_t)mesh->node_count, sizeof *zeros);
+    const dynbc_status status = dynbc_error_norms(mesh, NULL, &(dynbc_exact){.value = one}, zeros, &norms, NULL);
+    free(zeros);
+    if (!CHECK(status == DYNBC_OK)) return;
     const double volume_error = pow(norms.bulk_l2, 2) / d->volume - 1,
                  area_error = pow(norms.surface_l2, 2) / d->area - 1;
     NOTE("%s, %d cells: volume off by %.1e, area by %.1e", harness.context, mesh->cell_count, volume_error, area_error);
@@ -304,7 +307,7 @@ static void bad_arguments_of_the_lift_are_named(void)
 static int misses(const dynbc_locator *locator, const double *u, const double x[3], double wanted)
 {
     dynbc_error err;
-    return !(fabs(dynbc_evaluate(locator, u, x[0], x[1], x[2], &err) - wanted) < 1e-6);
+    return !(fabs(dynbc_locator_evaluate(locator, u, x[0], x[1], x[2], &err) - wanted) < 1e-6);
 }
 
 static void check_values(const domain *d, const dynbc_mesh *mesh)
@@ -325,9 +328,9 @@ static void check_values(const domain *d, const dynbc_mesh *mesh)
         missed_nodes += misses(locator, u, node_at(mesh, node), u[node]);
         random_barycentric(mesh->dim - 1, &seed, lambda);
         dynbc_lifted l = lift(mesh, DYNBC_SURFACE, facet, lambda);
-        missed_boundary += isnan(dynbc_evaluate(locator, u, l.point[0], l.point[1], l.point[2], &err)) != 0;
+        missed_boundary += isnan(dynbc_locator_evaluate(locator, u, l.point[0], l.point[1], l.point[2], &err)) != 0;
         for (int a = 0; a < 3; a++) l.point[a] += 1e-4 * l.normal[a];
-        found_outside += !isnan(dynbc_evaluate(locator, u, l.point[0], l.point[1], l.point[2], &err));
+        found_outside += !isnan(dynbc_locator_evaluate(locator, u, l.point[0], l.point[1], l.point[2], &err));
         CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "outside the domain");
     }
     (void)d;
@@ -349,10 +352,10 @@ static void points_off_the_mesh_and_bad_values_are_errors(void)
     dynbc_locator *locator = dynbc_locator_create(mesh, NULL);
     dynbc_error err;
     for (int k = 0; k < COUNT(points); k++) {
-        CHECK(isnan(dynbc_evaluate(locator, u, points[k][0], points[k][1], points[k][2], &err)));
+        CHECK(isnan(dynbc_locator_evaluate(locator, u, points[k][0], points[k][1], points[k][2], &err)));
         CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "outside the domain");
     }
-    CHECK(isnan(dynbc_evaluate(locator, u, 0.1, 0.2, 0, &err)));
+    CHECK(isnan(dynbc_locator_evaluate(locator, u, 0.1, 0.2, 0, &err)));
     CHECK_ERROR(&err, DYNBC_NOT_FINITE, "(0.1, 0.2, 0)");
     dynbc_locator_free(locator);
     dynbc_mesh_free(mesh);
@@ -374,7 +377,7 @@ static void a_search_tries_no_more_cells_on_a_finer_mesh(void)
         dynbc_locator *locator = dynbc_locator_create(mesh, NULL);
         calls[k] = 0;
         for (int angle = 0; angle < 100; angle++)
-            CHECK(!isnan(dynbc_evaluate(locator, mesh->coords, cos(angle), sin(angle), 0, NULL)));
+            CHECK(!isnan(dynbc_locator_evaluate(locator, mesh->coords, cos(angle), sin(angle), 0, NULL)));
         dynbc_locator_free(locator);
         dynbc_mesh_free(mesh);
     }

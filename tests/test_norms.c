@@ -6,7 +6,9 @@ static dynbc_norms norms_of(const dynbc_mesh *mesh, const dynbc_problem *problem
                             const double *u)
 {
     dynbc_norms norms = {0};
-    CHECK(dynbc_error_norms(mesh, problem, exact, u, &norms, NULL) == DYNBC_OK);
+    double *zeros = calloc((size_t)mesh->node_count, sizeof *zeros);
+    CHECK(dynbc_error_norms(mesh, problem, exact, u ? u : zeros, &norms, NULL) == DYNBC_OK);
+    free(zeros);
     return norms;
 }
 
@@ -108,7 +110,7 @@ static double negative_norm_by_series(const dynbc_mesh *mesh, const double *u, m
     for (int j = 0; j < POINTS; j++) {
         const dynbc_point p = {
             .x = cos(2 * PI * (j + 0.3) / POINTS), .y = sin(2 * PI * (j + 0.3) / POINTS), .t = 1, .user = m};
-        e[j] = dynbc_evaluate(locator, u, p.x, p.y, 0, NULL) - mode_value(&p);
+        e[j] = dynbc_locator_evaluate(locator, u, p.x, p.y, 0, NULL) - mode_value(&p);
     }
     for (int k = 0; k < POINTS / 2; k++) {
         double c = 0, s = 0;
@@ -342,6 +344,11 @@ static void bad_functions_are_named_and_leave_the_results_alone(void)
     CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "projection");
     dynbc_project(mesh, NULL, NULL, DYNBC_INTERPOLATION, u, &err);
     CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "f.value is NULL");
+    dynbc_error_norms(mesh, NULL, &(dynbc_exact){.t = 1}, u, &norms, &err);
+    CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "exact.value is NULL");
+    const dynbc_solver *refused = dynbc_solver_create(mesh, &cases[2].problem, NULL, &err);
+    dynbc_error_norms(mesh, NULL, &cases[2].f, dynbc_solver_values(refused), &norms, &err);
+    CHECK_ERROR(&err, DYNBC_BAD_ARGUMENT, "problem.beta");
     u[4] = (double)NAN;
     dynbc_error_norms(mesh, NULL, NULL, u, &norms, &err);
     CHECK_ERROR(&err, DYNBC_NOT_FINITE, "u[4]");

@@ -32,7 +32,8 @@ static double solve_case(const job *j, int k)
     const int failed = !finer || dynbc_solver_advance(solver, 0.06, NULL) ||
                        dynbc_error_norms(j->mesh, &problem, NULL, u, &norms, NULL) ||
                        dynbc_write_png(j->picture, j->mesh, u, &(dynbc_picture){.width = 160}, NULL);
-    const double result = failed ? (double)NAN : norms.energy_norm + dynbc_evaluate(locator, u, 0.3, 0.2, 0, NULL);
+    const double result =
+        failed ? (double)NAN : norms.energy_norm + dynbc_locator_evaluate(locator, u, 0.3, 0.2, 0, NULL);
     dynbc_mesh_free(finer);
     dynbc_locator_free(locator);
     dynbc_solver_free(solver);
