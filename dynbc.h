@@ -60,6 +60,8 @@
  *   - Boundary data that vary in time can lower the order of the one-step methods on fine meshes: Radau's to between
  *     its number of stages plus one (3 or 4) and the full order. BDF does not suffer from this.
  *   - The component splitting does not conserve mass.
+ *   - Rounding limits the exponential methods and the splittings on extremely stiff problems: the error is about 1e-7
+ *     where coefficients differ by a factor of 1e8, and 1e-3 at 1e12. BDF and Radau keep their digits there.
  *
  * RULES THAT HOLD EVERYWHERE
  *
@@ -2344,11 +2346,12 @@ typedef struct dynbc__linear {
     dynbc__gram gram;
 } dynbc__linear;
 
-/* A factor stays small if the graph has cuts of about sqrt(n) nodes, as in 2D. */
+/* A factor stays small if the graph has cuts of about sqrt(n) nodes, as in 2D. A long bar in 3D has those too, but its
+ * rows are longer, and it must be thin as well. */
 static int dynbc__factor_is_cheap(dynbc__pool *pool, const dynbc_matrix *a)
 {
     const double width = dynbc__graph_width(pool, a);
-    return width * width <= 24.0 * a->row_count;
+    return width * width <= 24.0 * a->row_count && (width <= 600 || dynbc__entry_count(a) <= 12.0 * a->row_count);
 }
 
 /* Allocates all that solves will need. Multigrid chooses its aggregates from the present values of A. */
@@ -3394,7 +3397,7 @@ static int dynbc__find_boundary(dynbc__finish *f)
     if (!dynbc__ok(f->pool)) return 0;
     dynbc__add_tuples(&faces, m->cells, m->cell_count, size, dynbc__faces[dim], size);
     for (int k = 0; k < f->in->facet_count; k++) {
-        int facet[3]; /* a dropped node becomes one beyond the last, which matches no face */
+        int facet[4] = {0, 0, 0, 0}; /* a dropped node becomes one beyond the last, which matches no face */
         for (int i = 0; i < dim; i++) facet[i] = f->new_node[f->in->facets[(ptrdiff_t)k * dim + i]];
         for (int i = 0; i < dim; i++) facet[i] = facet[i] < 0 ? m->node_count : facet[i];
         dynbc__add_tuples(&faces, facet, 1, dim, NULL, 1);
@@ -5577,7 +5580,9 @@ DYNBC_API double dynbc_locator_evaluate(const dynbc_locator *locator, const doub
         int cell = dynbc__locate(locator, locator->branches, point, 1e-10, &basis, &e);
         if (cell < 0) /* the point, or the nodes in a file, may have few digits */
             cell = dynbc__locate(locator, locator->branches, point, 1e-5, &basis, &e);
-        if (DYNBC__REQUIRE(&e, cell >= 0, "the point (%g, %g, %g) is outside the domain", x, y, z))
+        if (DYNBC__REQUIRE(
+                &e, cell >= 0, "the point (%g, %g, %g) is outside the domain%s", x, y, z,
+                dynbc__whole(locator->mesh)->shape_count ? "" : "; if its boundary is curved, give the mesh its shape"))
             for (int i = 0; i < s.size; i++) value += basis.values[i] * u[dynbc__simplex(&s, cell)[i]];
         if (!dynbc__finite(value)) dynbc__record(&e, DYNBC_NOT_FINITE, "u is not finite at (%g, %g, %g)", x, y, z);
     }
@@ -5875,6 +5880,7 @@ DYNBC__INLINE void dynbc__add_element_row(const dynbc__element *element, const i
 static void dynbc__ask_for_row(const dynbc__targets *to, int row)
 {
     const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness, *other = to->stiffness ? to->stiffness : pattern;
+    if (!pattern) return;
     for (int k = pattern->row_start[row]; k < pattern->row_start[row] + 16; k += 8) {
         DYNBC__READ_AHEAD(pattern->values, 8 * (size_t)k), DYNBC__READ_AHEAD(other->values, 8 * (size_t)k);
         DYNBC__READ_AHEAD(pattern->columns, 4 * (size_t)k);

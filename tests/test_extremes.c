@@ -276,12 +276,48 @@ static void decay_keeps_its_rate_down_to_1e_200(void)
     dynbc_mesh_free(mesh);
 }
 
+static double inclusion(const dynbc_point *p) { return p->x > 0.4 && p->x < 0.6 ? 1e12 : 1; }
+static double warm_ramp(const dynbc_point *p) { return 300 + p->x; }
+
+/* A near-perfect conductor in the middle of a rod has one temperature, and the rest shares the drop. */
+static void a_contrast_of_1e12_in_the_diffusivity(void)
+{
+    dynbc_mesh *mesh = dynbc_mesh_interval(0, 1, 70, NULL);
+    const int ends[] = {1, 2};
+    const dynbc_problem problem = {.diffusivity_fn = inclusion,
+                                   .initial = warm_ramp,
+                                   .dirichlet = warm_ramp,
+                                   .dirichlet_labels = ends,
+                                   .dirichlet_count = 2};
+    const run r = run_until(mesh, &problem, (dynbc_options){.step = 0.1}, 5);
+    for (int i = 0; i < mesh->node_count; i++) {
+        const double x = mesh->coords[3 * i];
+        CHECK_NEAR(r.u[i], 300 + (fmin(x, 0.4) + fmax(x - 0.6, 0)) / 0.8, 1e-7);
+    }
+    dynbc_mesh_free(mesh);
+}
+
+/* As beta grows the boundary becomes one temperature, and the solution tends to a limit. */
+static void beta_up_to_1e12(void)
+{
+    dynbc_mesh *mesh = dynbc_mesh_disk(1, 8, NULL);
+    for (int radau = 0; radau < 2; radau++) {
+        const dynbc_options options = {.method = radau ? DYNBC_RADAU : DYNBC_BDF, .step = 0.01};
+        const run large = run_until(mesh, &(dynbc_problem){.mu = 1, .beta = 1e8, .initial = warm_ramp}, options, 0.1);
+        const run huge = run_until(mesh, &(dynbc_problem){.mu = 1, .beta = 1e12, .initial = warm_ramp}, options, 0.1);
+        for (int i = 0; i < mesh->node_count; i++) CHECK_NEAR(huge.u[i], large.u[i], 1e-6);
+    }
+    dynbc_mesh_free(mesh);
+}
+
 int main(void)
 {
     RUN(units_make_no_difference);
     RUN(mu_from_0_to_1e8);
     RUN(one_cell_no_inner_node_and_several_pieces);
     RUN(strong_grading);
+    RUN(a_contrast_of_1e12_in_the_diffusivity);
+    RUN(beta_up_to_1e12);
     RUN(cahn_hilliard_on_odd_meshes);
     RUN(tiny_steps_add_up);
     RUN(huge_steps_reach_the_steady_state);
