@@ -787,6 +787,13 @@ static void *dynbc__grow(dynbc__pool *pool, void *array, int64_t *capacity, int6
     return larger;
 }
 
+static const int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count)
+{
+    int *copy = DYNBC__RAW(pool, int, count);
+    if (copy) DYNBC__COPY(copy, from, count);
+    return copy;
+}
+
 /* Takes the pool by value, since it may live in one of its own blocks. */
 static void dynbc__free_pool(dynbc__pool pool)
 {
@@ -1112,8 +1119,11 @@ static int dynbc__next_row(dynbc__builder *b)
     if (!dynbc__ok(b->pool)) return 0;
     if (b->row >= 0 && !b->unsorted) dynbc__sort(b->columns + b->row_start[b->row], b->count - b->row_start[b->row]);
     b->row_start[++b->row] = b->count;
-    if (b->row == b->pattern.row_count) dynbc__release(b->pool, b->last_row);
-    return b->row < b->pattern.row_count;
+    if (b->row < b->pattern.row_count) return 1;
+    b->pattern.columns = dynbc__copy_ints(b->pool, b->columns, b->count); /* without the room to grow */
+    dynbc__release(b->pool, b->columns);
+    dynbc__release(b->pool, b->last_row);
+    return 0;
 }
 
 static void dynbc__add_columns(dynbc__builder *b, const int *columns, int count, int offset)
@@ -1594,10 +1604,11 @@ static dynbc_matrix dynbc__permute_pattern(dynbc__pool *pool, const dynbc_matrix
 /* Nested dissection cuts a graph in two by a small set of nodes, and then the halves in turn. Any level of a
  * breadth-first search is such a cut, so it searches from a few far-apart nodes and takes the best level of all. The
  * same levels serve for the next cuts too, which saves most of the searches. */
-enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 4, DYNBC__LEAF_SIZE = 24, DYNBC__MAX_DEPTH = 200 };
+enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 4, DYNBC__LEAF_SIZE = 20, DYNBC__MAX_DEPTH = 200 };
 
 typedef struct dynbc__dissection {
     const dynbc_matrix *graph;
+    int leaf_size;                 /* smaller subgraphs are not cut */
     int *nodes;                    /* each subgraph is a range of this list, and ends as: half, half, cut */
     int *halves;                   /* at the position where a subgraph's second half begins: its size */
     int *cuts;                     /* and there: the size of the cut */
@@ -1671,7 +1682,7 @@ static void dynbc__split(const dynbc__dissection *d, int first, int count, const
 static void dynbc__dissect_range(const dynbc__dissection *d, int first, int count, int depth)
 {
     int cut_level = 0, sizes[3];
-    if (count <= DYNBC__LEAF_SIZE || depth == DYNBC__MAX_DEPTH) return;
+    if (count <= d->leaf_size || depth == DYNBC__MAX_DEPTH) return;
     const int *level = depth % DYNBC__CUTS_PER_SEARCH ? dynbc__best_cut(d, first, count, &cut_level) : NULL;
     if (!level) {
         dynbc__search_from_landmarks(d, first, count);
@@ -1709,13 +1720,14 @@ static int dynbc__collect_groups(const dynbc__dissection *d, int first, int coun
     return tree->group_count++;
 }
 
-static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph)
+static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph, int unknowns_per_node)
 {
     const int n = graph->row_count;
     dynbc__pool scratch = {NULL, pool->err};
     dynbc__tree tree = {0, DYNBC__RAW(pool, int, n), DYNBC__RAW(pool, int, 4 * (int64_t)n), NULL};
     dynbc__dissection d;
     d.graph = graph;
+    d.leaf_size = DYNBC__LEAF_SIZE / unknowns_per_node;
     d.nodes = DYNBC__RAW(&scratch, int, n);
     d.halves = DYNBC__NEW(&scratch, int, n);
     d.cuts = DYNBC__RAW(&scratch, int, n);
@@ -2296,7 +2308,7 @@ static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__ch
 
 /* ---- A linear system whose values may change, with its preconditioner ---- */
 
-enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 18 };
+enum { DYNBC__MAX_LEVELS = 32, DYNBC__COARSEST = 1000, DYNBC__BASIS_SIZE = 12 };
 
 /* The Gram matrix of some vectors, by its lower triangle. */
 typedef double dynbc__gram[DYNBC__BASIS_SIZE][DYNBC__BASIS_SIZE];
@@ -2336,8 +2348,9 @@ typedef struct dynbc__linear {
     dynbc__cholesky cholesky;
     int built, stale; /* whether there is a preconditioner, and whether A has changed since */
     double stamp, built_stamp, weight, built_weight;
-    int unscaled_rows;           /* the first rows, whose diagonal has changed since `scaling` was set */
-    int indefinite;              /* whether that is why the last call failed */
+    int stale_rows,
+        unscaled_rows; /* the first rows, which have changed since the last build, and since `scaling` was set */
+    int indefinite;    /* whether that is why the last call failed */
     double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
     double contraction;          /* ten times the most that one use of a fresh factor has left of an error, or 0 */
     double *scaling, *z, *p, *q; /* the inverse of A's diagonal, and the vectors of CG */
@@ -2375,7 +2388,7 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
         last++, s->coarse_count++;
     if (s->recycles && s->coarse_count) s->basis = DYNBC__RAW(pool, double, (int64_t)n *(DYNBC__BASIS_SIZE + 1));
     if (!dynbc__ok(pool)) return 0;
-    const dynbc__tree tree = s->tree ? *s->tree : dynbc__dissect(pool, &last->a);
+    const dynbc__tree tree = s->tree ? *s->tree : dynbc__dissect(pool, &last->a, 1);
     if (!dynbc__ok(pool) || !dynbc__cholesky_analyse(pool, &s->cholesky, &last->a, &tree)) return 0;
     dynbc__release(pool, tree.group);
     dynbc__release(pool, tree.children);
@@ -2391,6 +2404,7 @@ static void dynbc__linear_changed(dynbc__linear *s, int rows, double weight, dou
     s->stamp = stamp, s->weight = weight, s->just_coarsened = 0;
     s->stale = stamp == 0 || stamp != s->built_stamp || s->callback;
     s->unscaled_rows = dynbc__imax(s->unscaled_rows, rows);
+    s->stale_rows = dynbc__imax(s->stale_rows, rows);
     if (16 * weight < s->built_weight) s->built = 0;
 }
 
@@ -2425,9 +2439,11 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
     s->just_coarsened = 0;
     if (s->cholesky.fronts && dynbc__cholesky_factor(&s->cholesky, &s->levels[s->coarse_count].a) != s->negative_count)
         return dynbc__not_definite(s, err);
+    if (s->stale_rows == s->a.row_count) s->contraction = 0;
+    s->stale_rows = 0;
     s->built = 1, s->built_stamp = s->stamp, s->built_weight = s->weight;
     s->stale = s->callback != NULL; /* the callback has yet to hear of the change */
-    s->wasted = s->contraction = 0;
+    s->wasted = 0;
     s->stats->preconditioner_builds++;
     return 1;
 }
@@ -2462,13 +2478,20 @@ DYNBC__KERNEL(dynbc__cg_update_range,
               (begin, end, s, step, x, r, squares))
 {
     const double *p = s->p, *q = s->q, *scaling = s->scaling;
-    double pp = 0, qq = 0, ss = 0, rr = 0, xx = 0;
-    for (int i = begin; i < end; i++) {
-        const double xi = x[i] + step * p[i], ri = r[i] - step * q[i], qs = q[i] * scaling[i], rs = ri * scaling[i];
-        pp += p[i] * p[i], qq += qs * qs, ss += rs * rs, rr += ri * ri, xx += xi * xi;
-        x[i] = xi, r[i] = ri;
+    dynbc__lanes pp = DYNBC__ZERO, qq = pp, ss = pp, rr = pp, xx = pp;
+    int i = begin;
+    for (; i + DYNBC__LANES <= end; i += DYNBC__LANES) {
+        const dynbc__lanes pi = DYNBC__LOAD(p + i), qi = DYNBC__LOAD(q + i), si = DYNBC__LOAD(scaling + i);
+        const dynbc__lanes xi = DYNBC__STORE(x + i) += step * pi, ri = DYNBC__STORE(r + i) -= step * qi;
+        pp += pi * pi, qq += (qi * si) * (qi * si), ss += (ri * si) * (ri * si), rr += ri * ri, xx += xi * xi;
     }
-    squares[0] = pp, squares[1] = qq, squares[2] = ss, squares[3] = rr, squares[4] = xx;
+    squares[0] = DYNBC__LANE_SUM(pp), squares[1] = DYNBC__LANE_SUM(qq), squares[2] = DYNBC__LANE_SUM(ss);
+    squares[3] = DYNBC__LANE_SUM(rr), squares[4] = DYNBC__LANE_SUM(xx);
+    for (; i < end; i++) {
+        x[i] += step * p[i], r[i] -= step * q[i];
+        const double terms[5] = {p[i], q[i] * scaling[i], r[i] * scaling[i], r[i], x[i]};
+        for (int k = 0; k < 5; k++) squares[k] += terms[k] * terms[k];
+    }
 }
 
 /* What is known after a step of CG. */
@@ -2477,24 +2500,37 @@ typedef struct dynbc__progress {
     double gain;            /* the error per scaled residual, as the search directions have shown it */
     double error, residual; /* root mean squares; the first is an estimate */
     double size;            /* of x */
-    int single;             /* whether products in single precision are good enough */
+
 } dynbc__progress;
 
-/* Whether s->p is so small that, in its product, multigrid's copy of A may stand in for A. */
-static int dynbc__single_will_do(const dynbc__linear *s, dynbc__goal goal)
+/* Whether an error of this size relative to the vector x meets the goal. */
+static int dynbc__is_negligible(const dynbc__linear *s, double error, const double *x, dynbc__goal goal)
 {
-    const double error = FLT_EPSILON * s->levels[0].condition;
-    if (!s->coarse_count || error > 1e-3) return 0;
-    return error < dynbc__max(goal.relative, goal.error / dynbc__rms(s->a.row_count, s->p));
+    return error > 0 && error < 1e-3 && (error <= goal.relative || error * dynbc__rms(s->a.row_count, x) <= goal.error);
 }
 
-/* Moves x along s->p to the least error in the energy norm. */
+/* q = A p. Where p is small, multigrid's copy of A in single precision will do. */
+static void dynbc__multiply_direction(dynbc__linear *s, dynbc__goal goal)
+{
+    if (s->coarse_count && dynbc__is_negligible(s, FLT_EPSILON * s->levels[0].condition, s->p, goal))
+        dynbc__sliced_multiply(NULL, 1, &s->levels[0].quick_a, s->p, NULL, s->q);
+    else dynbc__multiply(&s->a, s->p, s->q);
+}
+
+/* The same for p = z + beta p, where a factor has made z from r: A z is r in all rows that are still as they were. */
+static void dynbc__multiply_stale_rows(dynbc__linear *s, const double *r, double beta)
+{
+    dynbc_matrix top = s->a;
+    top.row_count = s->stale_rows;
+    dynbc__add(s->a.row_count, 1, r, beta, s->q, s->q);
+    dynbc__multiply(&top, s->p, s->q);
+}
+
+/* Moves x along s->p, whose product with A is s->q, to the least error in the energy norm. */
 static int dynbc__cg_step(dynbc__linear *s, double *x, double *r, dynbc__progress *now, dynbc_error *err)
 {
     const int n = s->a.row_count, parts = dynbc__parts(n);
     double squares[DYNBC__MAX_PARTS][5] = {{0}};
-    if (now->single) dynbc__sliced_multiply(NULL, 1, &s->levels[0].quick_a, s->p, NULL, s->q);
-    else dynbc__multiply(&s->a, s->p, s->q);
     now->curvature = dynbc__dot(n, s->p, s->q);
     if (!dynbc__finite(now->curvature)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "a linear solve overflowed");
     if (now->curvature <= 0) return dynbc__not_definite(s, err);
@@ -2516,17 +2552,20 @@ static void dynbc__project_on_basis(dynbc__linear *s, const double *r, double *g
 {
     dynbc__terms terms;
     terms.count = 0;
-    for (int k = 0; k < s->basis_count; k++)
+    for (int k = 0; k < dynbc__imin(s->basis_count, DYNBC__BASIS_SIZE); k++)
         dynbc__add_term(&terms, dynbc__dot(s->a.row_count, dynbc__basis_vector(s, k), r), dynbc__basis_vector(s, k));
     dynbc__solve_gram(s->gram, terms.count, terms.weights);
     dynbc__combine(s->a.row_count, &terms, guess);
 }
 
-/* Adds to the basis the vector that is already in its next slot, given its product with A. */
-static void dynbc__extend_basis(dynbc__linear *s, const double *product)
+/* Adds a solution to the basis, in place of the oldest, given its product with A. */
+static void dynbc__extend_basis(dynbc__linear *s, const double *x, const double *product)
 {
-    const int last = s->basis_count++;
-    for (int k = 0; k <= last; k++) s->gram[last][k] = dynbc__dot(s->a.row_count, dynbc__basis_vector(s, k), product);
+    const int n = s->a.row_count, slot = s->basis_count++ % DYNBC__BASIS_SIZE;
+    DYNBC__COPY(dynbc__basis_vector(s, slot), x, n);
+    for (int k = 0; k < dynbc__imin(s->basis_count, DYNBC__BASIS_SIZE); k++)
+        s->gram[slot][k] = s->gram[k][slot] = dynbc__dot(n, dynbc__basis_vector(s, k), product);
+    if (s->basis_count == 2 * DYNBC__BASIS_SIZE) s->basis_count = DYNBC__BASIS_SIZE;
 }
 
 /* Keeping a stale preconditioner costs iterations. Once they add up to the cost of a new one, it is built: that is
@@ -2549,18 +2588,21 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
     const int n = s->a.row_count, limit = 1000 + (s->coarse_count || !s->cholesky.fronts ? 10 * n : 0);
     for (int iteration = 0, measures = 0; iteration < limit; iteration++) {
         const double before = now.residual;
-        if (dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
-        if (!dynbc__precondition(s, r, iteration ? s->z : s->p, err)) return 0;
-        if (iteration) dynbc__add(n, 1, s->z, -dynbc__dot(n, s->z, s->q) / now.curvature, s->p, s->p);
-        if (iteration == 0 && s->contraction > 0 && dynbc__is_fresh_factor(s) &&
-            s->contraction <= dynbc__max(goal.error / dynbc__rms(n, s->p), goal.relative)) {
-            dynbc__add(n, 1, x, 1, s->p, x); /* the factor has proved accurate enough, so spare the check */
+        double *z = iteration ? s->z : s->p;
+        if (iteration > 3 && dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
+        if (!dynbc__precondition(s, r, z, err)) return 0;
+        const double beta = iteration ? -dynbc__dot(n, z, s->q) / now.curvature : 0;
+        const int trusted = dynbc__is_negligible(s, s->contraction, z, goal); /* the factor is as good as exact */
+        if (iteration == 0 && trusted && !s->stale) {
+            dynbc__add(n, 1, x, 1, z, x);
             return 1;
         }
         if (iteration == 1 && measures) /* with a fresh factor, z is the error that the first iteration has left */
-            s->contraction = dynbc__max(s->contraction, 10 * dynbc__rms(n, s->z) / now.size + DBL_EPSILON);
+            s->contraction = dynbc__max(s->contraction, 10 * dynbc__rms(n, z) / now.size + DBL_EPSILON);
         if (iteration == 0) measures = dynbc__is_fresh_factor(s);
-        now.single = (iteration > 0 && now.single) || dynbc__single_will_do(s, goal);
+        else dynbc__add(n, 1, z, beta, s->p, s->p);
+        if (trusted && s->stale && s->stale_rows < n) dynbc__multiply_stale_rows(s, r, beta);
+        else dynbc__multiply_direction(s, goal);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         if (measures && s->contraction == 0 && now.residual > 1e-12 * before && goal.residual == 0) continue;
         const double doubt = s->cholesky.fronts ? 1 : 1e3; /* Jacobi, or a user's like it, hides smooth errors */
@@ -2571,32 +2613,22 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "CG did not converge in %d iterations", limit);
 }
 
-/* The same, after a first step along the best combination of earlier solutions. What CG adds joins them; when there are
- * too many, they make way for the whole of this one. */
+/* The same, after a first step along the best combination of earlier solutions, which this one then joins. */
 static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__goal goal, dynbc__progress now,
                                dynbc_error *err)
 {
-    const int n = s->a.row_count, restarts = s->basis_count == DYNBC__BASIS_SIZE;
-    double *product = dynbc__basis_vector(s, DYNBC__BASIS_SIZE); /* of A and the new vector: what r loses by it */
-    if (restarts) DYNBC__COPY(product, r, n);
+    const int n = s->a.row_count;
+    double *product = dynbc__basis_vector(s, DYNBC__BASIS_SIZE); /* of A and x: what r loses on the way */
+    DYNBC__COPY(product, r, n);
     if (s->basis_count > 0) {
         dynbc__project_on_basis(s, r, s->p);
-        now.single = dynbc__single_will_do(s, goal);
+        dynbc__multiply_direction(s, goal);
         if (dynbc__rms(n, s->p) > 0 && !dynbc__cg_step(s, x, r, &now, err)) return 0;
-        if (now.residual == 0) return 1;
         now.gain = 0;
     }
-    if (restarts) s->basis_count = 0;
-    else DYNBC__COPY(product, r, n);
-    double *added = dynbc__basis_vector(s, s->basis_count);
-    DYNBC__CLEAR(added, n);
-    goal.error = dynbc__max(goal.error, goal.relative * now.size);
-    if (!dynbc__cg_iterate(s, added, r, goal, now, err)) return 0;
-    dynbc__add(n, 1, x, 1, added, x);
-
-    if (restarts) DYNBC__COPY(added, x, n);
+    if (now.residual > 0 && !dynbc__cg_iterate(s, x, r, goal, now, err)) return 0;
     dynbc__add(n, 1, product, -1, r, product);
-    dynbc__extend_basis(s, product);
+    dynbc__extend_basis(s, x, product);
     return 1;
 }
 
@@ -2604,7 +2636,7 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
 static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, dynbc__goal goal, dynbc_error *err)
 {
     const int n = s->a.row_count;
-    dynbc__progress start = {0, 0, 0, dynbc__rms(n, r), 0, 0};
+    dynbc__progress start = {0, 0, 0, dynbc__rms(n, r), 0};
     DYNBC__CLEAR(x, n);
     s->indefinite = 0;
     s->stats->linear_solves++;
@@ -3675,13 +3707,6 @@ DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *er
 }
 
 /* ---- Subdivision ---- */
-
-static const int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count)
-{
-    int *copy = DYNBC__RAW(pool, int, count);
-    if (copy) DYNBC__COPY(copy, from, count);
-    return copy;
-}
 
 /* Lists simplices with their vertices and then the nodes on their edges. */
 static const int *dynbc__with_edge_nodes(dynbc__pool *pool, const int *simplices, int count, int dim,
@@ -6777,13 +6802,15 @@ static int dynbc__linearise(dynbc__system *s, double alpha, double t, const doub
     if (!dynbc__set_time(s, t, err)) return 0;
     int rows = alpha != s->matrix_alpha ? s->n : s->version != s->matrix_version ? s->boundary : 0;
     rows = dynbc__imax(rows, dynbc__imax(reaction_rows, s->matrix_reaction_rows));
+    const int repeated = alpha == s->alpha;
     s->alpha = alpha;
     if (rows == 0) return 1;
     if (!dynbc__is_heat(s)) {
         const int near_enough = alpha < 3 * s->matrix_alpha && s->matrix_alpha < 3 * alpha;
         if (s->problem.model == DYNBC_CAHN_HILLIARD_LIU_WU && s->mass_version != s->matrix_mass_version)
             renew = 1; /* with an old mu, the mean of w_G would lag, and u would not show it */
-        if (!renew && linear->built && near_enough && linear->wasted < linear->build_cost) return 1;
+        const int settled = repeated && !u && s->version == 1; /* a new factor would be exact from now on */
+        if (!renew && !settled && linear->built && near_enough && linear->wasted < linear->build_cost) return 1;
         rows = s->size, linear->built = 0, s->matrix_mass_version = s->mass_version;
     }
     if (alpha != s->matrix_alpha) linear->basis_count = 0;
@@ -7167,7 +7194,7 @@ static dynbc_matrix dynbc__block_pattern(dynbc__pool *pool, const dynbc__system 
  * are eliminated together, u first. */
 static dynbc__tree dynbc__dissect_by_nodes(dynbc__pool *pool, const dynbc__system *s)
 {
-    dynbc__tree tree = dynbc__dissect(pool, &s->stiffness[0]);
+    dynbc__tree tree = dynbc__dissect(pool, &s->stiffness[0], 2);
     int *group = DYNBC__RAW(pool, int, s->size), count = 0;
     tree.unknowns = DYNBC__RAW(pool, int, s->size);
     for (int i = 0; dynbc__ok(pool) && i < s->n; i++)
@@ -7963,7 +7990,11 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s, const dyn
                    : dynbc__create_flows(pool, s)))
         return 0;
     dynbc__release(pool, factor->dense); /* the vectors take over its pages; a new one costs none until it is used */
-    s->history.capacity = bdf && !sys->stabilisers ? DYNBC__HISTORY : 1;
+    /* BDF needs up to 6 earlier solutions. More improve the guess, which matters where solves take several iterations.
+     */
+    const int iterates = sys->linear.coarse_count || !factor->fronts || o->step == 0 || !dynbc__is_heat(sys) ||
+                         nonlinear || sys->problem.mu_fn || sys->problem.kappa_fn || sys->problem.beta_fn;
+    s->history.capacity = !bdf || sys->stabilisers ? 1 : iterates ? DYNBC__HISTORY : 6;
     for (int j = 0; j <= s->history.capacity; j++) s->history.y[j] = DYNBC__RAW(pool, double, sys->size);
     double **const vectors[] = {&s->rates, &s->loads,  &s->residuals, &s->corrections,
                                 &s->work,  &s->stages, &s->last_step};
