@@ -2629,6 +2629,7 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
     if (now.residual > 0 && !dynbc__cg_iterate(s, x, r, goal, now, err)) return 0;
     dynbc__add(n, 1, product, -1, r, product);
     dynbc__extend_basis(s, x, product);
+    DYNBC__FOR_EACH(i, n, x[i] += s->levels[0].damping[i] * r[i]); /* a smoothing step that costs no product */
     return 1;
 }
 
@@ -5948,23 +5949,30 @@ DYNBC__INLINE int dynbc__plain_load(const dynbc__domain *d, int size, const dynb
     for (int e = d->first; e < d->last; e++) {
         const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
         double values[4][4], sum[4] = {0, 0, 0, 0}, c[4], total = 0; /* x, y, z and u */
-        DYNBC__UNROLLED for (int i = 0; i < size; i++)
-        {
+        DYNBC__UNROLLED
+        for (int i = 0; i < size; i++) {
             const double *x = dynbc__node(d->s.coords, nodes[i]);
-            values[i][0] = x[0], values[i][1] = x[1], values[i][2] = x[2],
+            values[i][0] = x[0], values[i][1] = x[1], values[i][2] = x[2];
             values[i][3] = f->u ? f->u[nodes[i]] : (double)NAN;
-            DYNBC__UNROLLED for (int k = 0; k < 4; k++) sum[k] += values[i][k];
+            DYNBC__UNROLLED
+            for (int k = 0; k < 4; k++) sum[k] += values[i][k];
         }
-        DYNBC__UNROLLED for (int q = 0; q < size; q++)
-        {
-            p[q].x = a * sum[0] + b * values[q][0], p[q].y = a * sum[1] + b * values[q][1];
-            p[q].z = a * sum[2] + b * values[q][2], p[q].u = a * sum[3] + b * values[q][3];
-            p[q].label = d->s.labels[e];
+        DYNBC__UNROLLED
+        for (int q = 0; q < size; q++) {
+            if (d->sites) {
+                DYNBC__READ_AHEAD(d->sites + (ptrdiff_t)e * size + q, 2048);
+                p[q] = d->sites[(ptrdiff_t)e * size + q], p[q].t = f->t, p[q].user = f->user;
+            } else {
+                p[q].x = a * sum[0] + b * values[q][0], p[q].y = a * sum[1] + b * values[q][1];
+                p[q].z = a * sum[2] + b * values[q][2], p[q].label = d->s.labels[e];
+            }
+            p[q].u = a * sum[3] + b * values[q][3];
         }
-        DYNBC__UNROLLED for (int q = 0; q < size; q++) total += c[q] = f->fn(&p[q]);
+        DYNBC__UNROLLED
+        for (int q = 0; q < size; q++) total += c[q] = f->fn(&p[q]);
         if (!dynbc__finite(total)) return e;
-        DYNBC__UNROLLED for (int i = 0; i < size; i++) to->load[nodes[i]] +=
-            weight * d->measures[e] * (a * total + b * c[i]);
+        DYNBC__UNROLLED
+        for (int i = 0; i < size; i++) to->load[nodes[i]] += weight * d->measures[e] * (a * total + b * c[i]);
     }
     return d->last;
 }
@@ -5983,8 +5991,7 @@ DYNBC__HOT static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc
     const int matrices = to->mass || to->stiffness,
               calls = f->fn && !f->samples && !(f->differentiate > 0) && f->sign == DYNBC__ANY_SIGN;
     int first = d->first;
-    if (calls && !matrices && !d->sites && d->measures && d->s.dim > 1 && dynbc__is_linear(d))
-        dynbc__plain_loads(d, f, to, &first);
+    if (calls && !matrices && d->measures && d->s.dim > 1 && dynbc__is_linear(d)) dynbc__plain_loads(d, f, to, &first);
     if (d->s.dim == 2 && d->s.size == 3) dynbc__integrate_sized(d, 3, 1, matrices, f, to, first, begin, end, err);
     else if (d->s.dim == 3 && d->s.size == 4) dynbc__integrate_sized(d, 4, 1, matrices, f, to, first, begin, end, err);
     else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, first, begin, end, err);
@@ -7990,11 +7997,10 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s, const dyn
                    : dynbc__create_flows(pool, s)))
         return 0;
     dynbc__release(pool, factor->dense); /* the vectors take over its pages; a new one costs none until it is used */
-    /* BDF needs up to 6 earlier solutions. More improve the guess, which matters where solves take several iterations.
-     */
-    const int iterates = sys->linear.coarse_count || !factor->fronts || o->step == 0 || !dynbc__is_heat(sys) ||
-                         nonlinear || sys->problem.mu_fn || sys->problem.kappa_fn || sys->problem.beta_fn;
-    s->history.capacity = !bdf || sys->stabilisers ? 1 : iterates ? DYNBC__HISTORY : 6;
+    /* Fixed steps need up to 6 earlier solutions. More give a better guess, which pays if the matrix keeps changing. */
+    const int changes =
+        o->step == 0 || nonlinear || sys->problem.mu_fn || sys->problem.kappa_fn || sys->problem.beta_fn;
+    s->history.capacity = !bdf || sys->stabilisers ? 1 : changes ? DYNBC__HISTORY : 6;
     for (int j = 0; j <= s->history.capacity; j++) s->history.y[j] = DYNBC__RAW(pool, double, sys->size);
     double **const vectors[] = {&s->rates, &s->loads,  &s->residuals, &s->corrections,
                                 &s->work,  &s->stages, &s->last_step};
