@@ -2346,15 +2346,16 @@ typedef struct dynbc__linear {
     dynbc__level levels[DYNBC__MAX_LEVELS];
     int coarse_count, just_coarsened; /* the latter: whether the levels belong to the present A */
     dynbc__cholesky cholesky;
-    int built, stale; /* whether there is a preconditioner, and whether A has changed since */
-    double stamp, built_stamp, weight, built_weight;
-    int stale_rows,
-        unscaled_rows; /* the first rows, which have changed since the last build, and since `scaling` was set */
-    int indefinite;    /* whether that is why the last call failed */
-    double build_cost, wasted;   /* in iterations: of a new preconditioner, and of keeping the stale one so far */
-    double contraction;          /* ten times the most that one use of a fresh factor has left of an error, or 0 */
-    double *scaling, *z, *p, *q; /* the inverse of A's diagonal, and the vectors of CG */
-    double *basis;               /* for multigrid: earlier solutions, with their Gram matrix in A's inner product */
+    int built, stale;                 /* whether there is a preconditioner, and whether A has changed since */
+    int indefinite;                   /* whether the last call failed because A is not definite */
+    int stale_rows;                   /* the first rows of A, which have changed since the last build */
+    int unscaled_rows;                /* the same since `scaling` was set */
+    double stamp, weight;             /* see dynbc__linear_changed */
+    double built_stamp, built_weight; /* those at the last build */
+    double build_cost, wasted;        /* in iterations: of a new preconditioner, and of keeping the stale one so far */
+    double contraction;               /* ten times the most that one use of a fresh factor has left of an error, or 0 */
+    double *scaling, *z, *p, *q;      /* the inverse of A's diagonal, and the vectors of CG */
+    double *basis; /* for multigrid: earlier solutions, with their Gram matrix in A's inner product */
     int basis_count;
     dynbc__gram gram;
 } dynbc__linear;
@@ -2378,7 +2379,6 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     s->z = DYNBC__RAW(pool, double, n);
     s->p = DYNBC__RAW(pool, double, n);
     s->q = DYNBC__RAW(pool, double, n);
-
     if (!dynbc__ok(pool) || s->callback || s->preconditioner == DYNBC_PRECONDITIONER_JACOBI) return dynbc__ok(pool);
     if (s->preconditioner == DYNBC_PRECONDITIONER_DEFAULT && !s->tree && !dynbc__factor_is_cheap(pool, &s->a))
         s->preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
@@ -2386,7 +2386,7 @@ static int dynbc__linear_prepare(dynbc__pool *pool, dynbc__linear *s)
     while (s->preconditioner == DYNBC_PRECONDITIONER_MULTIGRID && last->a.row_count > DYNBC__COARSEST &&
            dynbc__coarsen(pool, last))
         last++, s->coarse_count++;
-    if (s->recycles && s->coarse_count) s->basis = DYNBC__RAW(pool, double, (int64_t)n *(DYNBC__BASIS_SIZE + 1));
+    if (s->recycles && s->coarse_count) s->basis = DYNBC__RAW(pool, double, ((int64_t)n * (DYNBC__BASIS_SIZE + 1)));
     if (!dynbc__ok(pool)) return 0;
     const dynbc__tree tree = s->tree ? *s->tree : dynbc__dissect(pool, &last->a, 1);
     if (!dynbc__ok(pool) || !dynbc__cholesky_analyse(pool, &s->cholesky, &last->a, &tree)) return 0;
@@ -2415,7 +2415,7 @@ static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the matrix is not positive definite");
 }
 
-/* What is cheap to keep up to date, is: the diagonal, and multigrid's first smoother. */
+/* The diagonal and multigrid's first smoother are cheap, and so are always kept up to date. */
 static int dynbc__refresh_scaling(dynbc__linear *s, dynbc_error *err)
 {
     for (int i = 0; i < s->unscaled_rows && !s->negative_count; i++) {
@@ -2604,6 +2604,7 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
         if (trusted && s->stale && s->stale_rows < n) dynbc__multiply_stale_rows(s, r, beta);
         else dynbc__multiply_direction(s, goal);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
+        /* A second iteration, once, shows how far the factor can be trusted. */
         if (measures && s->contraction == 0 && now.residual > 1e-12 * before && goal.residual == 0) continue;
         const double doubt = s->cholesky.fronts ? 1 : 1e3; /* Jacobi, or a user's like it, hides smooth errors */
         if (doubt * now.error <= dynbc__max(goal.error, goal.relative * now.size) || now.residual <= goal.residual)
@@ -2739,8 +2740,8 @@ static void dynbc__anderson_prepare(dynbc__pool *pool, dynbc__anderson *a, int b
     a->capacity = blocks * stride;
     a->stride = stride;
     a->measured = measured;
-    a->changes = DYNBC__RAW(pool, double, (int64_t)a->capacity *(DYNBC__ANDERSON_DEPTH + 1));
-    a->outcomes = DYNBC__RAW(pool, double, (int64_t)a->capacity *(DYNBC__ANDERSON_DEPTH + 1));
+    a->changes = DYNBC__RAW(pool, double, ((int64_t)a->capacity * (DYNBC__ANDERSON_DEPTH + 1)));
+    a->outcomes = DYNBC__RAW(pool, double, ((int64_t)a->capacity * (DYNBC__ANDERSON_DEPTH + 1)));
 }
 
 static double dynbc__blocks_dot(const dynbc__anderson *a, const double *x, const double *y)
@@ -3200,7 +3201,7 @@ typedef struct dynbc__tuples {
 
 static dynbc__tuples dynbc__new_tuples(dynbc__pool *pool, int width, int64_t capacity)
 {
-    const dynbc__tuples t = {width, 0, DYNBC__RAW(pool, int, capacity *width),
+    const dynbc__tuples t = {width, 0, DYNBC__RAW(pool, int, (capacity * width)),
                              DYNBC__RAW(pool, unsigned char, capacity)};
     return t;
 }
@@ -3437,7 +3438,7 @@ static int dynbc__find_boundary(dynbc__finish *f)
     }
     int *first = dynbc__match(&f->scratch, &faces, m->node_count + 1);
     m->facet_count = first ? dynbc__count_face_uses(f, &faces, first, uses) : 0;
-    int *facets = DYNBC__RAW(f->pool, int, (int64_t)m->facet_count *dim);
+    int *facets = DYNBC__RAW(f->pool, int, ((int64_t)m->facet_count * dim));
     int *labels = DYNBC__NEW(f->pool, int, m->facet_count), *cells = DYNBC__RAW(f->pool, int, m->facet_count);
     if (!first || !dynbc__ok(f->pool)) return 0;
     m->facets = facets, m->facet_labels = labels, m->facet_cells = cells;
@@ -3639,7 +3640,7 @@ static dynbc__mesh *dynbc__build_grid(dynbc__pool *pool, const dynbc__grid *g)
     dynbc_mesh_arrays in = {g->dim, nx * ny * (g->counts[2] + 1), 1, NULL, NULL, NULL, 0, NULL, NULL};
     for (int a = 0; a < g->dim; a++) in.cell_count *= g->counts[a] * (a + 1);
     double *coords = DYNBC__RAW(pool, double, 3 * (int64_t)in.node_count);
-    int *cells = DYNBC__RAW(pool, int, (int64_t)in.cell_count *(g->dim + 1));
+    int *cells = DYNBC__RAW(pool, int, ((int64_t)in.cell_count * (g->dim + 1)));
     if (!dynbc__ok(pool)) return NULL;
     in.coords = coords, in.cells = cells;
     for (int node = 0; node < in.node_count; node++) {
@@ -3714,7 +3715,7 @@ static const int *dynbc__with_edge_nodes(dynbc__pool *pool, const int *simplices
                                          const int *edge_nodes)
 {
     const ptrdiff_t vertices = dim + 1, edges = dynbc__edge_counts[dim];
-    int *nodes = DYNBC__RAW(pool, int, count *(int64_t)(vertices + edges));
+    int *nodes = DYNBC__RAW(pool, int, ((int64_t)count * (vertices + edges)));
     for (int i = 0; nodes && i < count; i++) {
         DYNBC__COPY(nodes + i * (vertices + edges), simplices + i * vertices, vertices);
         DYNBC__COPY(nodes + i * (vertices + edges) + vertices, edge_nodes + i * edges, edges);
@@ -5354,8 +5355,8 @@ DYNBC_API dynbc_mesh *dynbc_mesh_quadratic(const dynbc_mesh *mesh, dynbc_error *
 static int *dynbc__split_all(dynbc__pool *pool, const dynbc__simplices *s, const int **child_labels)
 {
     const int children = 1 << s->dim;
-    int *nodes = DYNBC__RAW(pool, int, (int64_t)s->count *children *(s->dim + 1));
-    int *labels = DYNBC__RAW(pool, int, (int64_t)s->count *children);
+    int *nodes = DYNBC__RAW(pool, int, ((int64_t)s->count * children * (s->dim + 1)));
+    int *labels = DYNBC__RAW(pool, int, ((int64_t)s->count * children));
     for (int i = 0; nodes && labels && s->labels && i < s->count; i++) {
         dynbc__split_simplex(s->coords, dynbc__simplex(s, i), s->dim, nodes + (ptrdiff_t)i * children * (s->dim + 1));
         for (int k = 0; k < children; k++) labels[i * children + k] = s->labels[i];
@@ -5678,7 +5679,7 @@ static void dynbc__choose_rule(dynbc__domain *d, const dynbc__simplices *s, int 
 static void dynbc__keep_measures(dynbc__pool *pool, dynbc__domain *d)
 {
     const int per = d->s.degree == 1 ? 1 : d->points;
-    double *measures = DYNBC__RAW(pool, double, (int64_t)d->s.count *per);
+    double *measures = DYNBC__RAW(pool, double, ((int64_t)d->s.count * per));
     for (int e = 0; measures && e < d->s.count; e++)
         for (int q = 0; q < per; q++) {
             dynbc__frame f;
@@ -6300,7 +6301,7 @@ typedef struct dynbc__trace {
 static int dynbc__begin_trace(dynbc__pool *pool, const dynbc_mesh *m, dynbc__trace *trace)
 {
     dynbc__simplices s = dynbc__region(m, DYNBC_SURFACE);
-    int *nodes = DYNBC__RAW(pool, int, (int64_t)s.count *s.size);
+    int *nodes = DYNBC__RAW(pool, int, ((int64_t)s.count * s.size));
     trace->number = DYNBC__RAW(pool, int, m->node_count);
     trace->tested = DYNBC__NEW(pool, double, m->boundary_node_count);
     trace->waves = 0;
@@ -6966,7 +6967,7 @@ static int dynbc__highest_number(const int *nodes, int count, const int *number)
 static void dynbc__renumber(dynbc__pool *pool, dynbc__domain *d, const int *number, const double *coords, int n)
 {
     const dynbc__simplices old = d->s;
-    int *nodes = DYNBC__RAW(pool, int, (int64_t)old.count *old.size), *labels = DYNBC__RAW(pool, int, old.count);
+    int *nodes = DYNBC__RAW(pool, int, ((int64_t)old.count * old.size)), *labels = DYNBC__RAW(pool, int, old.count);
     if (!dynbc__ok(pool)) return;
     DYNBC__FOR_EACH(e, old.count,
                     labels[e] = d->sites ? 0 : dynbc__highest_number(dynbc__simplex(&old, e), old.dim + 1, number));
