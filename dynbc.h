@@ -658,6 +658,7 @@ static int dynbc__imax(int a, int b) { return a > b ? a : b; }
 static double dynbc__min(double a, double b) { return a < b ? a : b; }
 static double dynbc__max(double a, double b) { return a > b ? a : b; }
 DYNBC__INLINE int dynbc__finite(double x) { return fabs(x) <= DBL_MAX; }
+static int dynbc__is_nan(double x) { return !(fabs(x) >= 0); }
 
 /* Inside the library, a function that can fail returns 1 for success, or records the cause and returns 0. The first
  * cause stands, so several calls can share one check. */
@@ -797,7 +798,10 @@ static const int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count
 /* Takes the pool by value, since it may live in one of its own blocks. */
 static void dynbc__free_pool(dynbc__pool pool)
 {
-    while (pool.blocks) dynbc__release(&pool, pool.blocks + 1);
+    for (dynbc__block *block = pool.blocks, *next; block; block = next) {
+        next = block->next;
+        DYNBC_FREE(block);
+    }
 }
 
 /* Ends a public call that used a pool for its scratch memory. */
@@ -886,7 +890,7 @@ typedef double dynbc__lanes;
 #define DYNBC__GATHER(x, at) (x)[(at)[0]]
 #define DYNBC__FOUR(a, b, c, d) a, b, c, d
 #define DYNBC__LANE_SUM(v) (v)
-#define DYNBC__PREFETCH(address) (void)0
+#define DYNBC__PREFETCH(address) (void)(address)
 #endif
 /* Asks for the memory this many bytes further along a stream, which may be beyond its end. */
 /* NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic beyond an array would be undefined */
@@ -5737,15 +5741,16 @@ static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, dou
 {
     char state[40] = "";
     dynbc_point filled = *p; /* if the value is finite once u and t are set, it depends on one that was not */
-    if (isnan(p->u)) filled.u = 1;
-    if (isnan(p->t)) filled.t = 1;
-    if (isnan(value) && (isnan(p->u) || isnan(p->t)) && f->fn && dynbc__finite(f->fn(&filled)))
+    if (dynbc__is_nan(p->u)) filled.u = 1;
+    if (dynbc__is_nan(p->t)) filled.t = 1;
+    if (dynbc__is_nan(value) && (dynbc__is_nan(p->u) || dynbc__is_nan(p->t)) && f->fn && dynbc__finite(f->fn(&filled)))
         return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "%s must not depend on %s", f->name,
-                           isnan(p->t) ? "p->t or p->u" : "p->u; only reactions and potentials may");
+                           dynbc__is_nan(p->t) ? "p->t or p->u" : "p->u; only reactions and potentials may");
     if (f->u) snprintf(state, sizeof state, ", u = %g", p->u);
     return DYNBC__FAIL(err, dynbc__finite(value) ? DYNBC_BAD_ARGUMENT : DYNBC_NOT_FINITE,
                        "%s is %g at (%g, %g, %g), label %d, t = %g%s; it must %s", f->name,
-                       isnan(value) ? fabs(value) : value, p->x, p->y, p->z, p->label, isnan(p->t) ? 0 : p->t, state,
+                       dynbc__is_nan(value) ? fabs(value) : value, p->x, p->y, p->z, p->label,
+                       dynbc__is_nan(p->t) ? 0 : p->t, state,
                        !dynbc__finite(value)        ? "be finite"
                        : f->sign == DYNBC__POSITIVE ? "be positive"
                                                     : "not be negative");
@@ -8421,10 +8426,10 @@ static int dynbc__adaptive_step(dynbc_solver *solver, double t, dynbc_error *err
 /* Fails if the steps have stopped growing, and are so short that the way to t would never end. */
 static int dynbc__gets_on(dynbc_solver *solver, double t, dynbc_error *err)
 {
-    enum { LAP = 2000 };
+    const int lap = 2000;
     dynbc__control *c = &solver->control;
-    if (++c->lap_steps < LAP) return 1;
-    const double step = (solver->time - c->lap_start) / LAP, before = c->lap_step;
+    if (++c->lap_steps < lap) return 1;
+    const double step = (solver->time - c->lap_start) / lap, before = c->lap_step;
     c->lap_start = solver->time, c->lap_step = step, c->lap_steps = 0;
     return t == DBL_MAX || step > 1.01 * before || t - solver->time < 1e9 * step ||
            DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
