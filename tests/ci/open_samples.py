@@ -107,7 +107,7 @@ def pillow_shows_the_values(stem: str, dim: int, degree: int) -> None:
     if dim == 1:  # the curve has the colours and the heights of the bar
         for x in 0.25, 0.5, 0.75:
             column = round(columns.start + x * (columns.stop - columns.start))
-            row = round(np.flatnonzero(coloured[:, column]).mean())
+            row = int(np.argmax(np.ptp(pixels[:, column], axis=1)))  # its core, not the rim that blends with the paper
             assert_allclose([value(pixels[row, column]), value(pixels[row, bar_x])], x, atol=0.1)
     elif dim == 2:  # white lines part the field from the band of boundary values
         middle = (rows.start + rows.stop) // 2, (columns.start + columns.stop) // 2
