@@ -7076,22 +7076,25 @@ static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s)
     return dynbc__ok(pool);
 }
 
-static int dynbc__prepare_surface(dynbc__pool *pool, dynbc__system *s)
+static int dynbc__prepare_surface(dynbc__pool *pool, dynbc__system *s, int stabilised)
 {
-    const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL);
     const dynbc_matrix pattern = dynbc__mesh_pattern(pool, &s->exact[1].s, s->boundary);
-    double *unit_weights;
     s->mass[1] = dynbc__new_mass(pool, &pattern, s->lumped[1], &s->weights[1]);
-    s->unit_mass = dynbc__new_mass(pool, &pattern, s->lumped[1], &unit_weights);
     s->stiffness[1] = dynbc__matrix_like(pool, &pattern);
-    s->unit_stiffness[1] = dynbc__matrix_like(pool, &pattern);
     s->kappa_sums = DYNBC__NEW(pool, double, s->boundary);
     for (int k = 0; k < 4; k++)
         s->samples[k] = DYNBC__NEW(pool, double, (int64_t)s->exact[1].s.count * s->exact[1].points);
-    const dynbc__targets unit = {s->lumped[1] ? NULL : &s->unit_mass, &s->unit_stiffness[1], unit_weights, 1, 1, 1};
+    if (stabilised || !dynbc__is_heat(s)) {
+        const dynbc__integrand one = dynbc__integrand_of(NULL, "", 0, NULL, NULL);
+        double *unit_weights;
+        s->unit_mass = dynbc__new_mass(pool, &pattern, s->lumped[1], &unit_weights);
+        s->unit_stiffness[1] = dynbc__matrix_like(pool, &pattern);
+        const dynbc__targets unit = {s->lumped[1] ? NULL : &s->unit_mass, &s->unit_stiffness[1], unit_weights, 1, 1, 1};
+        if (dynbc__ok(pool)) dynbc__integrate(&s->exact[1], &one, unit, pool->err);
+    }
     s->time = (double)NAN;
     s->unassembled = 1;
-    return dynbc__ok(pool) && dynbc__integrate(&s->exact[1], &one, unit, pool->err) && dynbc__set_time(s, 0, pool->err);
+    return dynbc__ok(pool) && dynbc__set_time(s, 0, pool->err);
 }
 
 static int dynbc__find_fixed_nodes(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m)
@@ -7158,16 +7161,17 @@ static void dynbc__describe_model(dynbc__system *s, int stabilised)
 /* The problem must be in place. */
 static int dynbc__create_system(dynbc__pool *pool, dynbc__system *s, const dynbc_mesh *m, const dynbc_options *o)
 {
+    const int stabilised = o->reactions == DYNBC_REACTIONS_ENERGY_STABLE;
     s->n = s->whole.last = m->node_count;
     s->whole.has[0] = s->whole.has[1] = 1;
     s->boundary = m->boundary_node_count;
     s->lumped[0] = o->mass != DYNBC_MASS_CONSISTENT;
     s->lumped[1] = o->mass == DYNBC_MASS_LUMPED;
-    if (!dynbc__make_domains(pool, s, m) || !dynbc__assemble_bulk(pool, s) || !dynbc__prepare_surface(pool, s) ||
-        !dynbc__find_fixed_nodes(pool, s, m))
+    if (!dynbc__make_domains(pool, s, m) || !dynbc__assemble_bulk(pool, s) ||
+        !dynbc__prepare_surface(pool, s, stabilised) || !dynbc__find_fixed_nodes(pool, s, m))
         return 0;
     s->problem.dirichlet_labels = NULL, s->problem.initial_values = NULL; /* the user's, and not needed again */
-    dynbc__describe_model(s, o->reactions == DYNBC_REACTIONS_ENERGY_STABLE);
+    dynbc__describe_model(s, stabilised);
     return 1;
 }
 
@@ -7786,13 +7790,19 @@ static int dynbc__part_load(dynbc__stepper *s, const dynbc__part *part, const do
     return dynbc__add_load(s->system, part, datum, t, u, 1, b, err);
 }
 
+/* b = b(t, u), on all nodes. */
+static int dynbc__whole_load(dynbc__stepper *s, double t, const double *u, double *b, dynbc_error *err)
+{
+    const dynbc__part *whole = &s->system->whole;
+    return dynbc__part_load(s, whole, NULL, DYNBC__SOURCE, t, NULL, b, err) &&
+           dynbc__add_load(s->system, whole, DYNBC__REACTION, t, u, 1, b, err);
+}
+
 /* b = b(t, u) and rate = M^-1 (b - A u), on all nodes. */
 static int dynbc__whole_rate(dynbc__stepper *s, double t, const double *u, double *b, double *rate, dynbc_error *err)
 {
     dynbc__system *sys = s->system;
-    if (!dynbc__set_time(sys, t, err) || !dynbc__part_load(s, &sys->whole, NULL, DYNBC__SOURCE, t, NULL, b, err) ||
-        !dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, u, 1, b, err))
-        return 0;
+    if (!dynbc__set_time(sys, t, err) || !dynbc__whole_load(s, t, u, b, err)) return 0;
     dynbc__lumped_rate(sys, &sys->whole, b, u, rate);
     return 1;
 }
@@ -8254,8 +8264,7 @@ static double dynbc__roughness(dynbc__stepper *s, dynbc__interval step, const do
     for (int k = 0; k < 5; k++) {
         const double t = k == 4 ? step.t : step.start + k * step.h / 4;
         if (!dynbc__set_time(sys, t, &ignored) || !dynbc__impose(sys, t, u, &ignored) ||
-            !dynbc__part_load(s, &sys->whole, NULL, DYNBC__SOURCE, t, NULL, b, &ignored) ||
-            !dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, from, 1, b, &ignored))
+            !dynbc__whole_load(s, t, from, b, &ignored))
             return 0;
         dynbc__residual(sys, b, s->rates, from, s->residuals);
         for (int i = 0; i < sys->n; i++) {
