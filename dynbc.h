@@ -650,6 +650,9 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #define DYNBC__UNROLLED
 #endif
 
+/* A loop that is written out in full where the count is a constant of at most 4. */
+#define DYNBC__FOR_FEW(i, count) DYNBC__UNROLLED for (int i = 0; i < (count); i++)
+
 #define DYNBC__PI 3.14159265358979323846
 #define DYNBC__COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
@@ -4818,15 +4821,15 @@ DYNBC__INLINE void dynbc__complete_frame(int dim, dynbc__frame *f)
     dynbc__cross(f->tangents[1], f->tangents[2], f->duals[0]);
     dynbc__cross(f->tangents[2], f->tangents[0], f->duals[1]);
     const double determinant = dynbc__dot3(f->duals[2], f->tangents[2]);
-    for (int a = 0; a < 3; a++) dynbc__scale3(1 / determinant, f->duals[a], f->duals[a]);
+    DYNBC__FOR_FEW (a, 3) dynbc__scale3(1 / determinant, f->duals[a], f->duals[a]);
     f->measure = fabs(determinant) * (dim == 2 ? 1.0 / 2 : 1.0 / 6);
 }
 
 /* The frame of the flat simplex through these vertices, at the first. */
 DYNBC__INLINE void dynbc__flat_frame(int dim, const double *coords, const int *vertices, dynbc__frame *f)
 {
-    DYNBC__COPY(f->x, dynbc__node(coords, vertices[0]), 3);
-    for (int a = 0; a < dim; a++) dynbc__add3(dynbc__node(coords, vertices[a + 1]), -1, f->x, f->tangents[a]);
+    dynbc__scale3(1, dynbc__node(coords, vertices[0]), f->x);
+    DYNBC__FOR_FEW (a, dim) dynbc__add3(dynbc__node(coords, vertices[a + 1]), -1, f->x, f->tangents[a]);
     dynbc__complete_frame(dim, f);
 }
 
@@ -5694,24 +5697,30 @@ static void dynbc__keep_measures(dynbc__pool *pool, dynbc__domain *d)
     d->measures = measures;
 }
 
-static int dynbc__make_domain(dynbc__pool *pool, const dynbc_mesh *m, dynbc_region region, int lumped, dynbc__domain *d)
+/* Completes a domain on the surface, whose simplices are the mesh's facets in this order, or for NULL in their own. */
+static int dynbc__find_sites(dynbc__pool *pool, const dynbc_mesh *m, const int *order, dynbc__domain *d)
 {
-    const dynbc__simplices s = dynbc__region(m, region);
-    dynbc__choose_rule(d, &s, lumped);
-    if (region == DYNBC_BULK) return dynbc__ok(pool);
-    dynbc_point *sites = DYNBC__RAW(pool, dynbc_point, (int64_t)s.count * d->points);
+    dynbc_point *sites = DYNBC__RAW(pool, dynbc_point, (int64_t)d->s.count * d->points);
     d->sites = sites;
-    for (int facet = 0; sites && facet < s.count; facet++) {
+    for (int e = 0; sites && e < d->s.count; e++) {
+        const int facet = order ? order[e] : e;
         dynbc__chart chart;
         dynbc__frame before, after;
-        dynbc__make_chart(m, region, facet, &chart);
+        dynbc__make_chart(m, DYNBC_SURFACE, facet, &chart);
         for (int q = 0; q < d->points; q++) {
             if (!dynbc__lift(&chart, &d->basis[q], &before, &after, pool->err)) return 0;
-            *sites++ = dynbc__describe_point(m, region, facet, &after);
+            *sites++ = dynbc__describe_point(m, DYNBC_SURFACE, facet, &after);
         }
     }
     dynbc__keep_measures(pool, d);
     return dynbc__ok(pool);
+}
+
+static int dynbc__make_domain(dynbc__pool *pool, const dynbc_mesh *m, dynbc_region region, int lumped, dynbc__domain *d)
+{
+    const dynbc__simplices s = dynbc__region(m, region);
+    dynbc__choose_rule(d, &s, lumped);
+    return region == DYNBC_BULK ? dynbc__ok(pool) : dynbc__find_sites(pool, m, NULL, d);
 }
 
 /* ---- Integrands ---- */
@@ -5767,10 +5776,10 @@ static double dynbc__derivative_by_u(dynbc_fn *fn, dynbc_point p, double value, 
     return (near_value - value) / (p.u - u);
 }
 
-/* Every callback of a problem is called here. */
-DYNBC__INLINE int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, double *value, dynbc_error *err)
+/* Takes what f's callback has returned at p: turns it into the derivative if that is wanted, and checks it. */
+DYNBC__HOT static int dynbc__take_value(const dynbc__integrand *f, const dynbc_point *p, double *value,
+                                        dynbc_error *err)
 {
-    *value = f->fn ? f->fn(p) : f->constant;
     if (f->differentiate > 0 && dynbc__finite(*value))
         *value = dynbc__derivative_by_u(f->fn, *p, *value, f->differentiate);
     if (dynbc__finite(*value) &&
@@ -5779,41 +5788,84 @@ DYNBC__INLINE int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, d
     return dynbc__bad_value(f, p, *value, err);
 }
 
-/* The integrand at the points of one simplex. With linear elements, point q lies on the way from the centre to vertex
- * q, so that all points come from one sum. */
-DYNBC__INLINE int dynbc__sample_sized(const dynbc__domain *d, int size, int linear, int e, const dynbc__integrand *f,
-                                      double *values, dynbc_error *err)
+static int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, double *value, dynbc_error *err)
 {
-    const int *nodes = d->s.nodes + (ptrdiff_t)e * size, points = linear ? size : d->points;
-    const double others = d->basis[0].lambda[1], own = d->basis[0].lambda[0] - others;
-    double sum[4] = {0, 0, 0, 0}; /* of x, y, z and u */
-    for (int q = 0; (!f->fn || f->samples) && q < points; q++)
-        values[q] = f->samples ? f->samples[(ptrdiff_t)e * points + q] : f->constant;
-    if (!f->fn || f->samples) return 1;
-    for (int i = 0; linear && i < size; i++) {
-        if (!d->sites) dynbc__add3(sum, others, dynbc__node(d->s.coords, nodes[i]), sum);
-        sum[3] += f->u ? others * f->u[nodes[i]] : 0;
-    }
-    dynbc_point p = dynbc__point_at(sum, f->t, d->s.labels[e], f->user);
-    for (int q = 0; q < points; q++) {
-        if (d->sites) p = d->sites[(ptrdiff_t)e * points + q], p.t = f->t, p.user = f->user;
-        else p.x = sum[0], p.y = sum[1], p.z = sum[2];
-        p.u = f->u ? sum[3] : (double)NAN;
-        for (int i = linear ? q : 0; i < (linear ? q + 1 : size); i++) {
-            const double weight = linear ? own : d->basis[q].values[i], *x = dynbc__node(d->s.coords, nodes[i]);
-            if (!d->sites) p.x += weight * x[0], p.y += weight * x[1], p.z += weight * x[2];
-            if (f->u) p.u += weight * f->u[nodes[i]];
-        }
-        if (!dynbc__call(f, &p, &values[q], err)) return 0;
-    }
-    return 1;
+    *value = f->fn ? f->fn(p) : f->constant;
+    return dynbc__take_value(f, p, value, err);
 }
 
-static int dynbc__is_linear(const dynbc__domain *d) { return d->s.size == d->s.dim + 1; }
-
-static int dynbc__sample(const dynbc__domain *d, int e, const dynbc__integrand *f, double *values, dynbc_error *err)
+/* Interpolates to the points of a simplex a field whose nodal values lie `stride` apart. Here and below, `size` is 3 or
+ * 4 for linear triangles and tetrahedra, which so get loops of known lengths, and 0 for all other simplices. With
+ * linear elements, point q lies on the way from the centre to vertex q, so that all points come from one sum. */
+DYNBC__INLINE void dynbc__to_points(const dynbc__domain *d, int size, const int *nodes, const double *field,
+                                    ptrdiff_t stride, double *values)
 {
-    return dynbc__sample_sized(d, d->s.size, dynbc__is_linear(d), e, f, values, err);
+    const double a = d->basis[0].lambda[1], b = d->basis[0].lambda[0] - a;
+    double sum = -0.0;
+    DYNBC__FOR_FEW (i, size) sum += field[stride * nodes[i]];
+    DYNBC__FOR_FEW (q, size) values[q] = a * sum + b * field[stride * nodes[q]];
+    for (int q = 0; size == 0 && q < d->points; q++) {
+        values[q] = 0;
+        for (int i = 0; i < d->s.size; i++) values[q] += d->basis[q].values[i] * field[stride * nodes[i]];
+    }
+}
+
+/* Moves the points p to simplex e. */
+DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, int size, int e, const dynbc__integrand *f,
+                                      dynbc_point *p)
+{
+    const int *nodes = d->s.nodes + (ptrdiff_t)e * (size ? size : d->s.size), points = size ? size : d->points;
+    double x[DYNBC__MAX_POINTS], y[DYNBC__MAX_POINTS], z[DYNBC__MAX_POINTS], u[DYNBC__MAX_POINTS];
+    if (d->sites) {
+        const dynbc_point *sites = d->sites + (ptrdiff_t)e * points;
+        DYNBC__FOR_FEW (q, 4) DYNBC__READ_AHEAD(sites, 2048 + 64 * q);
+        DYNBC__FOR_FEW (q, points) p[q] = sites[q], p[q].t = f->t, p[q].user = f->user;
+    } else {
+        const int label = d->s.labels[e];
+        dynbc__to_points(d, size, nodes, d->s.coords, 3, x);
+        dynbc__to_points(d, size, nodes, d->s.coords + 1, 3, y);
+        dynbc__to_points(d, size, nodes, d->s.coords + 2, 3, z);
+        DYNBC__FOR_FEW (q, points) p[q].x = x[q], p[q].y = y[q], p[q].z = z[q], p[q].label = label;
+    }
+    if (!f->u) return;
+    dynbc__to_points(d, size, nodes, f->u, 1, u);
+    DYNBC__FOR_FEW (q, points) p[q].u = u[q];
+}
+
+/* The callback's values at the points of the simplices from `first` to `last` - 1. */
+DYNBC__INLINE void dynbc__sample_sized(const dynbc__domain *d, int size, int first, int last, const dynbc__integrand *f,
+                                       double *values, dynbc_error *err)
+{
+    const int points = size ? size : d->points, unrestricted = f->sign == DYNBC__ANY_SIGN && !(f->differentiate > 0);
+    dynbc_point p[DYNBC__MAX_POINTS];
+    for (int q = 0; q < points; q++) p[q] = dynbc__point_at(d->basis[0].lambda, f->t, 0, f->user);
+    for (int e = first; e < last; e++, values += points) {
+        double total = 0; /* one test of the sum finds any value that is not finite */
+        dynbc__move_points(d, size, e, f, p);
+        DYNBC__FOR_FEW (q, points) total += values[q] = f->fn(&p[q]);
+        if (unrestricted && dynbc__finite(total)) continue;
+        for (int q = 0; q < points; q++)
+            if (!dynbc__take_value(f, &p[q], &values[q], err)) return;
+    }
+}
+
+DYNBC__KERNEL(dynbc__sample_linear,
+              (const dynbc__domain *d, int first, int last, const dynbc__integrand *f, double *values,
+               dynbc_error *err),
+              (d, first, last, f, values, err))
+{
+    if (d->s.size == 3) dynbc__sample_sized(d, 3, first, last, f, values, err);
+    else dynbc__sample_sized(d, 4, first, last, f, values, err);
+}
+
+static int dynbc__has_known_size(const dynbc__domain *d) { return d->s.degree == 1 && d->s.dim > 1; }
+
+static int dynbc__sample(const dynbc__domain *d, int first, int last, const dynbc__integrand *f, double *values,
+                         dynbc_error *err)
+{
+    if (dynbc__has_known_size(d)) dynbc__sample_linear(d, first, last, f, values, err);
+    else dynbc__sample_sized(d, 0, first, last, f, values, err);
+    return err->status == DYNBC_OK;
 }
 
 /* ---- One routine for all integrals over the mesh ---- */
@@ -5839,39 +5891,45 @@ typedef struct dynbc__element {
 } dynbc__element;
 
 /* Linear elements, from the integrand c at the points. At point q, basis function q has the value a + b and the others
- * have a; the gradients are constant. */
+ * have a; the gradients are constant. Without `matrices`, the domain must have its measures. */
 DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e, const double *c, int matrices,
-                                         dynbc__element *out)
+                                         int stiffness, dynbc__element *out)
 {
     const double a = d->basis[0].lambda[1], b = d->basis[0].lambda[0] - a;
-    double sum = 0, gradients[4][3] = {{0}};
-    dynbc__frame f;
-    f.measure = d->measures ? d->measures[e] : 0;
-    if (matrices || !d->measures) dynbc__flat_frame(size - 1, d->s.coords, d->s.nodes + (ptrdiff_t)e * size, &f);
-    const double weight = (d->measures ? d->measures[e] : f.measure) * d->weights[0];
-    for (int q = 0; q < size; q++) sum += c[q];
-    for (int i = 0; i < size; i++) out->load[i] = weight * (a * sum + b * c[i]);
-    for (int i = 1; matrices && i < size; i++) {
-        DYNBC__COPY(gradients[i], f.duals[i - 1], 3);
-        dynbc__add3(gradients[0], -1, gradients[i], gradients[0]);
-    }
-    for (int i = 0; matrices && i < size; i++)
-        for (int j = 0; j <= i; j++) {
+    double sum = -0.0, gradients[4][3] = {{0}};
+    dynbc__frame f = DYNBC__ZERO;
+    if (matrices && (stiffness || !d->measures))
+        dynbc__flat_frame(size - 1, d->s.coords, d->s.nodes + (ptrdiff_t)e * size, &f);
+    const double weight = (matrices && !d->measures ? f.measure : d->measures[e]) / size;
+    DYNBC__FOR_FEW (q, size) sum += c[q];
+    DYNBC__FOR_FEW (i, size) out->load[i] = weight * (a * sum + b * c[i]);
+    if (!matrices) return;
+    DYNBC__FOR_FEW (i, size)
+        DYNBC__FOR_FEW (j, i + 1)
             out->mass[i][j] = out->mass[j][i] = a * out->load[i] + weight * b * (i == j ? a + b : a) * c[j];
+    if (!stiffness) return;
+    DYNBC__FOR_FEW (i, size - 1) {
+        dynbc__scale3(1, f.duals[i], gradients[i + 1]);
+        dynbc__add3(gradients[0], -1, f.duals[i], gradients[0]);
+    }
+    DYNBC__FOR_FEW (i, size)
+        DYNBC__FOR_FEW (j, i + 1)
             out->stiffness[i][j] = out->stiffness[j][i] = weight * sum * dynbc__dot3(gradients[i], gradients[j]);
-        }
 }
 
-static void dynbc__quadratic_element(const dynbc__domain *d, int e, const double *c, int matrices, dynbc__element *out)
+/* Any element, point by point. */
+static void dynbc__any_element(const dynbc__domain *d, int e, const double *c, int matrices, dynbc__element *out)
 {
-    DYNBC__CLEAR(out->load, DYNBC__MAX_SIZE);
-    if (matrices) DYNBC__CLEAR(out, 1);
+    for (int i = 0; i < d->s.size; i++) {
+        out->load[i] = 0;
+        for (int j = 0; matrices && j <= i; j++) out->mass[i][j] = out->stiffness[i][j] = 0;
+    }
     for (int q = 0; q < d->points; q++) {
         const dynbc__basis *b = &d->basis[q];
         double gradients[DYNBC__MAX_SIZE][3];
         dynbc__frame f;
-        f.measure = d->measures ? d->measures[(ptrdiff_t)e * d->points + q] : 0;
-        if (matrices || !d->measures) dynbc__frame_at(&d->s, dynbc__simplex(&d->s, e), b, &f);
+        f.measure = d->measures ? d->measures[d->s.degree == 1 ? e : (ptrdiff_t)e * d->points + q] : 0;
+        if ((matrices && d->s.dim > 0) || !d->measures) dynbc__frame_at(&d->s, dynbc__simplex(&d->s, e), b, &f);
         const double weight = c[q] * d->weights[q] * f.measure;
         for (int i = 0; i < d->s.size; i++) {
             out->load[i] += weight * b->values[i];
@@ -5885,122 +5943,82 @@ static void dynbc__quadratic_element(const dynbc__domain *d, int e, const double
     }
 }
 
-/* Adds row i of an element's matrices to theirs. Four entries are searched for side by side. */
-DYNBC__INLINE void dynbc__add_element_row(const dynbc__element *element, const int *nodes, int size, int i,
-                                          const dynbc__targets *to)
+/* Adds row i of an element's matrices to theirs, in up to four columns from `first` on. These are searched for side by
+ * side. */
+DYNBC__INLINE void dynbc__add_entries(const dynbc__element *element, const int *nodes, int i, int first, int count,
+                                      const dynbc__targets *to)
 {
     const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness;
-    const int *columns = pattern->columns, first = pattern->row_start[nodes[i]],
-              length = pattern->row_start[nodes[i] + 1] - first;
-    int at[DYNBC__MAX_SIZE + 2];
-    for (int j = 0; j < size; j += 4) {
-        const int a = nodes[j], b = nodes[j + 1 < size ? j + 1 : j], c = nodes[j + 2 < size ? j + 2 : j],
-                  d = nodes[j + 3 < size ? j + 3 : j];
-        int ka = first, kb = first, kc = first, kd = first;
-        for (int count = length, half; (half = count / 2) > 0; count -= half) {
-            ka += half & -(columns[ka + half] <= a), kb += half & -(columns[kb + half] <= b);
-            kc += half & -(columns[kc + half] <= c), kd += half & -(columns[kd + half] <= d);
-        }
-        at[j] = ka, at[j + 1] = kb, at[j + 2] = kc, at[j + 3] = kd;
+    const int *columns = pattern->columns, *start = pattern->row_start + nodes[i];
+    ptrdiff_t at[4] = {start[0], start[0], start[0], start[0]};
+    for (ptrdiff_t length = start[1] - start[0], half; (half = length >> 1) > 0; length -= half)
+        DYNBC__FOR_FEW (j, count) at[j] = columns[at[j] + half] <= nodes[first + j] ? at[j] + half : at[j];
+    if (to->mass) {
+        DYNBC__FOR_FEW (j, count) to->mass->values[at[j]] += to->mass_weight * element->mass[i][first + j];
     }
-    for (int j = 0; to->mass && j < size; j++) to->mass->values[at[j]] += to->mass_weight * element->mass[i][j];
-    for (int j = 0; to->stiffness && j < size; j++)
-        to->stiffness->values[at[j]] += to->stiffness_weight * element->stiffness[i][j];
-}
-
-/* Has a row fetched that is about to be added to. */
-static void dynbc__ask_for_row(const dynbc__targets *to, int row)
-{
-    const dynbc_matrix *pattern = to->mass ? to->mass : to->stiffness, *other = to->stiffness ? to->stiffness : pattern;
-    if (!pattern) return;
-    for (int k = pattern->row_start[row]; k < pattern->row_start[row] + 16; k += 8) {
-        DYNBC__READ_AHEAD(pattern->values, 8 * (size_t)k), DYNBC__READ_AHEAD(other->values, 8 * (size_t)k);
-        DYNBC__READ_AHEAD(pattern->columns, 4 * (size_t)k);
+    if (to->stiffness) {
+        DYNBC__FOR_FEW (j, count)
+            to->stiffness->values[at[j]] += to->stiffness_weight * element->stiffness[i][first + j];
     }
 }
 
-/* Adds what the simplices from `first` on give to the rows from `begin` to `end` - 1. */
-DYNBC__INLINE void dynbc__integrate_sized(const dynbc__domain *d, int size, int linear, int matrices,
-                                          const dynbc__integrand *f, const dynbc__targets *to, int first, int begin,
-                                          int end, dynbc_error *err)
+/* The simplices from `first` to `last` - 1 with the integrand at their points, and the rows that they may add to. */
+typedef struct dynbc__batch {
+    int first, last, begin, end;
+    const double *values;
+} dynbc__batch;
+
+enum { DYNBC__BATCH_SIZE = 64 };
+
+DYNBC__INLINE void dynbc__add_sized(const dynbc__domain *d, int size, int matrices, dynbc__batch batch,
+                                    dynbc__targets to)
 {
-    for (int e = first; e < d->last; e++) {
-        const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
-        double c[DYNBC__MAX_POINTS];
+    const int count = size ? size : d->s.size, points = size ? size : d->points;
+    const unsigned rows = (unsigned)(batch.end - batch.begin);
+    for (int e = batch.first; e < batch.last; e++, batch.values += points) {
+        const int *nodes = d->s.nodes + (ptrdiff_t)e * count;
         dynbc__element element;
         int touches = !matrices;
-        for (int i = 0; !touches && i < size; i++) touches = nodes[i] >= begin && nodes[i] < end;
+        for (int i = 0; !touches && i < count; i++) touches = (unsigned)(nodes[i] - batch.begin) < rows;
         if (!touches) continue;
-        if (matrices && e + 8 < d->last) dynbc__ask_for_row(to, nodes[(e % size) + 8 * size]);
-        if (!dynbc__sample_sized(d, size, linear, e, f, c, err)) return;
-        if (linear) dynbc__linear_element(d, size, e, c, matrices, &element);
-        else dynbc__quadratic_element(d, e, c, matrices, &element);
-        for (int i = 0; i < size; i++) {
-            if (matrices && (nodes[i] < begin || nodes[i] >= end)) continue;
-            if (to->load) to->load[nodes[i]] += to->load_weight * element.load[i];
-            if (matrices) dynbc__add_element_row(&element, nodes, size, i, to);
+        if (size) dynbc__linear_element(d, size, e, batch.values, matrices, to.stiffness != NULL, &element);
+        else dynbc__any_element(d, e, batch.values, matrices, &element);
+        if (!matrices) {
+            DYNBC__FOR_FEW (i, count) to.load[nodes[i]] += to.load_weight * element.load[i];
+            continue;
+        }
+        for (int i = 0; i < count; i++) {
+            if ((unsigned)(nodes[i] - batch.begin) >= rows) continue;
+            if (to.load) to.load[nodes[i]] += to.load_weight * element.load[i];
+            for (int j = 0; j < count && (to.mass || to.stiffness); j += size ? size : 1)
+                dynbc__add_entries(&element, nodes, i, j, size ? size : 1, &to);
         }
     }
 }
 
-/* The commonest work within a step: the load of a callback on linear simplices. This is dynbc__integrate_sized without
- * its choices. It returns the simplex at which a value was not finite, for that to go on and say so, or else the end.
- */
-DYNBC__INLINE int dynbc__plain_load(const dynbc__domain *d, int size, const dynbc__integrand *f,
-                                    const dynbc__targets *to)
+DYNBC__KERNEL(dynbc__add_linear, (const dynbc__domain *d, const dynbc__batch *batch, const dynbc__targets *to),
+              (d, batch, to))
 {
-    const double a = d->basis[0].lambda[1], b = d->basis[0].lambda[0] - a, weight = to->load_weight * d->weights[0];
-    dynbc_point p[4];
-    for (int q = 0; q < size; q++) p[q] = dynbc__point_at(d->basis[0].lambda, f->t, 0, f->user);
-    for (int e = d->first; e < d->last; e++) {
-        const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
-        double values[4][4], sum[4] = {0, 0, 0, 0}, c[4], total = 0; /* x, y, z and u */
-        DYNBC__UNROLLED
-        for (int i = 0; i < size; i++) {
-            const double *x = dynbc__node(d->s.coords, nodes[i]);
-            values[i][0] = x[0], values[i][1] = x[1], values[i][2] = x[2];
-            values[i][3] = f->u ? f->u[nodes[i]] : (double)NAN;
-            DYNBC__UNROLLED
-            for (int k = 0; k < 4; k++) sum[k] += values[i][k];
-        }
-        DYNBC__UNROLLED
-        for (int q = 0; q < size; q++) {
-            if (d->sites) {
-                DYNBC__READ_AHEAD(d->sites + (ptrdiff_t)e * size + q, 2048);
-                p[q] = d->sites[(ptrdiff_t)e * size + q], p[q].t = f->t, p[q].user = f->user;
-            } else {
-                p[q].x = a * sum[0] + b * values[q][0], p[q].y = a * sum[1] + b * values[q][1];
-                p[q].z = a * sum[2] + b * values[q][2], p[q].label = d->s.labels[e];
-            }
-            p[q].u = a * sum[3] + b * values[q][3];
-        }
-        DYNBC__UNROLLED
-        for (int q = 0; q < size; q++) total += c[q] = f->fn(&p[q]);
-        if (!dynbc__finite(total)) return e;
-        DYNBC__UNROLLED
-        for (int i = 0; i < size; i++) to->load[nodes[i]] += weight * d->measures[e] * (a * total + b * c[i]);
+    const int matrices = to->mass || to->stiffness || !d->measures;
+    if (d->s.size == 3 && matrices) dynbc__add_sized(d, 3, 1, *batch, *to);
+    else if (d->s.size == 3) dynbc__add_sized(d, 3, 0, *batch, *to);
+    else if (matrices) dynbc__add_sized(d, 4, 1, *batch, *to);
+    else dynbc__add_sized(d, 4, 0, *batch, *to);
+}
+
+/* Adds the integrals to the rows from `begin` to `end` - 1. */
+static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to,
+                                  int begin, int end, dynbc_error *err)
+{
+    double values[DYNBC__BATCH_SIZE * DYNBC__MAX_POINTS];
+    for (int k = 0; !f->fn && k < DYNBC__BATCH_SIZE * d->points; k++) values[k] = f->constant;
+    for (int first = d->first; first < d->last; first += DYNBC__BATCH_SIZE) {
+        dynbc__batch batch = {first, dynbc__imin(first + DYNBC__BATCH_SIZE, d->last), begin, end, values};
+        if (f->samples) batch.values = f->samples + (ptrdiff_t)first * d->points;
+        else if (f->fn && !dynbc__sample(d, first, batch.last, f, values, err)) return;
+        if (dynbc__has_known_size(d)) dynbc__add_linear(d, &batch, to);
+        else dynbc__add_sized(d, 0, to->mass || to->stiffness, batch, *to);
     }
-    return d->last;
-}
-
-DYNBC__KERNEL(dynbc__plain_loads,
-              (const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to, int *stop),
-              (d, f, to, stop))
-{
-    *stop = d->s.size == 3 ? dynbc__plain_load(d, 3, f, to) : dynbc__plain_load(d, 4, f, to);
-}
-
-/* Linear triangles and tetrahedra get loops of known lengths. */
-DYNBC__HOT static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f,
-                                             const dynbc__targets *to, int begin, int end, dynbc_error *err)
-{
-    const int matrices = to->mass || to->stiffness,
-              calls = f->fn && !f->samples && !(f->differentiate > 0) && f->sign == DYNBC__ANY_SIGN;
-    int first = d->first;
-    if (calls && !matrices && d->measures && d->s.dim > 1 && dynbc__is_linear(d)) dynbc__plain_loads(d, f, to, &first);
-    if (d->s.dim == 2 && d->s.size == 3) dynbc__integrate_sized(d, 3, 1, matrices, f, to, first, begin, end, err);
-    else if (d->s.dim == 3 && d->s.size == 4) dynbc__integrate_sized(d, 4, 1, matrices, f, to, first, begin, end, err);
-    else dynbc__integrate_sized(d, d->s.size, dynbc__is_linear(d), matrices, f, to, first, begin, end, err);
 }
 
 /* Without a callback to call, threads share a matrix by its rows. */
@@ -6718,8 +6736,7 @@ static int dynbc__set_time(dynbc__system *s, double t, dynbc_error *err)
         const dynbc__domain *d = k == DYNBC__MU ? &s->loads[1] : &s->exact[1];
         const size_t bytes = (size_t)d->s.count * (size_t)d->points * sizeof(double);
         if (!f.fn) continue;
-        for (int e = 0; e < d->s.count; e++)
-            if (!dynbc__sample(d, e, &f, s->samples[3] + (ptrdiff_t)e * d->points, err)) return 0;
+        if (!dynbc__sample(d, 0, d->s.count, &f, s->samples[3], err)) return 0;
         if (memcmp(s->samples[k], s->samples[3], bytes) == 0) continue;
         memcpy(s->samples[k], s->samples[3], bytes);
         s->unassembled = 1;
@@ -6888,10 +6905,12 @@ static int dynbc__stabilise(dynbc__system *s, double t, const double *u, double 
     for (int region = 0; region < 2; region++) {
         const dynbc__integrand f = dynbc__datum_of(s, DYNBC__DERIVATIVE, region, t, u);
         const dynbc__domain *d = &s->loads[region];
-        double *weight = &s->terms[s->stabilisers + region].weight, values[DYNBC__MAX_POINTS], largest = 0;
-        for (int e = 0; f.fn && e < d->s.count; e++) {
-            if (!dynbc__sample(d, e, &f, values, err)) return 0;
-            for (int q = 0; q < d->points; q++) largest = dynbc__max(largest, values[q]);
+        double *weight = &s->terms[s->stabilisers + region].weight, largest = 0;
+        for (int first = 0; f.fn && first < d->s.count; first += DYNBC__BATCH_SIZE) {
+            const int count = dynbc__imin(DYNBC__BATCH_SIZE, d->s.count - first);
+            double values[DYNBC__BATCH_SIZE * DYNBC__MAX_POINTS];
+            if (!dynbc__sample(d, first, first + count, &f, values, err)) return 0;
+            for (int k = 0; k < count * d->points; k++) largest = dynbc__max(largest, values[k]);
         }
         *raised |= largest * h > 2 * *weight;
         *weight = dynbc__max(*weight, largest * h);
@@ -6968,25 +6987,24 @@ static int dynbc__highest_number(const int *nodes, int count, const int *number)
     return highest;
 }
 
-/* Gives a domain the system's numbering. Cells are also sorted, by their highest node. */
-static void dynbc__renumber(dynbc__pool *pool, dynbc__domain *d, const int *number, const double *coords, int n)
+/* Gives simplices the system's numbering, and sorts them by their highest vertex. Returns where each was before. */
+static int *dynbc__renumber(dynbc__pool *pool, dynbc__simplices *s, const int *number, int n)
 {
-    const dynbc__simplices old = d->s;
+    const dynbc__simplices old = *s;
     int *nodes = DYNBC__RAW(pool, int, ((int64_t)old.count * old.size)), *labels = DYNBC__RAW(pool, int, old.count);
-    if (!dynbc__ok(pool)) return;
-    DYNBC__FOR_EACH(e, old.count,
-                    labels[e] = d->sites ? 0 : dynbc__highest_number(dynbc__simplex(&old, e), old.dim + 1, number));
+    if (!dynbc__ok(pool)) return NULL;
+    DYNBC__FOR_EACH(e, old.count, labels[e] = dynbc__highest_number(dynbc__simplex(&old, e), old.dim + 1, number));
     const dynbc__buckets sorted = dynbc__sort_by_key(pool, labels, 1, old.count, n);
-    if (!dynbc__ok(pool)) return;
+    if (!dynbc__ok(pool)) return NULL;
     DYNBC__FOR_EACH(e, old.count, {
         const int *from = dynbc__simplex(&old, sorted.order[e]);
         if (e + 16 < old.count) DYNBC__PREFETCH(dynbc__simplex(&old, sorted.order[e + 16]));
         for (int i = 0; i < old.size; i++) nodes[(ptrdiff_t)e * old.size + i] = number[from[i]];
     });
     DYNBC__FOR_EACH(e, old.count, labels[e] = old.labels[sorted.order[e]]);
-    d->s.nodes = nodes, d->s.labels = labels, d->s.coords = coords;
+    s->nodes = nodes, s->labels = labels;
     dynbc__release(pool, sorted.start);
-    dynbc__release(pool, sorted.order);
+    return sorted.order;
 }
 
 /* The trapezoidal rule in the bulk, as one point for each node and each label that it touches, in the nodes' order. */
@@ -7026,12 +7044,18 @@ static int dynbc__make_domains(dynbc__pool *pool, dynbc__system *s, const dynbc_
     int *number = DYNBC__RAW(pool, int, s->n);
     s->user_node = dynbc__order_nodes(pool, m);
     for (int i = 0; s->user_node && i < s->n; i++) number[s->user_node[i]] = i;
-    for (int region = 0; region < 2 && dynbc__make_domain(pool, m, (dynbc_region)region, 0, &s->exact[region]);
-         region++)
-        dynbc__renumber(pool, &s->exact[region], number, dynbc__ordered_coords(pool, s, m, region ? s->boundary : s->n),
-                        s->n);
-    s->loads[1] = s->exact[1];
-    if (s->lumped[1] && dynbc__make_domain(pool, m, DYNBC_SURFACE, 1, &s->loads[1])) s->loads[1].s = s->exact[1].s;
+    for (int region = 0; region < 2; region++) {
+        const int count = region == DYNBC_BULK ? s->n : s->boundary;
+        dynbc__simplices simplices = dynbc__region(m, (dynbc_region)region);
+        const int *order = dynbc__renumber(pool, &simplices, number, count);
+        simplices.coords = dynbc__ordered_coords(pool, s, m, count);
+        dynbc__choose_rule(&s->exact[region], &simplices, 0);
+        if (region == DYNBC_SURFACE) dynbc__find_sites(pool, m, order, &s->exact[1]);
+        s->loads[region] = s->exact[region];
+        if (region == DYNBC_SURFACE && s->lumped[1])
+            dynbc__choose_rule(&s->loads[1], &simplices, 1), dynbc__find_sites(pool, m, order, &s->loads[1]);
+        dynbc__release(pool, order);
+    }
     dynbc__release(pool, number);
     return dynbc__ok(pool);
 }
