@@ -875,29 +875,40 @@ static int dynbc__parts(int n)
         __VA_ARGS__;                                                                                                   \
     } while (0)
 
-/* A dynbc__lanes holds DYNBC__LANES doubles, and arithmetic works on all of them at once. */
+/* A dynbc__lanes holds DYNBC__LANES doubles, and a dynbc__floats twice as many floats, or each just one. Arithmetic
+ * works on all of them at once. */
 #if (defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 7)) && !defined(DYNBC_NO_SIMD) && !defined(__i386__)
 typedef double dynbc__lanes __attribute__((vector_size(32), aligned(8), may_alias));
+typedef float dynbc__floats __attribute__((vector_size(32), aligned(4), may_alias));
 #define DYNBC__LANES 4
+#define DYNBC__FLOAT_LANES 8
 /* clang-format off */
 #define DYNBC__WIDEN(floats) {(floats)[0], (floats)[1], (floats)[2], (floats)[3]}
 #define DYNBC__GATHER(x, at) {(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]]}
+#define DYNBC__GATHER_FLOATS(x, at) {(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]], \
+                                     (x)[(at)[4]], (x)[(at)[5]], (x)[(at)[6]], (x)[(at)[7]]}
 #define DYNBC__FOUR(a, b, c, d) {a, b, c, d}
 /* clang-format on */
 #define DYNBC__LANE_SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
-#define DYNBC__PREFETCH(address) __builtin_prefetch(address)
+#define DYNBC__PREFETCH(address, locality) __builtin_prefetch(address, 0, locality)
 #else
 typedef double dynbc__lanes;
+typedef float dynbc__floats;
 #define DYNBC__LANES 1
+#define DYNBC__FLOAT_LANES 1
 #define DYNBC__WIDEN(floats) (floats)[0]
 #define DYNBC__GATHER(x, at) (x)[(at)[0]]
+#define DYNBC__GATHER_FLOATS(x, at) (x)[(at)[0]]
 #define DYNBC__FOUR(a, b, c, d) a, b, c, d
 #define DYNBC__LANE_SUM(v) (v)
-#define DYNBC__PREFETCH(address) (void)(address)
+#define DYNBC__PREFETCH(address, locality) (void)(address)
 #endif
-/* Asks for the memory this many bytes further along a stream, which may be beyond its end. */
+/* Asks for memory that is about to be used; and for that further along a stream, which may be beyond its end. The
+ * latter goes to the second cache only, since the first can await few lines at a time. */
+#define DYNBC__ASK_FOR(address) DYNBC__PREFETCH(address, 3)
 /* NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic beyond an array would be undefined */
-#define DYNBC__READ_AHEAD(pointer, bytes) DYNBC__PREFETCH((const void *)((uintptr_t)(pointer) + (uintptr_t)(bytes)))
+#define DYNBC__READ_AHEAD(pointer, bytes) DYNBC__PREFETCH((const void *)((uintptr_t)(pointer) + (uintptr_t)(bytes)), 2)
+#define DYNBC__FLOATS(floats) (*(const dynbc__floats *)(floats))
 #define DYNBC__LOAD(doubles) (*(const dynbc__lanes *)(doubles))
 #define DYNBC__STORE(doubles) (*(dynbc__lanes *)(doubles))
 
@@ -1304,86 +1315,106 @@ static dynbc_matrix dynbc__transpose_pattern(dynbc__pool *pool, const dynbc_matr
     return dynbc__matrix_like(pool, &t);
 }
 
-/* ---- A quicker copy of a matrix, for a preconditioner ----
+/* ---- Quicker copies of matrices and vectors, for a preconditioner ----
  *
- * It has single precision, and slices of four rows that are padded to one length and stored column by column. */
+ * They have single precision, and come in whole slices of eight rows. The rows of a slice are padded to one length, and
+ * stored column by column. */
+enum { DYNBC__SLICE = 8 };
+
 typedef struct dynbc__sliced {
     int row_count;
     int64_t *start; /* by slice */
     int *columns;
     float *values;
-    double unit; /* of the values, which keeps them within the range of a float */
 } dynbc__sliced;
+
+static int dynbc__slice_count(int rows) { return (rows + DYNBC__SLICE - 1) / DYNBC__SLICE; }
+
+static float *dynbc__sliced_vector(dynbc__pool *pool, int n)
+{
+    return DYNBC__NEW(pool, float, (DYNBC__SLICE * dynbc__slice_count(n)));
+}
+
+/* out = weight x, from double to single precision. */
+DYNBC__KERNEL(dynbc__narrow, (int begin, int end, double weight, const double *x, float *out),
+              (begin, end, weight, x, out))
+{
+    ptrdiff_t i = begin;
+    for (; i + 4 <= end; i += 4)
+        DYNBC__FOR_FEW (k, 4) out[i + k] = (float)(weight * x[i + k]);
+    for (; i < end; i++) out[i] = (float)(weight * x[i]);
+}
+
+/* And back. */
+DYNBC__KERNEL(dynbc__widen, (int begin, int end, double weight, const float *x, double *out),
+              (begin, end, weight, x, out))
+{
+    ptrdiff_t i = begin;
+    for (; i + 4 <= end; i += 4)
+        DYNBC__FOR_FEW (k, 4) out[i + k] = weight * x[i + k];
+    for (; i < end; i++) out[i] = weight * x[i];
+}
+
+/* Copies the first rows of A, times a weight. */
+DYNBC__HOT static void dynbc__slice_values(const dynbc__sliced *s, double weight, const dynbc_matrix *a, int rows)
+{
+    DYNBC__FOR_EACH(i, rows, {
+        int64_t to = s->start[i / DYNBC__SLICE] + i % DYNBC__SLICE;
+        for (int k = a->row_start[i], last = a->row_start[i + 1]; k < last; k++, to += DYNBC__SLICE)
+            s->columns[to] = a->columns[k], s->values[to] = (float)(weight * a->values[k]);
+    });
+}
 
 static dynbc__sliced dynbc__slice_pattern(dynbc__pool *pool, const dynbc_matrix *a)
 {
-    const int n = a->row_count, slices = (n + 3) / 4;
-    dynbc__sliced s = {n, DYNBC__NEW(pool, int64_t, slices + 1), NULL, NULL, 1};
+    const int n = a->row_count, slices = dynbc__slice_count(n);
+    dynbc__sliced s = {n, DYNBC__NEW(pool, int64_t, slices + 1), NULL, NULL};
     if (!s.start) return s;
     for (int i = 0; i < n; i++) {
-        const int64_t end = s.start[i / 4] + 4 * (int64_t)(a->row_start[i + 1] - a->row_start[i]);
-        if (end > s.start[i / 4 + 1]) s.start[i / 4 + 1] = end;
+        int64_t *start = s.start + i / DYNBC__SLICE;
+        const int64_t end = start[0] + DYNBC__SLICE * (int64_t)(a->row_start[i + 1] - a->row_start[i]);
+        if (end > start[1]) start[1] = end;
     }
     s.columns = DYNBC__NEW(pool, int, s.start[slices]);
     s.values = DYNBC__NEW(pool, float, s.start[slices]);
     return s;
 }
 
-static void dynbc__slice_row(const dynbc__sliced *s, const dynbc_matrix *a, int i)
-{
-    int64_t to = s->start[i / 4] + i % 4;
-    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++, to += 4)
-        s->columns[to] = a->columns[k], s->values[to] = (float)(a->values[k] / s->unit);
-}
-
-/* Copies the first rows. */
-static void dynbc__slice_values(dynbc__sliced *s, const dynbc_matrix *a, int rows)
-{
-    if (rows == a->row_count) s->unit = dynbc__max(dynbc__rms(dynbc__entry_count(a), a->values), DBL_MIN);
-    DYNBC__FOR_EACH(i, rows, dynbc__slice_row(s, a, i));
-}
-
 /* y = b + weight * A x, where b may be y, or NULL for zero. With a damping, y = x + damping * that, row by row. */
 typedef struct dynbc__sliced_product {
-    const double *b;
-    double weight;
+    const float *b;
+    float weight;
     const dynbc__sliced *a;
-    const double *x, *damping;
+    const float *x, *damping;
 } dynbc__sliced_product;
 
-DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_product *product, double *y),
+DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_product *product, float *y),
               (begin, end, product, y))
 {
-    const dynbc__sliced a = *product->a;
-    const double *b = product->b, *x = product->x, *damping = product->damping, weight = product->weight * a.unit;
-    for (int i = 4 * begin; i < 4 * end; i += DYNBC__LANES) {
-        dynbc__lanes sum = DYNBC__ZERO;
-        DYNBC__READ_AHEAD(x, 8 * (size_t)i + 16384);
-        for (int64_t k = a.start[i / 4] + i % 4, last = a.start[i / 4 + 1]; k < last; k += 4) {
-            const dynbc__lanes values = DYNBC__WIDEN(a.values + k), gathered = DYNBC__GATHER(x, a.columns + k);
+    const dynbc__sliced_product p = *product;
+    const dynbc__sliced a = *p.a;
+    for (size_t i = DYNBC__SLICE * (size_t)begin; i < DYNBC__SLICE * (size_t)end; i += DYNBC__FLOAT_LANES) {
+        const int64_t *start = a.start + i / DYNBC__SLICE;
+        dynbc__floats sum = DYNBC__ZERO;
+        DYNBC__READ_AHEAD(p.x, 4 * i + 16384);
+        for (int64_t k = start[0] + (int64_t)(i % DYNBC__SLICE); k < start[1]; k += DYNBC__SLICE) {
+            const dynbc__floats gathered = DYNBC__GATHER_FLOATS(p.x, a.columns + k);
             DYNBC__READ_AHEAD(a.values + k, 4096), DYNBC__READ_AHEAD(a.columns + k, 4096);
-            sum += values * gathered;
+            sum += DYNBC__FLOATS(a.values + k) * gathered;
         }
-        sum *= weight;
-        if (i + DYNBC__LANES <= a.row_count) {
-            if (b) sum += DYNBC__LOAD(b + i);
-            if (damping) sum = DYNBC__LOAD(x + i) + DYNBC__LOAD(damping + i) * sum;
-            DYNBC__STORE(y + i) = sum;
-            continue;
-        }
-        const dynbc__lanes rest = sum;
-        for (int k = i; k < a.row_count; k++) {
-            y[k] = (b ? b[k] : 0) + ((const double *)&rest)[k - i];
-            if (damping) y[k] = x[k] + damping[k] * y[k];
-        }
+        sum *= p.weight;
+        if (p.b) sum += DYNBC__FLOATS(p.b + i);
+        if (p.damping) sum = DYNBC__FLOATS(p.x + i) + DYNBC__FLOATS(p.damping + i) * sum;
+        *(dynbc__floats *)(y + i) = sum;
     }
 }
 
-static void dynbc__sliced_multiply(const double *b, double weight, const dynbc__sliced *a, const double *x,
-                                   const double *damping, double *y)
+static void dynbc__sliced_multiply(const float *b, float weight, const dynbc__sliced *a, const float *x,
+                                   const float *damping, float *y)
 {
     const dynbc__sliced_product product = {b, weight, a, x, damping};
-    DYNBC__IN_PARTS(dynbc__parts(a->row_count), (a->row_count + 3) / 4, dynbc__sliced_range(begin, end, &product, y));
+    DYNBC__IN_PARTS(dynbc__parts(a->row_count), dynbc__slice_count(a->row_count),
+                    dynbc__sliced_range(begin, end, &product, y));
 }
 
 /* ---- Matrices in the user's hands ---- */
@@ -1504,8 +1535,8 @@ static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int
             level[order[head]] = head > 0 ? level[order[head - 1]] + 2 : 0;
         }
         const int node = order[head], end = graph->row_start[node + 1], onward = level[node] + 1;
-        if (head + 8 < reached) DYNBC__PREFETCH(graph->row_start + order[head + 8]);
-        if (head + 4 < reached) DYNBC__PREFETCH(graph->columns + graph->row_start[order[head + 4]]);
+        if (head + 8 < reached) DYNBC__ASK_FOR(graph->row_start + order[head + 8]);
+        if (head + 4 < reached) DYNBC__ASK_FOR(graph->columns + graph->row_start[order[head + 4]]);
         for (int k = graph->row_start[node]; k < end; k++) {
             const int j = graph->columns[k];
             if (level[j] != -1) continue;
@@ -2175,9 +2206,11 @@ static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, dou
 typedef struct dynbc__level {
     dynbc_matrix a, p, restriction, restricted; /* A, P, P^T and P^T A */
     dynbc__sliced quick_a, quick_p, quick_restriction;
-    double *damping;  /* the smoother adds damping * residual */
+    double unit;      /* of A. A cycle works with A / unit, whose entries are within the range of a float */
+    float *damping;   /* the smoother adds damping * residual */
     double condition; /* an estimate for A, from its row sums */
-    double *b, *x, *work;
+    float *b, *x, *y;
+    double *work;
 } dynbc__level;
 
 /* Marks the couplings that exceed this share of the strongest in their row. */
@@ -2218,7 +2251,7 @@ static int dynbc__aggregate(const dynbc_matrix *a, const unsigned char *strong, 
     return count;
 }
 
-/* An unknown takes a third of its own aggregate's value, and two thirds of the mean over its strong neighbours. */
+/* An unknown takes a quarter of its own aggregate's value, and the rest from the mean over its strong neighbours. */
 static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *a, const unsigned char *strong,
                                          const int *aggregate, int count)
 {
@@ -2233,24 +2266,37 @@ static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += strong[k] * fabs(a->values[k]);
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
             if (strong[k] && aggregate[a->columns[k]] >= 0)
-                p.values[dynbc__entry(&p, i, aggregate[a->columns[k]])] += 2 * fabs(a->values[k]) / (3 * sum);
-        if (aggregate[i] >= 0) p.values[dynbc__entry(&p, i, aggregate[i])] += 1.0 / 3;
+                p.values[dynbc__entry(&p, i, aggregate[a->columns[k]])] += 0.75 * fabs(a->values[k]) / sum;
+        if (aggregate[i] >= 0) p.values[dynbc__entry(&p, i, aggregate[i])] += 0.25;
     }
     return p;
 }
 
-/* Brings the smoother up to date in the first rows. Dividing by the absolute row sums makes it converge for any factor
- * below 2. */
-static void dynbc__refresh_smoother(dynbc__level *level, int rows)
+/* The geometric mean of the least and the largest diagonal entry. */
+static double dynbc__middle_diagonal(const dynbc_matrix *a)
+{
+    double least = DBL_MAX, largest = DBL_MIN;
+    for (int i = 0; i < a->row_count; i++) {
+        const double entry = dynbc__max(dynbc__value_at(a, i, i), DBL_MIN);
+        least = dynbc__min(least, entry), largest = dynbc__max(largest, entry);
+    }
+    return sqrt(dynbc__max(least, 1e-60 * largest)) * sqrt(largest);
+}
+
+/* Brings the unit and the smoother, if there is one, up to date in the first rows. Dividing by the absolute row sums
+ * makes it converge for any factor below 2. */
+DYNBC__HOT static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 {
     const dynbc_matrix *a = &level->a;
-    if (rows == a->row_count) level->condition = 1;
+    if (rows == a->row_count) level->condition = 1, level->unit = dynbc__middle_diagonal(a);
+    if (!level->damping) return;
     for (int i = 0; i < rows; i++) {
-        const double absolute = dynbc__row_sum(a, i, 1);
-        level->damping[i] = 1.9 / absolute;
-        level->condition = dynbc__max(level->condition, 1 / dynbc__max(dynbc__row_sum(a, i, 0) / absolute, 1e-30));
+        double sum = 0, absolute = 0;
+        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += a->values[k], absolute += fabs(a->values[k]);
+        level->damping[i] = (float)dynbc__min(1.9 * level->unit / absolute, 1e30);
+        level->condition = dynbc__max(level->condition, 1 / dynbc__max(sum / absolute, 1e-30));
     }
-    dynbc__slice_values(&level->quick_a, a, rows);
+    dynbc__slice_values(&level->quick_a, 1 / level->unit, a, rows);
 }
 
 /* Brings the matrix of the next level up to date. */
@@ -2258,6 +2304,15 @@ static void dynbc__refresh_coarser(dynbc__level *level)
 {
     dynbc__product(&level->restriction, &level->a, &level->restricted, level->work);
     dynbc__product(&level->restricted, &level->p, &level[1].a, level->work);
+}
+
+/* What both levels of a pair need, unless it is there. */
+static void dynbc__level_vectors(dynbc__pool *pool, dynbc__level *level)
+{
+    if (level->b) return;
+    level->b = dynbc__sliced_vector(pool, level->a.row_count);
+    level->x = dynbc__sliced_vector(pool, level->a.row_count);
+    level->work = DYNBC__RAW(pool, double, level->a.row_count);
 }
 
 /* Makes the level below this one. Returns 0 if there is none: nothing is coupled, or memory ran out. */
@@ -2268,7 +2323,7 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     int *aggregate = DYNBC__RAW(pool, int, a->row_count);
     const int *source = NULL;
     if (!dynbc__ok(pool)) return 0;
-    dynbc__find_strong(a, 0.1, strong);
+    dynbc__find_strong(a, 0.3, strong);
     const int count = dynbc__aggregate(a, strong, aggregate);
     if (count == 0) return 0;
     dynbc__find_strong(a, 0.5, strong); /* weaker ones would widen P and the next matrix, and hardly help */
@@ -2281,14 +2336,13 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     level->quick_a = dynbc__slice_pattern(pool, a);
     level->quick_p = dynbc__slice_pattern(pool, &level->p);
     level->quick_restriction = dynbc__slice_pattern(pool, &level->restriction);
-    level->damping = DYNBC__RAW(pool, double, a->row_count);
-    level->work = DYNBC__RAW(pool, double, a->row_count);
-    level[1].b = DYNBC__RAW(pool, double, count);
-    level[1].x = DYNBC__RAW(pool, double, count);
+    level->damping = dynbc__sliced_vector(pool, a->row_count);
+    level->y = dynbc__sliced_vector(pool, a->row_count);
+    dynbc__level_vectors(pool, level), dynbc__level_vectors(pool, level + 1);
     if (!dynbc__ok(pool)) return 0;
     for (int k = 0; k < dynbc__entry_count(&level->p); k++) level->restriction.values[k] = level->p.values[source[k]];
-    dynbc__slice_values(&level->quick_p, &level->p, a->row_count);
-    dynbc__slice_values(&level->quick_restriction, &level->restriction, count);
+    dynbc__slice_values(&level->quick_p, 1, &level->p, a->row_count);
+    dynbc__slice_values(&level->quick_restriction, 1, &level->restriction, count);
     dynbc__release(pool, source);
     dynbc__release(pool, strong);
     dynbc__release(pool, aggregate);
@@ -2296,21 +2350,44 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     return 1;
 }
 
-/* x = one V-cycle on A x = b, through `below` more levels down to a Cholesky factor. With none it is that factor. */
-static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__cholesky *coarsest, const double *b,
-                           double *x)
+DYNBC__KERNEL(dynbc__first_smoothing, (int begin, int end, const dynbc__level *level), (begin, end, level))
 {
+    const float *damping = level->damping, *b = level->b;
+    float *y = level->y;
+    for (size_t i = DYNBC__SLICE * (size_t)begin; i < DYNBC__SLICE * (size_t)end; i += DYNBC__FLOAT_LANES)
+        *(dynbc__floats *)(y + i) = DYNBC__FLOATS(damping + i) * DYNBC__FLOATS(b + i);
+}
+
+/* One V-cycle on (A / unit) x = b, through `below` more levels down to a Cholesky factor. */
+static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__cholesky *coarsest)
+{
+    const int n = level->a.row_count;
+    float *x = level->x, *y = level->y; /* y is the iterate, while x holds its residual */
     if (below == 0) {
-        dynbc__cholesky_solve(coarsest, b, x);
+        dynbc__widen(0, n, level->unit, level->b, level->work);
+        dynbc__cholesky_solve(coarsest, level->work, level->work);
+        dynbc__narrow(0, n, 1, level->work, x);
         return;
     }
-    double *y = level->work; /* the iterate, while x holds its residual */
-    DYNBC__FOR_EACH(i, level->a.row_count, y[i] = level->damping[i] * b[i]);
-    dynbc__sliced_multiply(b, -1, &level->quick_a, y, NULL, x);
+    const float ratio = (float)dynbc__min(level->unit / level[1].unit, 1e6); /* the next level may be far out of date */
+    DYNBC__IN_PARTS(dynbc__parts(n), dynbc__slice_count(n), dynbc__first_smoothing(begin, end, level));
+    dynbc__sliced_multiply(level->b, -1, &level->quick_a, y, NULL, x);
     dynbc__sliced_multiply(NULL, 1, &level->quick_restriction, x, NULL, level[1].b);
-    dynbc__v_cycle(level + 1, below - 1, coarsest, level[1].b, level[1].x);
-    dynbc__sliced_multiply(y, 1, &level->quick_p, level[1].x, NULL, y);
-    dynbc__sliced_multiply(b, -1, &level->quick_a, y, level->damping, x);
+    dynbc__v_cycle(level + 1, below - 1, coarsest);
+    dynbc__sliced_multiply(y, ratio, &level->quick_p, level[1].x, NULL, y);
+    dynbc__sliced_multiply(level->b, -1, &level->quick_a, y, level->damping, x);
+}
+
+/* y = A x in single precision; or, given the levels below, y = A^-1 x by one cycle. */
+static void dynbc__quickly(const dynbc__level *level, int below, const dynbc__cholesky *coarsest, const double *x,
+                           double *y)
+{
+    const int n = level->a.row_count;
+    const double size = dynbc__max(dynbc__rms(n, x), DBL_MIN), unit = below ? size / level->unit : size * level->unit;
+    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__narrow(begin, end, 1 / size, x, level->b));
+    if (below) dynbc__v_cycle(level, below, coarsest);
+    else dynbc__sliced_multiply(NULL, 1, &level->quick_a, level->b, NULL, level->x);
+    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__widen(begin, end, unit, level->x, y));
 }
 
 /* ---- A linear system whose values may change, with its preconditioner ---- */
@@ -2440,8 +2517,8 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
     s->indefinite = 0;
     if (!dynbc__refresh_scaling(s, err)) return 0;
     for (int l = 0; l < s->coarse_count; l++) {
-        if (l > 0) dynbc__refresh_smoother(&s->levels[l], s->levels[l].a.row_count);
         if (!s->just_coarsened) dynbc__refresh_coarser(&s->levels[l]);
+        dynbc__refresh_smoother(&s->levels[l + 1], s->levels[l + 1].a.row_count);
     }
     s->just_coarsened = 0;
     if (s->cholesky.fronts && dynbc__cholesky_factor(&s->cholesky, &s->levels[s->coarse_count].a) != s->negative_count)
@@ -2465,7 +2542,8 @@ static int dynbc__precondition(dynbc__linear *s, const double *r, double *z, dyn
         s->stale = 0;
         return dynbc__require_finite(z, s->a.row_count, "options.linear_solver's x", err);
     }
-    if (s->cholesky.fronts) dynbc__v_cycle(s->levels, s->coarse_count, &s->cholesky, r, z);
+    if (s->coarse_count) dynbc__quickly(s->levels, s->coarse_count, &s->cholesky, r, z);
+    else if (s->cholesky.fronts) dynbc__cholesky_solve(&s->cholesky, r, z);
     else DYNBC__FOR_EACH(i, s->a.row_count, z[i] = s->scaling[i] * r[i]);
     return 1;
 }
@@ -2507,7 +2585,6 @@ typedef struct dynbc__progress {
     double gain;            /* the error per scaled residual, as the search directions have shown it */
     double error, residual; /* root mean squares; the first is an estimate */
     double size;            /* of x */
-
 } dynbc__progress;
 
 /* Whether an error of this size relative to the vector x meets the goal. */
@@ -2520,7 +2597,7 @@ static int dynbc__is_negligible(const dynbc__linear *s, double error, const doub
 static void dynbc__multiply_direction(dynbc__linear *s, dynbc__goal goal)
 {
     if (s->coarse_count && dynbc__is_negligible(s, FLT_EPSILON * s->levels[0].condition, s->p, goal))
-        dynbc__sliced_multiply(NULL, 1, &s->levels[0].quick_a, s->p, NULL, s->q);
+        dynbc__quickly(s->levels, 0, NULL, s->p, s->q);
     else dynbc__multiply(&s->a, s->p, s->q);
 }
 
@@ -2618,7 +2695,9 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
             return 1;
         if (s->stale && s->cholesky.fronts) s->wasted += !s->coarse_count || now.residual > 0.7 * before;
     }
-    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "CG did not converge in %d iterations", limit);
+    return DYNBC__FAIL(
+        err, DYNBC_NOT_CONVERGED,
+        "CG did not converge in %d iterations: the matrix is not positive definite, or too nearly singular", limit);
 }
 
 /* The same, after a first step along the best combination of earlier solutions, which this one then joins. */
@@ -2637,7 +2716,8 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
     if (now.residual > 0 && !dynbc__cg_iterate(s, x, r, goal, now, err)) return 0;
     dynbc__add(n, 1, product, -1, r, product);
     dynbc__extend_basis(s, x, product);
-    DYNBC__FOR_EACH(i, n, x[i] += s->levels[0].damping[i] * r[i]); /* a smoothing step that costs no product */
+    const double weight = 1 / s->levels[0].unit; /* a smoothing step that costs no product */
+    DYNBC__FOR_EACH(i, n, x[i] += weight * s->levels[0].damping[i] * r[i]);
     return 1;
 }
 
@@ -3253,7 +3333,7 @@ static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, int node_cou
         for (int k = b.start[node]; k < b.start[node + 1]; k++) {
             const int i = b.order[k], *tuple = t->nodes + i * width;
             if (k + 32 < t->count)
-                DYNBC__PREFETCH(t->nodes + b.order[k + 32] * width), DYNBC__PREFETCH(first + b.order[k + 32]);
+                DYNBC__ASK_FOR(t->nodes + b.order[k + 32] * width), DYNBC__ASK_FOR(first + b.order[k + 32]);
             const ptrdiff_t second = width > 1, third = width / 2, last = width - 1;
             const uint64_t key =
                 ((uint64_t)tuple[second] << 32) + ((uint64_t)tuple[third] << 16) + (uint64_t)tuple[last];
@@ -3387,7 +3467,7 @@ static int dynbc__take_cells(dynbc__finish *f)
     for (ptrdiff_t k = 0; k < places; k++) f->cells[k] = f->new_node[in->cells[k]];
     for (int c = 0; c < in->cell_count; c++) {
         for (ptrdiff_t k = (c + 8) * size; k < (c + 9) * size && k < places; k++)
-            DYNBC__PREFETCH(dynbc__node(f->m->coords, f->cells[k]));
+            DYNBC__ASK_FOR(dynbc__node(f->m->coords, f->cells[k]));
         if (!dynbc__orient_cell(f, f->cells + c * size, c)) return 0;
     }
     return 1;
@@ -6039,7 +6119,7 @@ static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplice
     dynbc__builder b = dynbc__begin_pattern(pool, n, n);
     while (dynbc__next_row(&b))
         for (int k = at.start[b.row]; k < at.start[b.row + 1]; k++) {
-            if (k + 16 < at.start[n]) DYNBC__PREFETCH(s->nodes + at.order[k + 16]);
+            if (k + 16 < at.start[n]) DYNBC__ASK_FOR(s->nodes + at.order[k + 16]);
             dynbc__add_columns(&b, s->nodes + (at.order[k] - at.order[k] % s->size), s->size, 0);
         }
     dynbc__release(pool, at.start);
@@ -6998,7 +7078,7 @@ static int *dynbc__renumber(dynbc__pool *pool, dynbc__simplices *s, const int *n
     if (!dynbc__ok(pool)) return NULL;
     DYNBC__FOR_EACH(e, old.count, {
         const int *from = dynbc__simplex(&old, sorted.order[e]);
-        if (e + 16 < old.count) DYNBC__PREFETCH(dynbc__simplex(&old, sorted.order[e + 16]));
+        if (e + 16 < old.count) DYNBC__ASK_FOR(dynbc__simplex(&old, sorted.order[e + 16]));
         for (int i = 0; i < old.size; i++) nodes[(ptrdiff_t)e * old.size + i] = number[from[i]];
     });
     DYNBC__FOR_EACH(e, old.count, labels[e] = old.labels[sorted.order[e]]);
