@@ -1075,7 +1075,7 @@ static void dynbc__sort(int *list, int count)
 }
 
 /* In an ascending list that is not empty, the position of the last entry that does not exceed the item, or 0. */
-static int dynbc__search(const int *list, int count, int item)
+DYNBC__INLINE int dynbc__search(const int *list, int count, int item)
 {
     int low = 0;
     for (; count > 1; count -= count / 2) low += count / 2 & -(list[low + count / 2] <= item);
@@ -1643,6 +1643,7 @@ static dynbc_matrix dynbc__permute_pattern(dynbc__pool *pool, const dynbc_matrix
  * breadth-first search is such a cut, so it searches from a few far-apart nodes and takes the best level of all. The
  * same levels serve for the next cuts too, which saves most of the searches. */
 enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 4, DYNBC__LEAF_SIZE = 20, DYNBC__MAX_DEPTH = 200 };
+enum { DYNBC__IN_CUT = 2, DYNBC__IN_EARLIER_CUT };
 
 typedef struct dynbc__dissection {
     const dynbc_matrix *graph;
@@ -1651,6 +1652,8 @@ typedef struct dynbc__dissection {
     int *halves;                   /* at the position where a subgraph's second half begins: its size */
     int *cuts;                     /* and there: the size of the cut */
     int *levels[DYNBC__LANDMARKS]; /* by node; never -1, except in the subgraph being searched */
+    int *side;                     /* by node: its half, 0 or 1, or one of the above */
+    int *brings, *joined;          /* by node of a moving cut: its neighbours ahead, and the move that brought it */
     int *order, *tally;            /* scratch, by position; two tallies for each */
 } dynbc__dissection;
 
@@ -1669,7 +1672,14 @@ static void dynbc__search_from_landmarks(const dynbc__dissection *d, int first, 
     }
 }
 
-/* Finds the level with the fewest nodes for the sizes of the halves that it leaves. Returns NULL if none leaves two. */
+/* A good cut has few nodes for the sizes of the halves that it leaves. */
+DYNBC__INLINE double dynbc__cut_cost(int below, int above, int cut)
+{
+    const double balance = (double)below * above;
+    return balance > 0 ? (cut + 0.5) / (balance * sqrt(balance)) : DBL_MAX;
+}
+
+/* Finds the level that is the best cut. Returns NULL if none leaves two. */
 static const int *dynbc__best_cut(const dynbc__dissection *d, int first, int count, int *cut_level)
 {
     const int *nodes = d->nodes + first, *best = NULL;
@@ -1686,35 +1696,76 @@ static const int *dynbc__best_cut(const dynbc__dissection *d, int first, int cou
         DYNBC__CLEAR(tally, high - low + 1);
         for (int i = 0; i < count; i++) tally[level[nodes[i]] - low]++;
         for (int v = 1, below = tally[0]; v < high - low; below += tally[v++]) {
-            const double balance = (double)below * (count - below - tally[v]);
-            const double cost = (tally[v] + 0.5) / (balance * sqrt(balance));
+            const double cost = dynbc__cut_cost(below, count - below - tally[v], tally[v]);
             if (cost < best_cost) best_cost = cost, best = level, *cut_level = low + v;
         }
     }
     return best;
 }
 
-/* Sorts a subgraph into: below the level, above it, the cut. A node of the level with no neighbour above joins those
- * below. */
-static void dynbc__split(const dynbc__dissection *d, int first, int count, const int *level, int cut_level,
-                         int sizes[3])
+/* Puts a node into the cut, which moves into this half. */
+DYNBC__INLINE void dynbc__join_cut(const dynbc__dissection *d, int node, int into)
 {
-    const dynbc_matrix *graph = d->graph;
+    d->side[node] = DYNBC__IN_CUT, d->brings[node] = 0;
+    for (int k = d->graph->row_start[node]; k < d->graph->row_start[node + 1]; k++) {
+        const int j = d->graph->columns[k];
+        if (d->side[j] == into) d->brings[node]++;
+        else if (d->side[j] == DYNBC__IN_CUT && j != node) d->brings[j]--;
+    }
+}
+
+/* Moves a cut into one half, always by giving up the node that brings the fewest new ones, and goes back to where it
+ * was best: the method of Fiduccia and Mattheyses, to one side. It stops after `patience` moves without a gain. */
+DYNBC__HOT static void dynbc__push_cut(const dynbc__dissection *d, int into, int patience, int sizes[3], int *cut)
+{
+    const int *start = d->graph->row_start, *columns = d->graph->columns, ahead = sizes[into] + sizes[DYNBC__IN_CUT];
+    int count = sizes[DYNBC__IN_CUT], best_count = count, best_moves = 0; /* the cut is cut[moves] to cut[count - 1] */
+    double best = dynbc__cut_cost(sizes[0], sizes[1], count);
+    for (int i = 0; i < count; i++) {
+        d->brings[cut[i]] = d->joined[cut[i]] = 0;
+        for (int k = start[cut[i]]; k < start[cut[i] + 1]; k++) d->brings[cut[i]] += d->side[columns[k]] == into;
+    }
+    for (int moves = 0; moves < count && moves < best_moves + patience;) {
+        int at = moves, fewest = d->brings[cut[at]];
+        for (int i = moves; i < count && fewest > 0; i++)
+            if (d->brings[cut[i]] < fewest) fewest = d->brings[cut[at = i]];
+        const int node = cut[at];
+        cut[at] = cut[moves], cut[moves++] = node, d->side[node] = 1 - into;
+        for (int k = start[node]; k < start[node + 1]; k++)
+            if (d->side[columns[k]] == into)
+                dynbc__join_cut(d, cut[count++] = columns[k], into), d->joined[columns[k]] = moves;
+        const double cost = dynbc__cut_cost(sizes[1 - into] + moves, ahead - count, count - moves);
+        if (cost < best) best = cost, best_moves = moves, best_count = count;
+    }
+    sizes[into] = ahead - best_count, sizes[1 - into] += best_moves, sizes[DYNBC__IN_CUT] = 0;
+    for (int i = best_moves; i < count; i++) {
+        d->side[cut[i]] = d->joined[cut[i]] > best_moves ? into : DYNBC__IN_CUT;
+        if (d->side[cut[i]] == DYNBC__IN_CUT) cut[sizes[DYNBC__IN_CUT]++] = cut[i];
+    }
+}
+
+/* Sorts a subgraph into: below a level, above it, and the cut, which begins as that level. In 2D a level is nearly as
+ * good as a cut gets, but a wider one is rough, and worth moving about. */
+DYNBC__HOT static void dynbc__split(const dynbc__dissection *d, int first, int count, const int *level, int cut_level,
+                                    int sizes[3])
+{
     int *nodes = d->nodes + first, *above = d->order + first, *cut = d->tally + 2 * (ptrdiff_t)first;
     sizes[0] = sizes[1] = sizes[2] = 0;
     for (int i = 0; i < count; i++) {
-        const int node = nodes[i];
-        int separates = 0;
-        for (int k = graph->row_start[node]; level[node] == cut_level && k < graph->row_start[node + 1]; k++)
-            separates |= level[graph->columns[k]] > cut_level;
-        if (separates) cut[sizes[2]++] = node;
-        else if (level[node] > cut_level) above[sizes[1]++] = node;
-        else nodes[sizes[0]++] = node;
+        const int node = cut[sizes[2]] = nodes[i];
+        sizes[d->side[node] = level[node] == cut_level ? DYNBC__IN_CUT : level[node] > cut_level]++;
+    }
+    const int wide = count > 100 && (double)sizes[2] * sizes[2] > 2.0 * count;
+    dynbc__push_cut(d, 1, wide ? sizes[2] : 1, sizes, cut);
+    if (wide) dynbc__push_cut(d, 0, sizes[2], sizes, cut);
+    for (int i = 0, lower = 0, upper = 0; i < count; i++) {
+        const int node = nodes[i], side = d->side[node];
+        nodes[lower] = above[upper] = node;
+        lower += side == 0, upper += side == 1;
     }
     DYNBC__COPY(nodes + sizes[0], above, sizes[1]);
     DYNBC__COPY(nodes + sizes[0] + sizes[1], cut, sizes[2]);
-    for (int l = 0; l < DYNBC__LANDMARKS; l++)
-        for (int i = 0; i < sizes[2]; i++) d->levels[l][cut[i]] = -2; /* from now on, in no search and above no level */
+    for (int i = 0; i < sizes[2]; i++) d->side[cut[i]] = DYNBC__IN_EARLIER_CUT;
 }
 
 static void dynbc__dissect_range(const dynbc__dissection *d, int first, int count, int depth)
@@ -1766,10 +1817,9 @@ static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph, 
     dynbc__dissection d;
     d.graph = graph;
     d.leaf_size = DYNBC__LEAF_SIZE / unknowns_per_node;
-    d.nodes = DYNBC__RAW(&scratch, int, n);
     d.halves = DYNBC__NEW(&scratch, int, n);
-    d.cuts = DYNBC__RAW(&scratch, int, n);
-    d.order = DYNBC__RAW(&scratch, int, n);
+    int **const lists[] = {&d.nodes, &d.cuts, &d.side, &d.brings, &d.joined, &d.order};
+    for (int k = 0; k < DYNBC__COUNT(lists); k++) *lists[k] = DYNBC__RAW(&scratch, int, n);
     d.tally = DYNBC__RAW(&scratch, int, 2 * (int64_t)n);
     for (int l = 0; l < DYNBC__LANDMARKS; l++) d.levels[l] = DYNBC__RAW(&scratch, int, n);
     if (dynbc__ok(pool)) {
@@ -1818,8 +1868,14 @@ typedef struct dynbc__cholesky {
 } dynbc__cholesky;
 
 /* A front keeps the tiles of its lower triangle row by row, and each tile column by column. */
-static int64_t dynbc__tile_at(int row, int column) { return 16 * ((int64_t)row * (row + 1) / 2 + column); }
-static int64_t dynbc__row_at(int i) { return dynbc__tile_at(i >> 2, 0) + (i & 3); } /* entry (i, j) is 4 j further */
+DYNBC__INLINE int64_t dynbc__tile_at(int row, int column)
+{
+    return 8 * (int64_t)row * (row + 1) + 16 * (int64_t)column;
+}
+DYNBC__INLINE int64_t dynbc__row_at(int i)
+{
+    return dynbc__tile_at(i >> 2, 0) + (i & 3);
+} /* entry (i, j) is 4 j further */
 
 static int64_t dynbc__factor_size(const dynbc__front *f)
 {
@@ -1827,7 +1883,7 @@ static int64_t dynbc__factor_size(const dynbc__front *f)
 }
 
 /* The row of a front that belongs to the unknown at this position. */
-static int dynbc__front_row(const dynbc__cholesky *c, const dynbc__front *f, int position)
+DYNBC__INLINE int dynbc__front_row(const dynbc__cholesky *c, const dynbc__front *f, int position)
 {
     if (position < f->first + f->pivot_count) return position - f->first;
     return 4 * f->pivot_tiles + dynbc__search(c->borders + f->border, f->border_count, position);
@@ -1941,38 +1997,57 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
     return dynbc__ok(pool);
 }
 
-/* The heart of the factorisation. With L(i, p) the tile in row i and column p, this does, for the tiles of column j,
- *     front(i, j) -= sum of L(i, p) D(p) L(j, p)^T over p from `first` to `last` - 1. */
-enum { DYNBC__PANEL_TILES = 16 };
-
-DYNBC__INLINE void dynbc__update_column(double *front, int tiles, int j, int first, int last, const double *pivots)
+/* The heart of the factorisation: two tiles lose the products of `depth` columns of tiles with the same columns of b.
+ * That keeps eight sums in registers. */
+DYNBC__INLINE void dynbc__update_tiles(const double *upper, const double *lower, const double *b, int depth, double *u,
+                                       double *l)
 {
-    const int depth = 4 * (last - first);
-    double b[16 * DYNBC__PANEL_TILES], spare[16] = DYNBC__ZERO;
-    const double *row = front + dynbc__tile_at(j, first);
-    for (int p = 0; p < depth; p++)
-        for (int r = 4 * p; r < 4 * p + 4; r += DYNBC__LANES) DYNBC__STORE(b + r) = pivots[p] * DYNBC__LOAD(row + r);
-    for (int i = j; i < tiles; i += 2) { /* two tiles at a time keep eight sums in registers */
-        const int next = i + 1 < tiles ? i + 1 : i;
-        const double *upper = front + dynbc__tile_at(i, first), *lower = front + dynbc__tile_at(next, first);
-        double *u = front + dynbc__tile_at(i, j), *l = next > i ? front + dynbc__tile_at(next, j) : spare;
-        for (int r = 0; r < 4; r += DYNBC__LANES) {
-            dynbc__lanes u0 = DYNBC__ZERO, u1 = u0, u2 = u0, u3 = u0, l0 = u0, l1 = u0, l2 = u0, l3 = u0;
-            for (int p = 0; p < 4 * depth; p += 4) {
+    for (int r = 0; r < 4; r += DYNBC__LANES) {
+        dynbc__lanes u0 = DYNBC__LOAD(u + r), u1 = DYNBC__LOAD(u + r + 4), u2 = DYNBC__LOAD(u + r + 8),
+                     u3 = DYNBC__LOAD(u + r + 12);
+        dynbc__lanes l0 = DYNBC__LOAD(l + r), l1 = DYNBC__LOAD(l + r + 4), l2 = DYNBC__LOAD(l + r + 8),
+                     l3 = DYNBC__LOAD(l + r + 12);
+        for (ptrdiff_t tile = 0; tile < 16 * (ptrdiff_t)depth; tile += 16)
+            DYNBC__FOR_FEW (k, 4) {
+                const ptrdiff_t p = tile + 4 * k;
                 const dynbc__lanes x = DYNBC__LOAD(upper + p + r), y = DYNBC__LOAD(lower + p + r);
                 u0 += x * b[p], u1 += x * b[p + 1], u2 += x * b[p + 2], u3 += x * b[p + 3];
                 l0 += y * b[p], l1 += y * b[p + 1], l2 += y * b[p + 2], l3 += y * b[p + 3];
             }
-            DYNBC__STORE(u + r) -= u0, DYNBC__STORE(u + r + 4) -= u1;
-            DYNBC__STORE(u + r + 8) -= u2, DYNBC__STORE(u + r + 12) -= u3;
-            DYNBC__STORE(l + r) -= l0, DYNBC__STORE(l + r + 4) -= l1;
-            DYNBC__STORE(l + r + 8) -= l2, DYNBC__STORE(l + r + 12) -= l3;
-        }
+        DYNBC__STORE(u + r) = u0, DYNBC__STORE(u + r + 4) = u1, DYNBC__STORE(u + r + 8) = u2,
+                         DYNBC__STORE(u + r + 12) = u3;
+        DYNBC__STORE(l + r) = l0, DYNBC__STORE(l + r + 4) = l1, DYNBC__STORE(l + r + 8) = l2,
+                         DYNBC__STORE(l + r + 12) = l3;
+    }
+}
+
+/* With L(i, p) the tile in row i and column p, this does, for the tiles in the columns j from `begin` to `end` - 1,
+ *     front(i, j) -= sum of L(i, p) D(p) L(j, p)^T over p from `first` to `last` - 1.
+ * Neither range is longer than a panel, so that the -D L(j, p)^T stay in the cache while the rows pass by. */
+enum { DYNBC__PANEL_TILES = 16, DYNBC__BLOCK_TILES = 8 };
+
+DYNBC__KERNEL(dynbc__update_columns,
+              (double *front, int tiles, int begin, int end, int first, int last, const double *pivots),
+              (front, tiles, begin, end, first, last, pivots))
+{
+    const int depth = last - first;
+    double b[DYNBC__BLOCK_TILES][16 * DYNBC__PANEL_TILES], spare[16] = DYNBC__ZERO;
+    for (int j = begin; j < end; j++) {
+        const double *row = front + dynbc__tile_at(j, first);
+        for (int p = 0; p < 4 * depth; p++)
+            for (int r = 4 * p; r < 4 * p + 4; r += DYNBC__LANES)
+                DYNBC__STORE(b[j - begin] + r) = -pivots[4 * first + p] * DYNBC__LOAD(row + r);
+    }
+    for (int i = tiles - 1; i >= begin; i -= 2) { /* above the diagonal, the spare tile stands in */
+        double *lower = front + dynbc__tile_at(i, 0), *upper = front + dynbc__tile_at(i - (i > begin), 0);
+        for (ptrdiff_t j = begin; j < end && j <= i; j++)
+            dynbc__update_tiles(upper + 16 * (ptrdiff_t)first, lower + 16 * (ptrdiff_t)first, b[j - begin], depth,
+                                j < i ? upper + 16 * j : spare, lower + 16 * j);
     }
 }
 
 /* Factorises one tile as L D L^T, and gives D and the inverse of L, column by column. */
-static void dynbc__factor_tile(double *tile, double pivots[4], double inverse[16])
+DYNBC__HOT static void dynbc__factor_tile(double *tile, double pivots[4], double inverse[16])
 {
     for (int k = 0; k < 16; k++) inverse[k] = k % 5 == 0;
     for (int j = 0; j < 4; j++) {
@@ -2018,19 +2093,19 @@ DYNBC__KERNEL(dynbc__eliminate, (const dynbc__cholesky *c, const dynbc__front *f
     float *factor = c->factor + f->factor;
     for (int first = 0; first < f->pivot_tiles; first += DYNBC__PANEL_TILES) {
         const int last = dynbc__imin(first + DYNBC__PANEL_TILES, f->pivot_tiles);
-        for (int j = first; j < f->tiles; j++) {
-            if (j > first)
-                dynbc__update_column(front, f->tiles, j, first, dynbc__imin(j, last), pivots + 4 * (ptrdiff_t)first);
-            if (j >= last) continue;
+        for (int j = first; j < last; factor += 16 * (ptrdiff_t)(f->tiles - j++)) {
+            if (j > first) dynbc__update_columns(front, f->tiles, j, j + 1, first, j, pivots);
             dynbc__finish_column(front, f->tiles, j, pivots + 4 * (ptrdiff_t)j, factor);
-            factor += 16 * (ptrdiff_t)(f->tiles - j);
         }
+        for (int j = last; j < f->tiles; j += DYNBC__BLOCK_TILES)
+            dynbc__update_columns(front, f->tiles, j, dynbc__imin(j + DYNBC__BLOCK_TILES, f->tiles), first, last,
+                                  pivots);
     }
     for (int p = 0; p < 4 * f->pivot_tiles; p++) pivots[p] = 1 / pivots[p];
 }
 
 /* Starts a front with the entries of A in the columns of its pivots. */
-static void dynbc__start_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc_matrix *a)
+DYNBC__HOT static void dynbc__start_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc_matrix *a)
 {
     double *front = c->dense + f->dense;
     DYNBC__CLEAR(front, dynbc__tile_at(f->tiles, 0));
@@ -2045,13 +2120,19 @@ static void dynbc__start_front(const dynbc__cholesky *c, const dynbc__front *f, 
     for (int j = f->pivot_count; j < 4 * f->pivot_tiles; j++) front[dynbc__row_at(j) + 4 * (int64_t)j] = 1;
 }
 
-static void dynbc__add_child_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc__front *child)
+/* Adds what is left of a child's front, a row of tiles at a time. The rows that pad the last hold zeros. */
+DYNBC__HOT static void dynbc__add_child_front(const dynbc__cholesky *c, const dynbc__front *f,
+                                              const dynbc__front *child)
 {
-    const int *rows = c->parent_rows + child->border, skip = 4 * child->pivot_tiles;
-    for (int i = 0; i < child->border_count; i++) {
-        const double *from = c->dense + child->dense + dynbc__row_at(skip + i) + 4 * (int64_t)skip;
-        double *to = c->dense + f->dense + dynbc__row_at(rows[i]);
-        for (ptrdiff_t j = 0; j <= i; j++) to[4 * (ptrdiff_t)rows[j]] += from[4 * j];
+    const int *rows = c->parent_rows + child->border, skip = child->pivot_tiles;
+    for (int i = 0; i < child->border_count; i += 4) {
+        const double *from = c->dense + child->dense + dynbc__tile_at(skip + i / 4, skip);
+        double *to[4];
+        DYNBC__FOR_FEW (r, 4) to[r] = c->dense + f->dense + dynbc__row_at(rows[i + r]);
+        for (int j = 0; j < i; j++, from += 4)
+            DYNBC__FOR_FEW (r, 4) to[r][4 * (ptrdiff_t)rows[j]] += from[r];
+        DYNBC__FOR_FEW (r, 4)
+            DYNBC__FOR_FEW (j, r + 1) to[r][4 * (ptrdiff_t)rows[i + j]] += from[4 * j + r];
     }
 }
 
