@@ -613,14 +613,17 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #define DYNBC_FREE(pointer) free(pointer)
 #endif
 
-/* Most of this file runs too briefly to repay GCC's -O2, which doubles the time that every user waits for the compiler.
- * So it gets the cheap optimisations, and what is marked HOT gets all. */
+/* Most of this file runs too briefly to repay GCC's -O2, which trebles the time that every user waits for the compiler.
+ * So it gets only the cheapest optimisations. A function that loops over a mesh or a matrix is marked WARM and gets
+ * more; the few in which a run spends its time are HOT and get all. Their small helpers must be DYNBC__INLINE. */
 #if defined(__GNUC__) && __GNUC__ >= 12 && !defined(__clang__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
 #define DYNBC__OPTIONS_PUSHED
 #pragma GCC push_options
-#pragma GCC optimize("O1", "strict-aliasing", "expensive-optimizations", "inline-small-functions", "align-loops")
+#pragma GCC optimize("Og")
+#define DYNBC__WARM __attribute__((optimize("O1", "strict-aliasing", "expensive-optimizations", "align-loops")))
 #define DYNBC__HOT __attribute__((optimize("O2")))
 #else
+#define DYNBC__WARM
 #define DYNBC__HOT
 #endif
 
@@ -656,10 +659,10 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #define DYNBC__PI 3.14159265358979323846
 #define DYNBC__COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
-static int dynbc__imin(int a, int b) { return a < b ? a : b; }
-static int dynbc__imax(int a, int b) { return a > b ? a : b; }
-static double dynbc__min(double a, double b) { return a < b ? a : b; }
-static double dynbc__max(double a, double b) { return a > b ? a : b; }
+DYNBC__INLINE int dynbc__imin(int a, int b) { return a < b ? a : b; }
+DYNBC__INLINE int dynbc__imax(int a, int b) { return a > b ? a : b; }
+DYNBC__INLINE double dynbc__min(double a, double b) { return a < b ? a : b; }
+DYNBC__INLINE double dynbc__max(double a, double b) { return a > b ? a : b; }
 DYNBC__INLINE int dynbc__finite(double x) { return fabs(x) <= DBL_MAX; }
 static int dynbc__is_nan(double x) { return !(fabs(x) >= 0); }
 
@@ -745,7 +748,7 @@ typedef struct dynbc__pool {
     dynbc_error *err;
 } dynbc__pool;
 
-static int dynbc__ok(const dynbc__pool *pool) { return pool->err->status == DYNBC_OK; }
+DYNBC__INLINE int dynbc__ok(const dynbc__pool *pool) { return pool->err->status == DYNBC_OK; }
 
 static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int zeroed)
 {
@@ -923,14 +926,14 @@ typedef float dynbc__floats;
 #define DYNBC__KERNEL(name, parameters, arguments)                                                                     \
     DYNBC__INLINE void name##_body parameters;                                                                         \
     DYNBC__HOT DYNBC__AVX2 static void name##_avx2 parameters { name##_body arguments; }                               \
-    static void name parameters                                                                                        \
+    DYNBC__WARM static void name parameters                                                                            \
     {                                                                                                                  \
         if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) name##_avx2 arguments;                    \
         else name##_body arguments;                                                                                    \
     }                                                                                                                  \
     DYNBC__INLINE void name##_body parameters
 #else
-#define DYNBC__KERNEL(name, parameters, arguments) static void name parameters
+#define DYNBC__KERNEL(name, parameters, arguments) DYNBC__HOT static void name parameters
 #endif
 
 /* =====================================================================================================================
@@ -1048,7 +1051,8 @@ typedef struct dynbc__buckets {
     int *start, *order;
 } dynbc__buckets;
 
-static dynbc__buckets dynbc__sort_by_key(dynbc__pool *pool, const int *keys, ptrdiff_t stride, int count, int key_count)
+DYNBC__WARM static dynbc__buckets dynbc__sort_by_key(dynbc__pool *pool, const int *keys, ptrdiff_t stride, int count,
+                                                     int key_count)
 {
     dynbc__buckets b;
     b.start = DYNBC__NEW(pool, int, key_count + 2);
@@ -1061,7 +1065,7 @@ static dynbc__buckets dynbc__sort_by_key(dynbc__pool *pool, const int *keys, ptr
 }
 
 /* Shell sort: quick for short lists, and good enough for the rare long one. */
-static void dynbc__sort(int *list, int count)
+DYNBC__WARM static void dynbc__sort(int *list, int count)
 {
     int gap = 1;
     while (gap < count / 24) gap = 3 * gap + 1;
@@ -1084,16 +1088,16 @@ DYNBC__INLINE int dynbc__search(const int *list, int count, int item)
 
 /* ---- CSR matrices ---- */
 
-static int dynbc__entry_count(const dynbc_matrix *a) { return a->row_start[a->row_count]; }
+DYNBC__INLINE int dynbc__entry_count(const dynbc_matrix *a) { return a->row_start[a->row_count]; }
 
 /* The index of the entry (i, j), which must exist. */
-static int dynbc__entry(const dynbc_matrix *a, int i, int j)
+DYNBC__INLINE int dynbc__entry(const dynbc_matrix *a, int i, int j)
 {
     const int first = a->row_start[i];
     return first + dynbc__search(a->columns + first, a->row_start[i + 1] - first, j);
 }
 
-static double dynbc__value_at(const dynbc_matrix *a, int i, int j)
+DYNBC__INLINE double dynbc__value_at(const dynbc_matrix *a, int i, int j)
 {
     if (a->row_start[i] == a->row_start[i + 1]) return 0;
     const int k = dynbc__entry(a, i, j);
@@ -1144,7 +1148,7 @@ static int dynbc__next_row(dynbc__builder *b)
     return 0;
 }
 
-static void dynbc__add_columns(dynbc__builder *b, const int *columns, int count, int offset)
+DYNBC__INLINE void dynbc__add_columns(dynbc__builder *b, const int *columns, int count, int offset)
 {
     int *out = b->columns + b->count, *last_row = b->last_row;
     const int row = b->row + 1;
@@ -1158,7 +1162,7 @@ static void dynbc__add_columns(dynbc__builder *b, const int *columns, int count,
 }
 
 /* Adds the columns of row i of A, moved by an offset. */
-static void dynbc__add_row(dynbc__builder *b, const dynbc_matrix *a, int i, int offset)
+DYNBC__WARM static void dynbc__add_row(dynbc__builder *b, const dynbc_matrix *a, int i, int offset)
 {
     dynbc__add_columns(b, a->columns + a->row_start[i], a->row_start[i + 1] - a->row_start[i], offset);
 }
@@ -1175,7 +1179,7 @@ static dynbc_matrix dynbc__diagonal_block(dynbc__pool *pool, const dynbc_matrix 
 }
 
 /* Adds weight * A to the block of C whose corner is (row, column). Entries outside C's pattern are left out. */
-static void dynbc__add_block(dynbc_matrix *c, int row, int column, double weight, const dynbc_matrix *a)
+DYNBC__WARM static void dynbc__add_block(dynbc_matrix *c, int row, int column, double weight, const dynbc_matrix *a)
 {
     const int last = dynbc__imin(a->row_count, c->row_count - row);
     if (c->columns == a->columns && row == 0 && column == 0) {
@@ -1204,7 +1208,7 @@ static void dynbc__decouple(dynbc_matrix *a, const unsigned char *marked, int co
 
 /* Raises the last digits of the diagonal in the first rows. That keeps a sum of mass and stiffness definite where the
  * mass is lost in the rounding, as with huge steps. */
-static void dynbc__guard_diagonal(dynbc_matrix *a, int rows)
+DYNBC__WARM static void dynbc__guard_diagonal(dynbc_matrix *a, int rows)
 {
     DYNBC__FOR_EACH(i, rows, a->values[dynbc__entry(a, i, i)] *= 1 + 8 * DBL_EPSILON);
 }
@@ -1268,7 +1272,7 @@ static void dynbc__multiply(const dynbc_matrix *a, const double *x, double *y)
     dynbc__multiply_add(NULL, 1, a, x, y);
 }
 
-static double dynbc__row_sum(const dynbc_matrix *a, int i, int absolute)
+DYNBC__INLINE double dynbc__row_sum(const dynbc_matrix *a, int i, int absolute)
 {
     double sum = 0;
     for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += absolute ? fabs(a->values[k]) : a->values[k];
@@ -1276,7 +1280,8 @@ static double dynbc__row_sum(const dynbc_matrix *a, int i, int absolute)
 }
 
 /* The zero matrix with the pattern of A B. */
-static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b, int sorted)
+DYNBC__WARM static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const dynbc_matrix *a, const dynbc_matrix *b,
+                                                       int sorted)
 {
     dynbc__builder c = dynbc__begin_pattern(pool, a->row_count, b->column_count);
     c.unsorted = !sorted;
@@ -1286,7 +1291,7 @@ static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const dynbc_matrix
 }
 
 /* C = A B, for C with that pattern. `row` is scratch of the length of a row of C. */
-static void dynbc__product(const dynbc_matrix *a, const dynbc_matrix *b, dynbc_matrix *c, double *row)
+DYNBC__WARM static void dynbc__product(const dynbc_matrix *a, const dynbc_matrix *b, dynbc_matrix *c, double *row)
 {
     for (int i = 0; i < a->row_count; i++) {
         for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) row[c->columns[k]] = 0;
@@ -1356,7 +1361,7 @@ DYNBC__KERNEL(dynbc__widen, (int begin, int end, double weight, const float *x, 
 }
 
 /* Copies the first rows of A, times a weight. */
-DYNBC__HOT static void dynbc__slice_values(const dynbc__sliced *s, double weight, const dynbc_matrix *a, int rows)
+DYNBC__WARM static void dynbc__slice_values(const dynbc__sliced *s, double weight, const dynbc_matrix *a, int rows)
 {
     DYNBC__FOR_EACH(i, rows, {
         int64_t to = s->start[i / DYNBC__SLICE] + i % DYNBC__SLICE;
@@ -1524,8 +1529,8 @@ DYNBC_API dynbc_matrix *dynbc_matrix_sum(double alpha, const dynbc_matrix *a, do
 /* A breadth-first search through the `count` listed nodes, which are those with level[node] == -1. It starts from
  * nodes[start], and goes on to each piece not yet reached after leaving one level empty. The nodes go to `order` as
  * they are reached. Returns the number of levels. */
-static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int count, int start, int *level,
-                                int *order)
+DYNBC__WARM static int dynbc__search_levels(const dynbc_matrix *graph, const int *nodes, int count, int start,
+                                            int *level, int *order)
 {
     int reached = 0, next = 0;
     for (int head = 0; head < count; head++) {
@@ -1575,7 +1580,7 @@ typedef struct dynbc__pieces {
     double *ones;              /* by node */
 } dynbc__pieces;
 
-static dynbc__pieces dynbc__find_pieces(dynbc__pool *pool, const dynbc_matrix *graph)
+DYNBC__WARM static dynbc__pieces dynbc__find_pieces(dynbc__pool *pool, const dynbc_matrix *graph)
 {
     dynbc__pieces p = DYNBC__ZERO;
     int *of = p.of = DYNBC__RAW(pool, int, p.n = graph->row_count);
@@ -1657,7 +1662,7 @@ typedef struct dynbc__dissection {
     int *order, *tally;            /* scratch, by position; two tallies for each */
 } dynbc__dissection;
 
-static void dynbc__search_from_landmarks(const dynbc__dissection *d, int first, int count)
+DYNBC__WARM static void dynbc__search_from_landmarks(const dynbc__dissection *d, int first, int count)
 {
     const int *nodes = d->nodes + first;
     int start = 0;
@@ -1680,7 +1685,7 @@ DYNBC__INLINE double dynbc__cut_cost(int below, int above, int cut)
 }
 
 /* Finds the level that is the best cut. Returns NULL if none leaves two. */
-static const int *dynbc__best_cut(const dynbc__dissection *d, int first, int count, int *cut_level)
+DYNBC__WARM static const int *dynbc__best_cut(const dynbc__dissection *d, int first, int count, int *cut_level)
 {
     const int *nodes = d->nodes + first, *best = NULL;
     int *tally = d->tally + 2 * (ptrdiff_t)first;
@@ -1716,7 +1721,7 @@ DYNBC__INLINE void dynbc__join_cut(const dynbc__dissection *d, int node, int int
 
 /* Moves a cut into one half, always by giving up the node that brings the fewest new ones, and goes back to where it
  * was best: the method of Fiduccia and Mattheyses, to one side. It stops after `patience` moves without a gain. */
-DYNBC__HOT static void dynbc__push_cut(const dynbc__dissection *d, int into, int patience, int sizes[3], int *cut)
+DYNBC__WARM static void dynbc__push_cut(const dynbc__dissection *d, int into, int patience, int sizes[3], int *cut)
 {
     const int *start = d->graph->row_start, *columns = d->graph->columns, ahead = sizes[into] + sizes[DYNBC__IN_CUT];
     int count = sizes[DYNBC__IN_CUT], best_count = count, best_moves = 0; /* the cut is cut[moves] to cut[count - 1] */
@@ -1746,8 +1751,8 @@ DYNBC__HOT static void dynbc__push_cut(const dynbc__dissection *d, int into, int
 
 /* Sorts a subgraph into: below a level, above it, and the cut, which begins as that level. In 2D a level is nearly as
  * good as a cut gets, but a wider one is rough, and worth moving about. */
-DYNBC__HOT static void dynbc__split(const dynbc__dissection *d, int first, int count, const int *level, int cut_level,
-                                    int sizes[3])
+DYNBC__WARM static void dynbc__split(const dynbc__dissection *d, int first, int count, const int *level, int cut_level,
+                                     int sizes[3])
 {
     int *nodes = d->nodes + first, *above = d->order + first, *cut = d->tally + 2 * (ptrdiff_t)first;
     sizes[0] = sizes[1] = sizes[2] = 0;
@@ -1877,7 +1882,7 @@ DYNBC__INLINE int64_t dynbc__row_at(int i)
     return dynbc__tile_at(i >> 2, 0) + (i & 3);
 } /* entry (i, j) is 4 j further */
 
-static int64_t dynbc__factor_size(const dynbc__front *f)
+DYNBC__INLINE int64_t dynbc__factor_size(const dynbc__front *f)
 {
     return dynbc__tile_at(f->tiles, 0) - dynbc__tile_at(f->tiles - f->pivot_tiles, 0);
 }
@@ -1890,7 +1895,7 @@ DYNBC__INLINE int dynbc__front_row(const dynbc__cholesky *c, const dynbc__front 
 }
 
 /* Appends a position to the border of front g, which ends at *end, if it comes after the pivots and is new. */
-static void dynbc__extend_border(const dynbc__cholesky *c, int g, int position, int *seen, int64_t *end)
+DYNBC__INLINE void dynbc__extend_border(const dynbc__cholesky *c, int g, int position, int *seen, int64_t *end)
 {
     if (position < c->fronts[g].first + c->fronts[g].pivot_count || seen[position] == g + 1) return;
     seen[position] = g + 1;
@@ -1898,7 +1903,7 @@ static void dynbc__extend_border(const dynbc__cholesky *c, int g, int position, 
 }
 
 /* A border consists of the later neighbours of the pivots, and of what is left of the children's borders. */
-static int dynbc__find_borders(dynbc__pool *pool, dynbc__cholesky *c, const dynbc_matrix *a)
+DYNBC__WARM static int dynbc__find_borders(dynbc__pool *pool, dynbc__cholesky *c, const dynbc_matrix *a)
 {
     int *seen = DYNBC__NEW(pool, int, a->row_count);
     int64_t end = 0, capacity = 0;
@@ -1924,7 +1929,8 @@ static int dynbc__find_borders(dynbc__pool *pool, dynbc__cholesky *c, const dynb
     return dynbc__ok(pool);
 }
 
-static void dynbc__link_to_parent(const dynbc__cholesky *c, const dynbc__front *child, const dynbc__front *parent)
+DYNBC__INLINE void dynbc__link_to_parent(const dynbc__cholesky *c, const dynbc__front *child,
+                                         const dynbc__front *parent)
 {
     for (int64_t k = child->border; k < child->border + child->border_count; k++)
         c->parent_rows[k] = dynbc__front_row(c, parent, c->borders[k]);
@@ -2047,7 +2053,7 @@ DYNBC__KERNEL(dynbc__update_columns,
 }
 
 /* Factorises one tile as L D L^T, and gives D and the inverse of L, column by column. */
-DYNBC__HOT static void dynbc__factor_tile(double *tile, double pivots[4], double inverse[16])
+DYNBC__WARM static void dynbc__factor_tile(double *tile, double pivots[4], double inverse[16])
 {
     for (int k = 0; k < 16; k++) inverse[k] = k % 5 == 0;
     for (int j = 0; j < 4; j++) {
@@ -2105,7 +2111,7 @@ DYNBC__KERNEL(dynbc__eliminate, (const dynbc__cholesky *c, const dynbc__front *f
 }
 
 /* Starts a front with the entries of A in the columns of its pivots. */
-DYNBC__HOT static void dynbc__start_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc_matrix *a)
+DYNBC__WARM static void dynbc__start_front(const dynbc__cholesky *c, const dynbc__front *f, const dynbc_matrix *a)
 {
     double *front = c->dense + f->dense;
     DYNBC__CLEAR(front, dynbc__tile_at(f->tiles, 0));
@@ -2235,7 +2241,7 @@ DYNBC__KERNEL(dynbc__backward_tiles, (const dynbc__cholesky *c, const dynbc__fro
     }
 }
 
-static void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, const dynbc__front *child)
+DYNBC__INLINE void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, const dynbc__front *child)
 {
     const double *from = c->vectors + child->vector + 4 * (int64_t)child->pivot_tiles;
     const int *rows = c->parent_rows + child->border, count = child->border_count;
@@ -2244,7 +2250,7 @@ static void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, const d
 }
 
 /* middle = D^-1 L^-1 middle, from the leaves up. */
-static void dynbc__solve_forward(const dynbc__cholesky *c, const dynbc__front *f)
+DYNBC__WARM static void dynbc__solve_forward(const dynbc__cholesky *c, const dynbc__front *f)
 {
     double *w = c->vectors + f->vector;
     if (f->children[0] >= 0) DYNBC__CLEAR(w, 4 * f->tiles);
@@ -2254,7 +2260,7 @@ static void dynbc__solve_forward(const dynbc__cholesky *c, const dynbc__front *f
 }
 
 /* middle = L^-T middle, from the root down. The parent's vector has the values on the border. */
-static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *f, const double *parent)
+DYNBC__WARM static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *f, const double *parent)
 {
     double *w = c->vectors + f->vector;
     DYNBC__READ_AHEAD(f, -512);
@@ -2268,7 +2274,7 @@ static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *
     if (!f->forks) dynbc__solve_backward(c, &c->fronts[f->children[0]], w);
 }
 
-static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, double *x)
+DYNBC__WARM static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, double *x)
 {
     const dynbc__front *root = &c->fronts[c->front_count - 1];
     double *middle = c->middle;
@@ -2295,7 +2301,7 @@ typedef struct dynbc__level {
 } dynbc__level;
 
 /* Marks the couplings that exceed this share of the strongest in their row. */
-static void dynbc__find_strong(const dynbc_matrix *a, double share, unsigned char *strong)
+DYNBC__WARM static void dynbc__find_strong(const dynbc_matrix *a, double share, unsigned char *strong)
 {
     for (int i = 0; i < a->row_count; i++) {
         double largest = 0;
@@ -2308,7 +2314,7 @@ static void dynbc__find_strong(const dynbc_matrix *a, double share, unsigned cha
 
 /* An unknown whose strong neighbours are all free founds an aggregate with them; the others join a neighbour's. An
  * unknown without couplings is left at -1. Returns the number of aggregates. */
-static int dynbc__aggregate(const dynbc_matrix *a, const unsigned char *strong, int *aggregate)
+DYNBC__WARM static int dynbc__aggregate(const dynbc_matrix *a, const unsigned char *strong, int *aggregate)
 {
     const int n = a->row_count;
     int count = 0;
@@ -2333,8 +2339,8 @@ static int dynbc__aggregate(const dynbc_matrix *a, const unsigned char *strong, 
 }
 
 /* An unknown takes a quarter of its own aggregate's value, and the rest from the mean over its strong neighbours. */
-static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *a, const unsigned char *strong,
-                                         const int *aggregate, int count)
+DYNBC__WARM static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dynbc_matrix *a,
+                                                     const unsigned char *strong, const int *aggregate, int count)
 {
     dynbc__builder b = dynbc__begin_pattern(pool, a->row_count, count);
     while (dynbc__next_row(&b))
@@ -2366,7 +2372,7 @@ static double dynbc__middle_diagonal(const dynbc_matrix *a)
 
 /* Brings the unit and the smoother, if there is one, up to date in the first rows. Dividing by the absolute row sums
  * makes it converge for any factor below 2. */
-DYNBC__HOT static void dynbc__refresh_smoother(dynbc__level *level, int rows)
+DYNBC__WARM static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 {
     const dynbc_matrix *a = &level->a;
     if (rows == a->row_count) level->condition = 1, level->unit = dynbc__middle_diagonal(a);
@@ -2581,7 +2587,7 @@ static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
 }
 
 /* The diagonal and multigrid's first smoother are cheap, and so are always kept up to date. */
-static int dynbc__refresh_scaling(dynbc__linear *s, dynbc_error *err)
+DYNBC__WARM static int dynbc__refresh_scaling(dynbc__linear *s, dynbc_error *err)
 {
     for (int i = 0; i < s->unscaled_rows && !s->negative_count; i++) {
         s->scaling[i] = 1 / dynbc__value_at(&s->a, i, i);
@@ -3284,7 +3290,10 @@ DYNBC__INLINE double dynbc__dot3(const double a[3], const double b[3])
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 DYNBC__INLINE double dynbc__length(const double a[3]) { return sqrt(dynbc__dot3(a, a)); }
-static double dynbc__largest3(const double a[3]) { return dynbc__max(fabs(a[0]), dynbc__max(fabs(a[1]), fabs(a[2]))); }
+DYNBC__INLINE double dynbc__largest3(const double a[3])
+{
+    return dynbc__max(fabs(a[0]), dynbc__max(fabs(a[1]), fabs(a[2])));
+}
 
 /* out = a + weight b */
 DYNBC__INLINE void dynbc__add3(const double a[3], double weight, const double b[3], double out[3])
@@ -3302,7 +3311,7 @@ DYNBC__INLINE void dynbc__cross(const double a[3], const double b[3], double out
     out[0] = a[1] * b[2] - a[2] * b[1], out[1] = a[2] * b[0] - a[0] * b[2], out[2] = a[0] * b[1] - a[1] * b[0];
 }
 
-static double dynbc__determinant(const double a[3], const double b[3], const double c[3])
+DYNBC__INLINE double dynbc__determinant(const double a[3], const double b[3], const double c[3])
 {
     double normal[3];
     dynbc__cross(a, b, normal);
@@ -3376,8 +3385,8 @@ static dynbc__tuples dynbc__new_tuples(dynbc__pool *pool, int width, int64_t cap
 
 /* Appends, for each of `count` simplices, the `per` sub-simplices in the table; for a NULL table, the simplex itself.
  */
-static void dynbc__add_tuples(dynbc__tuples *t, const int *simplices, int count, int stride, const int (*table)[4],
-                              int per)
+DYNBC__WARM static void dynbc__add_tuples(dynbc__tuples *t, const int *simplices, int count, int stride,
+                                          const int (*table)[4], int per)
 {
     static const int whole[1][4] = {{0, 1, 2, 3}};
     const int width = t->width;
@@ -3399,7 +3408,7 @@ static void dynbc__add_tuples(dynbc__tuples *t, const int *simplices, int count,
 }
 
 /* For each tuple, the first one that equals it. Tuples with the same lowest node meet in a small hash table. */
-static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, int node_count)
+DYNBC__WARM static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, int node_count)
 {
     const ptrdiff_t width = t->width;
     const dynbc__buckets b = dynbc__sort_by_key(pool, t->nodes, width, t->count, node_count);
@@ -3516,7 +3525,7 @@ static int dynbc__find_axes(dynbc__finish *f)
 }
 
 /* Turns a cell to positive orientation. It is flat if its height is lost beside its size, or in its coordinates. */
-static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int index)
+DYNBC__WARM static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int index)
 {
     const int dim = f->m->dim;
     const double *origin = dynbc__node(f->m->coords, cell[0]);
@@ -3537,7 +3546,7 @@ static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int index)
     return 1;
 }
 
-static int dynbc__take_cells(dynbc__finish *f)
+DYNBC__WARM static int dynbc__take_cells(dynbc__finish *f)
 {
     const dynbc_mesh_arrays *in = f->in;
     const ptrdiff_t size = in->dim + 1, places = in->cell_count * size;
@@ -3574,8 +3583,8 @@ static int dynbc__drop_repeated_cells(dynbc__finish *f)
 }
 
 /* Counts in `uses` the cells at each face, under the face's first tuple. Returns the number of boundary faces, or 0. */
-static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *faces, const int *first,
-                                  unsigned char *uses)
+DYNBC__WARM static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *faces, const int *first,
+                                              unsigned char *uses)
 {
     const int size = f->m->dim + 1;
     int boundary = 0, overlap = -1;
@@ -3676,7 +3685,7 @@ DYNBC_API dynbc_mesh *dynbc_mesh_create(const dynbc_mesh_arrays *arrays, dynbc_e
 
 /* ---- Labels ---- */
 
-static int dynbc__has_label(const int *labels, int count, int label)
+DYNBC__INLINE int dynbc__has_label(const int *labels, int count, int label)
 {
     for (int i = 0; i < count; i++)
         if (labels[i] == label) return 1;
@@ -3972,14 +3981,14 @@ typedef struct dynbc__scanner {
     int is_binary, big_endian, size_bytes;
 } dynbc__scanner;
 
-static int dynbc__scanning(const dynbc__scanner *s) { return dynbc__ok(s->pool); }
-static int dynbc__is_digit(char c) { return c >= '0' && c <= '9'; }
-static int dynbc__is_line_end(char c) { return c == '\n' || c == '\r'; }
+DYNBC__INLINE int dynbc__scanning(const dynbc__scanner *s) { return dynbc__ok(s->pool); }
+DYNBC__INLINE int dynbc__is_digit(char c) { return c >= '0' && c <= '9'; }
+DYNBC__INLINE int dynbc__is_line_end(char c) { return c == '\n' || c == '\r'; }
 DYNBC__INLINE int dynbc__is_blank(char c)
 {
     return c == ' ' || (c >= '\t' && c <= '\r') || c == 26;
 } /* 26 ends DOS files */
-static int dynbc__lower(char c) { return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c; }
+DYNBC__INLINE int dynbc__lower(char c) { return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c; }
 
 /* Whether the text begins with the word, in any letter case. */
 static int dynbc__begins_with(const char *text, const char *word)
@@ -4019,7 +4028,7 @@ static int dynbc__skip_blanks(dynbc__scanner *s)
     }
 }
 
-static int dynbc__ends_token(const dynbc__scanner *s, const char *at)
+DYNBC__INLINE int dynbc__ends_token(const dynbc__scanner *s, const char *at)
 {
     return dynbc__is_blank(*at) || at == s->end || (*at == '#' && s->comments);
 }
@@ -4077,7 +4086,7 @@ static uint64_t dynbc__scan_bytes(dynbc__scanner *s, int count)
 }
 
 /* digits * 10^exponent, rounded well. strtod is slow, and safe from the locale only without a decimal point. */
-static double dynbc__decimal(uint64_t digits, int exponent)
+DYNBC__INLINE double dynbc__decimal(uint64_t digits, int exponent)
 {
     static const long double powers[28] = {1e0L,  1e1L,  1e2L,  1e3L,  1e4L,  1e5L,  1e6L,  1e7L,  1e8L,  1e9L,
                                            1e10L, 1e11L, 1e12L, 1e13L, 1e14L, 1e15L, 1e16L, 1e17L, 1e18L, 1e19L,
@@ -4092,7 +4101,7 @@ static double dynbc__decimal(uint64_t digits, int exponent)
 }
 
 /* Parses a number such as -1.5, 2e-3 or Fortran's 2D-3 and 0.2-100, and returns its end, or NULL. */
-static const char *dynbc__parse_real(const char *at, double *value)
+DYNBC__WARM static const char *dynbc__parse_real(const char *at, double *value)
 {
     const int negative = *at == '-';
     uint64_t digits = 0;
@@ -4131,7 +4140,7 @@ static double dynbc__scan_real(dynbc__scanner *s)
 }
 
 /* A whole number, which in a binary file has this many bytes. */
-static int64_t dynbc__scan_whole(dynbc__scanner *s, int bytes)
+DYNBC__WARM static int64_t dynbc__scan_whole(dynbc__scanner *s, int bytes)
 {
     if (s->binary) {
         const uint64_t bits = dynbc__scan_bytes(s, bytes);
@@ -4153,7 +4162,7 @@ static int64_t dynbc__scan_whole(dynbc__scanner *s, int bytes)
     return negative ? -(int64_t)value : (int64_t)value;
 }
 
-static int dynbc__scan_between(dynbc__scanner *s, int low, int high, const char *what)
+DYNBC__WARM static int dynbc__scan_between(dynbc__scanner *s, int low, int high, const char *what)
 {
     const int64_t value = dynbc__scan_whole(s, 4);
     if (value >= low && value <= high) return (int)value;
@@ -4244,7 +4253,7 @@ typedef struct dynbc__list {
 } dynbc__list;
 
 /* Appends an item and returns it, or NULL. Lists grow with what the file holds, not with what it announces. */
-static void *dynbc__append(dynbc__scanner *s, dynbc__list *list, size_t size)
+DYNBC__WARM static void *dynbc__append(dynbc__scanner *s, dynbc__list *list, size_t size)
 {
     if (list->count == list->capacity) {
         if (list->count >= DYNBC_MAX_CELLS) dynbc__refuse(s, "there are more than %d items", DYNBC_MAX_CELLS);
@@ -4296,7 +4305,7 @@ static int dynbc__index_tags(dynbc__scanner *s, dynbc__tags *tags)
 }
 
 /* The position of a tag, or -1. */
-static int dynbc__find_tag(const dynbc__tags *tags, int64_t tag)
+DYNBC__INLINE int dynbc__find_tag(const dynbc__tags *tags, int64_t tag)
 {
     if (tags->scattered) return tags->table ? *dynbc__tag_slot(tags, tag) - 1 : -1;
     const uint64_t offset = tags->list.count ? (uint64_t)tag - (uint64_t) * (const int64_t *)tags->list.items : 0;
@@ -4328,7 +4337,7 @@ static void dynbc__end_nodes(dynbc__draft *d)
 }
 
 /* Reads the `count` nodes of a simplex, of which it keeps the vertices. Returns the place for its label. */
-static int *dynbc__scan_simplex(dynbc__draft *d, int dim, int count, int bytes)
+DYNBC__WARM static int *dynbc__scan_simplex(dynbc__draft *d, int dim, int count, int bytes)
 {
     int *nodes = (int *)dynbc__append(&d->s, &d->simplices[dim], (size_t)(dim + 1) * sizeof(int));
     for (int i = 0; nodes && i < count; i++) {
@@ -4941,7 +4950,10 @@ static dynbc__simplices dynbc__region(const dynbc_mesh *m, dynbc_region region)
     return region == DYNBC_BULK ? cells : facets;
 }
 
-static const int *dynbc__simplex(const dynbc__simplices *s, int index) { return s->nodes + (ptrdiff_t)index * s->size; }
+DYNBC__INLINE const int *dynbc__simplex(const dynbc__simplices *s, int index)
+{
+    return s->nodes + (ptrdiff_t)index * s->size;
+}
 
 /* The Lagrange basis at one point, with its derivatives along the edges from vertex 0. */
 typedef struct dynbc__basis {
@@ -4949,7 +4961,7 @@ typedef struct dynbc__basis {
     double values[DYNBC__MAX_SIZE], derivatives[DYNBC__MAX_SIZE][3];
 } dynbc__basis;
 
-static void dynbc__evaluate_basis(int dim, int degree, const double *lambda, dynbc__basis *b)
+DYNBC__WARM static void dynbc__evaluate_basis(int dim, int degree, const double *lambda, dynbc__basis *b)
 {
     for (int i = 0; i < 4; i++) b->lambda[i] = i <= dim ? lambda[i] : 0;
     for (int i = 0; i <= dim; i++) {
@@ -4995,7 +5007,8 @@ DYNBC__INLINE void dynbc__flat_frame(int dim, const double *coords, const int *v
 }
 
 /* The frame of a simplex of either degree. Working from its first vertex keeps the digits far from the origin. */
-static void dynbc__frame_at(const dynbc__simplices *s, const int *nodes, const dynbc__basis *b, dynbc__frame *f)
+DYNBC__WARM static void dynbc__frame_at(const dynbc__simplices *s, const int *nodes, const dynbc__basis *b,
+                                        dynbc__frame *f)
 {
     const double *origin = dynbc__node(s->coords, nodes[0]);
     DYNBC__CLEAR(f, 1);
@@ -5055,7 +5068,8 @@ static double dynbc__difference(dynbc_fn *fn, dynbc_point p, const double along[
 
 /* With y = x - center, the closest point of an ellipsoid is a_i^2 y_i / (a_i^2 + t), for the t that puts it on the
  * surface. Newton's method on 1 / |that over a| - 1 rises to the root, and for a sphere is there at once. */
-static int dynbc__closest_on_ellipsoid(const double center[3], const double axes[3], const double x[3], double p[3])
+DYNBC__WARM static int dynbc__closest_on_ellipsoid(const double center[3], const double axes[3], const double x[3],
+                                                   double p[3])
 {
     const double unit = dynbc__largest3(axes);
     double a[3], y[3], t = -DBL_MAX;
@@ -5117,7 +5131,7 @@ static const dynbc_shape *dynbc__shape_of(const dynbc_mesh *m, int facet)
 }
 
 /* The point closest to x on the shape of a facet, or on its plane if it has none. It must be near the facet. */
-static int dynbc__closest(const dynbc_mesh *m, int facet, const double x[3], double p[3], dynbc_error *err)
+DYNBC__WARM static int dynbc__closest(const dynbc_mesh *m, int facet, const double x[3], double p[3], dynbc_error *err)
 {
     const dynbc_shape *shape = dynbc__shape_of(m, facet);
     dynbc__frame flat;
@@ -5388,7 +5402,7 @@ static int dynbc__lift_checked(const dynbc__chart *c, const dynbc__basis *b, dyn
 }
 
 /* The outward unit normal at a frame of a facet: the way out of the cell behind, less its part along the facet. */
-static void dynbc__normal(const dynbc_mesh *m, int facet, const dynbc__frame *f, double normal[3])
+DYNBC__WARM static void dynbc__normal(const dynbc_mesh *m, int facet, const dynbc__frame *f, double normal[3])
 {
     const int *cell = m->cells + (ptrdiff_t)m->facet_cells[facet] * m->nodes_per_cell;
     const int *vertices = m->facets + (ptrdiff_t)facet * m->nodes_per_facet;
@@ -5624,7 +5638,7 @@ static void dynbc__include(dynbc__box *box, const double x[3], double margin)
 
 /* Splits a list of points into about halves, across the longest side of their box, judging both by a sample. Returns
  * the length of the first half. */
-static int dynbc__halve(int *items, int count, const double *points)
+DYNBC__WARM static int dynbc__halve(int *items, int count, const double *points)
 {
     enum { SAMPLE = 15 };
     dynbc__box spread = dynbc__empty_box();
@@ -5719,8 +5733,8 @@ DYNBC_API void dynbc_locator_free(dynbc_locator *locator)
 
 /* Whether a lifted cell comes within `slack` diameters of x, and if so the basis there: by Newton's method, kept inside
  * the cell. Where two curved faces of a cell meet, the lift is singular and the method converges only linearly. */
-static int dynbc__cell_holds(const dynbc_mesh *m, int cell, const double x[3], double slack, dynbc__basis *basis,
-                             dynbc_error *err)
+DYNBC__WARM static int dynbc__cell_holds(const dynbc_mesh *m, int cell, const double x[3], double slack,
+                                         dynbc__basis *basis, dynbc_error *err)
 {
     dynbc__chart chart;
     dynbc__basis trial;
@@ -5927,7 +5941,7 @@ static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, dou
 }
 
 /* A difference quotient, backwards if fn is not defined ahead. A difference that is only rounding counts as none. */
-static double dynbc__derivative_by_u(dynbc_fn *fn, dynbc_point p, double value, double typical)
+DYNBC__WARM static double dynbc__derivative_by_u(dynbc_fn *fn, dynbc_point p, double value, double typical)
 {
     const double u = p.u, step = 1e-7 * (1e-3 * fabs(u) + typical);
     p.u = u + step;
@@ -5938,8 +5952,8 @@ static double dynbc__derivative_by_u(dynbc_fn *fn, dynbc_point p, double value, 
 }
 
 /* Takes what f's callback has returned at p: turns it into the derivative if that is wanted, and checks it. */
-DYNBC__HOT static int dynbc__take_value(const dynbc__integrand *f, const dynbc_point *p, double *value,
-                                        dynbc_error *err)
+DYNBC__WARM static int dynbc__take_value(const dynbc__integrand *f, const dynbc_point *p, double *value,
+                                         dynbc_error *err)
 {
     if (f->differentiate > 0 && dynbc__finite(*value))
         *value = dynbc__derivative_by_u(f->fn, *p, *value, f->differentiate);
@@ -6021,8 +6035,8 @@ DYNBC__KERNEL(dynbc__sample_linear,
 
 static int dynbc__has_known_size(const dynbc__domain *d) { return d->s.degree == 1 && d->s.dim > 1; }
 
-static int dynbc__sample(const dynbc__domain *d, int first, int last, const dynbc__integrand *f, double *values,
-                         dynbc_error *err)
+DYNBC__WARM static int dynbc__sample(const dynbc__domain *d, int first, int last, const dynbc__integrand *f,
+                                     double *values, dynbc_error *err)
 {
     if (dynbc__has_known_size(d)) dynbc__sample_linear(d, first, last, f, values, err);
     else dynbc__sample_sized(d, 0, first, last, f, values, err);
@@ -6079,7 +6093,8 @@ DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e
 }
 
 /* Any element, point by point. */
-static void dynbc__any_element(const dynbc__domain *d, int e, const double *c, int matrices, dynbc__element *out)
+DYNBC__WARM static void dynbc__any_element(const dynbc__domain *d, int e, const double *c, int matrices,
+                                           dynbc__element *out)
 {
     for (int i = 0; i < d->s.size; i++) {
         out->load[i] = 0;
@@ -6168,8 +6183,8 @@ DYNBC__KERNEL(dynbc__add_linear, (const dynbc__domain *d, const dynbc__batch *ba
 }
 
 /* Adds the integrals to the rows from `begin` to `end` - 1. */
-static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f, const dynbc__targets *to,
-                                  int begin, int end, dynbc_error *err)
+DYNBC__WARM static void dynbc__integrate_rows(const dynbc__domain *d, const dynbc__integrand *f,
+                                              const dynbc__targets *to, int begin, int end, dynbc_error *err)
 {
     double values[DYNBC__BATCH_SIZE * DYNBC__MAX_POINTS];
     for (int k = 0; !f->fn && k < DYNBC__BATCH_SIZE * d->points; k++) values[k] = f->constant;
@@ -6194,7 +6209,7 @@ static int dynbc__integrate(const dynbc__domain *d, const dynbc__integrand *f, d
 }
 
 /* The pattern that couples the nodes of each simplex; in the bulk it holds that of the surface too. */
-static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n)
+DYNBC__WARM static dynbc_matrix dynbc__mesh_pattern(dynbc__pool *pool, const dynbc__simplices *s, int n)
 {
     const dynbc__buckets at = dynbc__sort_by_key(pool, s->nodes, 1, s->count * s->size, n);
     dynbc__builder b = dynbc__begin_pattern(pool, n, n);
@@ -6448,7 +6463,7 @@ static int dynbc__evaluate_coefficient(const dynbc__walk *w, dynbc__coefficient 
     return dynbc__call(&f, &p, value, w->err);
 }
 
-static int dynbc__next_point(dynbc__walk *w)
+DYNBC__WARM static int dynbc__next_point(dynbc__walk *w)
 {
     dynbc__frame before, f;
     if (w->err->status != DYNBC_OK) return 0;
@@ -6561,8 +6576,8 @@ static double dynbc__negative_norm(dynbc__pool *pool, dynbc__trace *trace, doubl
 }
 
 /* Adds up the squares of the norms of the error over `unit`, for one region. */
-static void dynbc__add_error_squares(dynbc__walk w, const double *u, double unit, dynbc__trace *trace,
-                                     dynbc_norms *sums)
+DYNBC__WARM static void dynbc__add_error_squares(dynbc__walk w, const double *u, double unit, dynbc__trace *trace,
+                                                 dynbc_norms *sums)
 {
     const int bulk = w.region == DYNBC_BULK;
     while (dynbc__next_point(&w)) {
@@ -7141,7 +7156,7 @@ static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m)
     return sorted.order;
 }
 
-static int dynbc__highest_number(const int *nodes, int count, const int *number)
+DYNBC__INLINE int dynbc__highest_number(const int *nodes, int count, const int *number)
 {
     int highest = 0;
     for (int i = 0; i < count; i++) highest = dynbc__imax(highest, number[nodes[i]]);
@@ -7149,7 +7164,7 @@ static int dynbc__highest_number(const int *nodes, int count, const int *number)
 }
 
 /* Gives simplices the system's numbering, and sorts them by their highest vertex. Returns where each was before. */
-static int *dynbc__renumber(dynbc__pool *pool, dynbc__simplices *s, const int *number, int n)
+DYNBC__WARM static int *dynbc__renumber(dynbc__pool *pool, dynbc__simplices *s, const int *number, int n)
 {
     const dynbc__simplices old = *s;
     int *nodes = DYNBC__RAW(pool, int, ((int64_t)old.count * old.size)), *labels = DYNBC__RAW(pool, int, old.count);
@@ -7512,7 +7527,7 @@ static void dynbc__interpolate_history(const dynbc__history *h, int size, int co
 
 /* How many solutions to extrapolate from: as many as did best for the newest, judged by a sample of the nodes, or as
  * few as came near enough. */
-static int dynbc__best_extrapolation(const dynbc__history *h, int n, double enough)
+DYNBC__WARM static int dynbc__best_extrapolation(const dynbc__history *h, int n, double enough)
 {
     double least = DBL_MAX;
     int best = 1;
@@ -9193,7 +9208,7 @@ enum { DYNBC__WINDOW = 32768 };
 
 /* Writes a zlib stream and returns its end. `chains` is 2 windows of zeros: for each hash of four bytes the last place
  * where it was seen, and for each place the one before, both plus 1. */
-static unsigned char *dynbc__deflate(const unsigned char *data, int count, int *chains, unsigned char *out)
+DYNBC__WARM static unsigned char *dynbc__deflate(const unsigned char *data, int count, int *chains, unsigned char *out)
 {
     dynbc__bits b = DYNBC__ZERO;
     b.end = out;
@@ -9391,7 +9406,7 @@ static void dynbc__draw_line(const dynbc__canvas *c, dynbc__spot a, dynbc__spot 
         }
 }
 
-static void dynbc__draw_triangle(const dynbc__canvas *c, const dynbc__spot p[3], double light)
+DYNBC__WARM static void dynbc__draw_triangle(const dynbc__canvas *c, const dynbc__spot p[3], double light)
 {
     const double area = (p[1].x - p[0].x) * (p[2].y - p[0].y) - (p[2].x - p[0].x) * (p[1].y - p[0].y);
     int box[4];
