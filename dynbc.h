@@ -2195,7 +2195,7 @@ DYNBC__KERNEL(dynbc__forward_tiles, (const dynbc__cholesky *c, const dynbc__fron
         for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) += DYNBC__LOAD(middle + j + r);
         const double x0 = w[j], x1 = w[j + 1], x2 = w[j + 2], x3 = w[j + 3];
         for (ptrdiff_t i = j; i < rows; i += 4, tile += 16) {
-            DYNBC__READ_AHEAD(tile, 4096);
+            DYNBC__READ_AHEAD(tile, 16384);
             for (int r = 0; r < 4; r += DYNBC__LANES) {
                 const dynbc__lanes l0 = DYNBC__WIDEN(tile + r), l1 = DYNBC__WIDEN(tile + r + 4);
                 const dynbc__lanes l2 = DYNBC__WIDEN(tile + r + 8), l3 = DYNBC__WIDEN(tile + r + 12);
@@ -2226,7 +2226,7 @@ DYNBC__KERNEL(dynbc__backward_tiles, (const dynbc__cholesky *c, const dynbc__fro
         for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) = DYNBC__LOAD(middle + j + r);
         for (ptrdiff_t i = rows - 4; i >= j; i -= 4) {
             tile -= 16;
-            DYNBC__READ_AHEAD(tile, -4096);
+            DYNBC__READ_AHEAD(tile, -16384);
             for (int r = 0; r < 4; r += DYNBC__LANES) {
                 const dynbc__lanes l0 = DYNBC__WIDEN(tile + r), l1 = DYNBC__WIDEN(tile + r + 4);
                 const dynbc__lanes l2 = DYNBC__WIDEN(tile + r + 8), l3 = DYNBC__WIDEN(tile + r + 12);
@@ -2246,7 +2246,8 @@ DYNBC__INLINE void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, 
     const double *from = c->vectors + child->vector + 4 * (int64_t)child->pivot_tiles;
     const int *rows = c->parent_rows + child->border, count = child->border_count;
     DYNBC__READ_AHEAD(rows, 512), DYNBC__READ_AHEAD(rows, 576);
-    for (int i = 0; i < count; i++) w[rows[i]] += from[i];
+    for (int i = 0; i < count; i += 4)
+        DYNBC__FOR_FEW (r, 4) w[rows[i + r]] += from[i + r]; /* the padding adds zeros */
 }
 
 /* middle = D^-1 L^-1 middle, from the leaves up. */
@@ -6007,19 +6008,17 @@ DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, int size, int e, c
     DYNBC__FOR_FEW (q, points) p[q].u = u[q];
 }
 
-/* The callback's values at the points of the simplices from `first` to `last` - 1. */
+/* The callback's values at the points of the simplices from `first` to `last` - 1. They go unchecked if err is NULL. */
 DYNBC__INLINE void dynbc__sample_sized(const dynbc__domain *d, int size, int first, int last, const dynbc__integrand *f,
                                        double *values, dynbc_error *err)
 {
-    const int points = size ? size : d->points, unrestricted = f->sign == DYNBC__ANY_SIGN && !(f->differentiate > 0);
+    const int points = size ? size : d->points;
     dynbc_point p[DYNBC__MAX_POINTS];
     for (int q = 0; q < points; q++) p[q] = dynbc__point_at(d->basis[0].lambda, f->t, 0, f->user);
     for (int e = first; e < last; e++, values += points) {
-        double total = 0; /* one test of the sum finds any value that is not finite */
         dynbc__move_points(d, size, e, f, p);
-        DYNBC__FOR_FEW (q, points) total += values[q] = f->fn(&p[q]);
-        if (unrestricted && dynbc__finite(total)) continue;
-        for (int q = 0; q < points; q++)
+        DYNBC__FOR_FEW (q, points) values[q] = f->fn(&p[q]);
+        for (int q = 0; err && q < points; q++)
             if (!dynbc__take_value(f, &p[q], &values[q], err)) return;
     }
 }
@@ -6035,11 +6034,16 @@ DYNBC__KERNEL(dynbc__sample_linear,
 
 static int dynbc__has_known_size(const dynbc__domain *d) { return d->s.degree == 1 && d->s.dim > 1; }
 
+/* Where any finite value will do, one test of the sum of squares checks them all; only a failure needs a closer look.
+ */
 DYNBC__WARM static int dynbc__sample(const dynbc__domain *d, int first, int last, const dynbc__integrand *f,
                                      double *values, dynbc_error *err)
 {
-    if (dynbc__has_known_size(d)) dynbc__sample_linear(d, first, last, f, values, err);
-    else dynbc__sample_sized(d, 0, first, last, f, values, err);
+    for (int closely = f->sign != DYNBC__ANY_SIGN || f->differentiate > 0;; closely = 1) {
+        if (dynbc__has_known_size(d)) dynbc__sample_linear(d, first, last, f, values, closely ? err : NULL);
+        else dynbc__sample_sized(d, 0, first, last, f, values, closely ? err : NULL);
+        if (closely || dynbc__finite(dynbc__dot((last - first) * d->points, values, values))) break;
+    }
     return err->status == DYNBC_OK;
 }
 
@@ -6075,7 +6079,7 @@ DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e
     dynbc__frame f = DYNBC__ZERO;
     if (matrices && (stiffness || !d->measures))
         dynbc__flat_frame(size - 1, d->s.coords, d->s.nodes + (ptrdiff_t)e * size, &f);
-    const double weight = (matrices && !d->measures ? f.measure : d->measures[e]) / size;
+    const double weight = (matrices && !d->measures ? f.measure : d->measures[e]) * (1.0 / size);
     DYNBC__FOR_FEW (q, size) sum += c[q];
     DYNBC__FOR_FEW (i, size) out->load[i] = weight * (a * sum + b * c[i]);
     if (!matrices) return;
