@@ -846,16 +846,15 @@ static int dynbc__parts(int n)
     return dynbc__imin(dynbc__imin(dynbc__threads(), DYNBC__MAX_PARTS), n / DYNBC__ITEMS_PER_PART);
 }
 
-/* Runs the statement for each part, with `part` its number and `begin` to `end` its share of the n items. */
-#define DYNBC__IN_PARTS(parts, n, ...)                                                                                 \
+#define DYNBC__SHARE(threads, parts_each, how, n, ...)                                                                 \
     do {                                                                                                               \
-        const int dynbc__count = (parts);                                                                              \
-        if (dynbc__count == 1) {                                                                                       \
+        const int dynbc__team = (threads), dynbc__count = dynbc__team * (parts_each);                                  \
+        if (dynbc__team == 1) {                                                                                        \
             const int part = 0, begin = 0, end = (n);                                                                  \
             (void)part;                                                                                                \
             __VA_ARGS__;                                                                                               \
         } else {                                                                                                       \
-            DYNBC__OMP(omp parallel for schedule(static, 1) num_threads(dynbc__count))                                 \
+            DYNBC__OMP(omp parallel for schedule(how, 1) num_threads(dynbc__team))                                     \
             for (int part = 0; part < dynbc__count; part++) {                                                          \
                 const int begin = (int)((int64_t)(n)*part / dynbc__count);                                             \
                 const int end = (int)((int64_t)(n) * (part + 1) / dynbc__count);                                       \
@@ -864,6 +863,10 @@ static int dynbc__parts(int n)
         }                                                                                                              \
     } while (0)
 
+/* Runs the statement for each part, with `part` its number and `begin` to `end` its share of the n items. Matrix
+ * products, whose rows differ in cost, go in smaller chunks to whichever thread is free. */
+#define DYNBC__IN_PARTS(parts, n, ...) DYNBC__SHARE(parts, 1, static, n, __VA_ARGS__)
+#define DYNBC__IN_CHUNKS(parts, n, ...) DYNBC__SHARE(parts, 8, dynamic, n, __VA_ARGS__)
 #define DYNBC__FOR_EACH(i, n, ...) DYNBC__IN_PARTS(dynbc__parts(n), n, for (int i = begin; i < end; i++) __VA_ARGS__)
 
 /* Runs a statement whose OpenMP tasks are shared among `parts` threads, and waits for them. */
@@ -1257,7 +1260,7 @@ static void dynbc__add_products(const double *b, const dynbc_matrix *pattern, co
                                 double *y)
 {
     const int n = pattern->row_count;
-    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__multiply_range(begin, end, b, pattern, terms, y));
+    DYNBC__IN_CHUNKS(dynbc__parts(n), n, dynbc__multiply_range(begin, end, b, pattern, terms, y));
 }
 
 /* y = b + weight * A x, where b may be y, or NULL for zero. */
@@ -1418,8 +1421,8 @@ static void dynbc__sliced_multiply(const float *b, float weight, const dynbc__sl
                                    const float *damping, float *y)
 {
     const dynbc__sliced_product product = {b, weight, a, x, damping};
-    DYNBC__IN_PARTS(dynbc__parts(a->row_count), dynbc__slice_count(a->row_count),
-                    dynbc__sliced_range(begin, end, &product, y));
+    DYNBC__IN_CHUNKS(dynbc__parts(a->row_count), dynbc__slice_count(a->row_count),
+                     dynbc__sliced_range(begin, end, &product, y));
 }
 
 /* ---- Matrices in the user's hands ---- */
