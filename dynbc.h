@@ -1723,7 +1723,8 @@ DYNBC__INLINE void dynbc__join_cut(const dynbc__dissection *d, int node, int int
 }
 
 /* Moves a cut into one half, always by giving up the node that brings the fewest new ones, and goes back to where it
- * was best: the method of Fiduccia and Mattheyses, to one side. It stops after `patience` moves without a gain. */
+ * was best: the method of Fiduccia and Mattheyses, to one side. Once `patience` moves have gained nothing, it makes
+ * only those that bring no node. */
 DYNBC__WARM static void dynbc__push_cut(const dynbc__dissection *d, int into, int patience, int sizes[3], int *cut)
 {
     const int *start = d->graph->row_start, *columns = d->graph->columns, ahead = sizes[into] + sizes[DYNBC__IN_CUT];
@@ -1733,10 +1734,11 @@ DYNBC__WARM static void dynbc__push_cut(const dynbc__dissection *d, int into, in
         d->brings[cut[i]] = d->joined[cut[i]] = 0;
         for (int k = start[cut[i]]; k < start[cut[i] + 1]; k++) d->brings[cut[i]] += d->side[columns[k]] == into;
     }
-    for (int moves = 0; moves < count && moves < best_moves + patience;) {
+    for (int moves = 0; moves < count;) {
         int at = moves, fewest = d->brings[cut[at]];
         for (int i = moves; i < count && fewest > 0; i++)
             if (d->brings[cut[i]] < fewest) fewest = d->brings[cut[at = i]];
+        if (fewest > 0 && moves >= best_moves + patience) break;
         const int node = cut[at];
         cut[at] = cut[moves], cut[moves++] = node, d->side[node] = 1 - into;
         for (int k = start[node]; k < start[node + 1]; k++)
@@ -1764,7 +1766,7 @@ DYNBC__WARM static void dynbc__split(const dynbc__dissection *d, int first, int 
         sizes[d->side[node] = level[node] == cut_level ? DYNBC__IN_CUT : level[node] > cut_level]++;
     }
     const int wide = count > 100 && (double)sizes[2] * sizes[2] > 2.0 * count;
-    dynbc__push_cut(d, 1, wide ? sizes[2] : 1, sizes, cut);
+    dynbc__push_cut(d, 1, wide ? sizes[2] : 0, sizes, cut);
     if (wide) dynbc__push_cut(d, 0, sizes[2], sizes, cut);
     for (int i = 0, lower = 0, upper = 0; i < count; i++) {
         const int node = nodes[i], side = d->side[node];
@@ -2713,9 +2715,12 @@ static int dynbc__cg_step(dynbc__linear *s, double *x, double *r, dynbc__progres
     DYNBC__IN_PARTS(parts, n, dynbc__cg_update_range(begin, end, s, step, x, r, squares[part]));
     for (int part = 1; part < parts; part++)
         for (int k = 0; k < 5; k++) squares[0][k] += squares[part][k];
-    now->gain = dynbc__max(now->gain, sqrt(squares[0][0] / squares[0][1]));
+    const double gain = sqrt(squares[0][0] / squares[0][1]), residual = sqrt(squares[0][3] / n);
+    if (s->coarse_count && residual < 0.5 * now->residual) /* multigrid removes smooth errors as fast as others */
+        now->gain = dynbc__min(now->gain, dynbc__max(0.6 * now->gain, 1.5 * gain));
+    now->gain = dynbc__max(now->gain, gain);
     now->error = now->gain * sqrt(squares[0][2] / n);
-    now->residual = sqrt(squares[0][3] / n);
+    now->residual = residual;
     now->size = sqrt(squares[0][4] / n);
     return 1;
 }
