@@ -893,7 +893,6 @@ typedef float dynbc__floats __attribute__((vector_size(32), aligned(4), may_alia
 #define DYNBC__GATHER(x, at) {(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]]}
 #define DYNBC__GATHER_FLOATS(x, at) {(x)[(at)[0]], (x)[(at)[1]], (x)[(at)[2]], (x)[(at)[3]], \
                                      (x)[(at)[4]], (x)[(at)[5]], (x)[(at)[6]], (x)[(at)[7]]}
-#define DYNBC__FOUR(a, b, c, d) {a, b, c, d}
 /* clang-format on */
 #define DYNBC__LANE_SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
 #define DYNBC__PREFETCH(address, locality) __builtin_prefetch(address, 0, locality)
@@ -905,7 +904,6 @@ typedef float dynbc__floats;
 #define DYNBC__WIDEN(floats) (floats)[0]
 #define DYNBC__GATHER(x, at) (x)[(at)[0]]
 #define DYNBC__GATHER_FLOATS(x, at) (x)[(at)[0]]
-#define DYNBC__FOUR(a, b, c, d) a, b, c, d
 #define DYNBC__LANE_SUM(v) (v)
 #define DYNBC__PREFETCH(address, locality) (void)(address)
 #endif
@@ -917,6 +915,19 @@ typedef float dynbc__floats;
 #define DYNBC__FLOATS(floats) (*(const dynbc__floats *)(floats))
 #define DYNBC__LOAD(doubles) (*(const dynbc__lanes *)(doubles))
 #define DYNBC__STORE(doubles) (*(dynbc__lanes *)(doubles))
+
+/* Adds to each of four numbers the sum of the lanes in its s. */
+DYNBC__INLINE void dynbc__add_lane_sums(const dynbc__lanes s[4], double out[4])
+{
+#if DYNBC__LANES == 4
+    const dynbc__lanes a = {s[0][0], s[1][0], s[0][2], s[1][2]}, b = {s[0][1], s[1][1], s[0][3], s[1][3]}, ab = a + b;
+    const dynbc__lanes c = {s[2][0], s[3][0], s[2][2], s[3][2]}, d = {s[2][1], s[3][1], s[2][3], s[3][3]}, cd = c + d;
+    const dynbc__lanes low = {ab[0], ab[1], cd[0], cd[1]}, high = {ab[2], ab[3], cd[2], cd[3]};
+    DYNBC__STORE(out) += low + high;
+#else
+    for (int k = 0; k < 4; k++) out[k] += s[k];
+#endif
+}
 
 /* Begins the definition of a kernel. On x86-64 its body is compiled twice, and the AVX2 version is chosen at run time
  * where the processor has it. (MinGW cannot align the stack for AVX.) */
@@ -2194,9 +2205,9 @@ DYNBC__KERNEL(dynbc__forward_tiles, (const dynbc__cholesky *c, const dynbc__fron
     const double *inverse_pivots = c->inverse_pivots + f->padded;
     double *middle = c->middle + f->padded;
     const dynbc__lanes zero = DYNBC__ZERO;
-    for (ptrdiff_t i = 0; f->children[0] < 0 && i < rows; i += DYNBC__LANES) DYNBC__STORE(w + i) = zero;
+    for (ptrdiff_t i = f->children[0] < 0 ? 0 : rows; i < rows; i += DYNBC__LANES) DYNBC__STORE(w + i) = zero;
     for (ptrdiff_t j = 0; j < pivots; j += 4) {
-        DYNBC__READ_AHEAD(middle + j, 512), DYNBC__READ_AHEAD(inverse_pivots + j, 512);
+        DYNBC__READ_AHEAD(middle + j, 2048), DYNBC__READ_AHEAD(inverse_pivots + j, 2048);
         for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) += DYNBC__LOAD(middle + j + r);
         const double x0 = w[j], x1 = w[j + 1], x2 = w[j + 2], x3 = w[j + 3];
         for (ptrdiff_t i = j; i < rows; i += 4, tile += 16) {
@@ -2222,12 +2233,12 @@ DYNBC__KERNEL(dynbc__backward_tiles, (const dynbc__cholesky *c, const dynbc__fro
     double *middle = c->middle + f->padded;
     for (ptrdiff_t i = rows - pivots - DYNBC__LANES; i >= 0; i -= DYNBC__LANES) {
         const dynbc__lanes border = DYNBC__GATHER(parent, from + i);
-        DYNBC__READ_AHEAD(from + i, -512);
+        DYNBC__READ_AHEAD(from + i, -2048);
         DYNBC__STORE(w + pivots + i) = border;
     }
     for (ptrdiff_t j = pivots - 4; j >= 0; j -= 4) {
         dynbc__lanes s0 = DYNBC__ZERO, s1 = s0, s2 = s0, s3 = s0;
-        DYNBC__READ_AHEAD(middle + j, -512);
+        DYNBC__READ_AHEAD(middle + j, -2048);
         for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(w + j + r) = DYNBC__LOAD(middle + j + r);
         for (ptrdiff_t i = rows - 4; i >= j; i -= 4) {
             tile -= 16;
@@ -2239,10 +2250,9 @@ DYNBC__KERNEL(dynbc__backward_tiles, (const dynbc__cholesky *c, const dynbc__fro
                 s0 += l0 * x, s1 += l1 * x, s2 += l2 * x, s3 += l3 * x;
             }
         }
-        const dynbc__lanes sums[4 / DYNBC__LANES] = {
-            DYNBC__FOUR(DYNBC__LANE_SUM(s0), DYNBC__LANE_SUM(s1), DYNBC__LANE_SUM(s2), DYNBC__LANE_SUM(s3))};
-        for (int r = 0; r < 4; r += DYNBC__LANES)
-            DYNBC__STORE(middle + j + r) = DYNBC__STORE(w + j + r) += sums[r / DYNBC__LANES];
+        const dynbc__lanes sums[4] = {s0, s1, s2, s3};
+        dynbc__add_lane_sums(sums, w + j);
+        for (int r = 0; r < 4; r += DYNBC__LANES) DYNBC__STORE(middle + j + r) = DYNBC__LOAD(w + j + r);
     }
 }
 
@@ -2250,7 +2260,7 @@ DYNBC__INLINE void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, 
 {
     const double *from = c->vectors + child->vector + 4 * (int64_t)child->pivot_tiles;
     const int *rows = c->parent_rows + child->border, count = child->border_count;
-    DYNBC__READ_AHEAD(rows, 512), DYNBC__READ_AHEAD(rows, 576);
+    DYNBC__READ_AHEAD(rows, 4096), DYNBC__READ_AHEAD(rows, 4160);
     for (int i = 0; i < count; i += 4)
         DYNBC__FOR_FEW (r, 4) w[rows[i + r]] += from[i + r]; /* the padding adds zeros */
 }
@@ -2260,7 +2270,7 @@ DYNBC__WARM static void dynbc__solve_forward(const dynbc__cholesky *c, const dyn
 {
     double *w = c->vectors + f->vector;
     if (f->children[0] >= 0) DYNBC__CLEAR(w, 4 * f->tiles);
-    DYNBC__READ_AHEAD(f, 512);
+    DYNBC__READ_AHEAD(f, 8192), DYNBC__READ_AHEAD(f, 8256); /* a parent lies far ahead of its first leaf */
     DYNBC__FOR_CHILDREN(c, f, dynbc__solve_forward(c, child), dynbc__add_child_vector(c, w, child))
     dynbc__forward_tiles(c, f, w);
 }
@@ -2269,7 +2279,7 @@ DYNBC__WARM static void dynbc__solve_forward(const dynbc__cholesky *c, const dyn
 DYNBC__WARM static void dynbc__solve_backward(const dynbc__cholesky *c, const dynbc__front *f, const double *parent)
 {
     double *w = c->vectors + f->vector;
-    DYNBC__READ_AHEAD(f, -512);
+    DYNBC__READ_AHEAD(f, -2048), DYNBC__READ_AHEAD(f, -2112);
     dynbc__backward_tiles(c, f, parent, w);
     if (f->children[0] < 0) return;
     if (f->forks) {
