@@ -62,6 +62,8 @@
  *   - The component splitting does not conserve mass.
  *   - Rounding limits the exponential methods and the splittings on extremely stiff problems: the error is about 1e-7
  *     where coefficients differ by a factor of 1e8, and 1e-3 at 1e12. BDF and Radau keep their digits there.
+ *   - Multigrid, the default in 3D, slows down where D jumps inside cells of degree 2: it takes hundreds of iterations
+ *     at a factor of 1e4, and can fail at 1e12. Let the cells follow the jump, or choose DYNBC_PRECONDITIONER_CHOLESKY.
  *
  * RULES THAT HOLD EVERYWHERE
  *
@@ -5995,7 +5997,7 @@ DYNBC__INLINE void dynbc__to_points(const dynbc__domain *d, int size, const int 
                                     ptrdiff_t stride, double *values)
 {
     const double a = d->basis[0].lambda[1], b = d->basis[0].lambda[0] - a;
-    double sum = -0.0;
+    double sum = -0.0; /* the compiler drops an addition to this zero, but not to the other */
     DYNBC__FOR_FEW (i, size) sum += field[stride * nodes[i]];
     DYNBC__FOR_FEW (q, size) values[q] = a * sum + b * field[stride * nodes[q]];
     for (int q = 0; size == 0 && q < d->points; q++) {
@@ -6052,8 +6054,7 @@ DYNBC__KERNEL(dynbc__sample_linear,
 
 static int dynbc__has_known_size(const dynbc__domain *d) { return d->s.degree == 1 && d->s.dim > 1; }
 
-/* Where any finite value will do, one test of the sum of squares checks them all; only a failure needs a closer look.
- */
+/* Where any finite value will do, the sum of squares checks them all, and only a failure needs a closer look. */
 DYNBC__WARM static int dynbc__sample(const dynbc__domain *d, int first, int last, const dynbc__integrand *f,
                                      double *values, dynbc_error *err)
 {

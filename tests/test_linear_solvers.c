@@ -289,6 +289,39 @@ static void time_stepping_in_3d_does_not_depend_on_the_preconditioner(void)
     dynbc_mesh_free(mesh);
 }
 
+static double speckles(const dynbc_point *p) { return sin(997 * p->x + 791 * p->y * p->y + 607 * p->z) > 0; }
+static double core(const dynbc_point *p) { return fabs(p->x) < 0.5 && fabs(p->y) < 0.5 ? *(const double *)p->user : 1; }
+
+/* One step from rough data is a long solve, whose estimate of the error must hold to its end. The extremes of kappa and
+ * of the diffusivity span more than a float does, in range and in digits. */
+static void a_step_by_multigrid_meets_the_solver_tolerance(void)
+{
+    struct {
+        double step, kappa, contrast;
+    } cases[] = {{1e-3, 1, 1}, {0.1, 1, 1}, {1e4, 0, 1}, {0.1, 1e40, 1}, {0.1, 1, 1e8}, {0.1, 1, 1e-12}};
+    dynbc_mesh *mesh = dynbc_mesh_ball(1, 8, NULL);
+    for (int c = 0; c < COUNT(cases); c++) {
+        const dynbc_problem problem = {.mu = 1,
+                                       .kappa = cases[c].kappa,
+                                       .beta = 1,
+                                       .initial = speckles,
+                                       .diffusivity_fn = core,
+                                       .user = &cases[c].contrast};
+        dynbc_options options = {
+            .step = cases[c].step, .solver_tolerance = 1e-12, .preconditioner = DYNBC_PRECONDITIONER_CHOLESKY};
+        const dense wanted = solved(mesh, &problem, &options, options.step, NULL);
+        dynbc_stats stats;
+        options.solver_tolerance = 1e-7, options.preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
+        const dense u = solved(mesh, &problem, &options, options.step, &stats);
+        const double error = dense_norm(dense_sum(1, u, -1, wanted)) / sqrt(u.rows / 2.0); /* half start at 1 */
+        CONTEXT("step %g, kappa %g, contrast %g", cases[c].step, cases[c].kappa, cases[c].contrast);
+        CHECK_NEAR(error, 0, options.solver_tolerance);
+        CHECK_BETWEEN((double)stats.linear_iterations, 1, 60);
+        NOTE("%s: %lld iterations, %.1e from Cholesky", harness.context, stats.linear_iterations, error);
+    }
+    dynbc_mesh_free(mesh);
+}
+
 int main(void)
 {
     RUN(finite_element_matrices_are_solved);
@@ -301,6 +334,7 @@ int main(void)
     RUN(indefinite_and_singular_matrices_are_errors);
     RUN(bad_arguments_are_refused);
     RUN(time_stepping_in_3d_does_not_depend_on_the_preconditioner);
+    RUN(a_step_by_multigrid_meets_the_solver_tolerance);
     dense_free_all();
     return finish();
 }

@@ -1,4 +1,4 @@
-"""Builds and runs the benchmarks' programs. Each is built, and each case is run, once."""
+"""Builds and runs the benchmarks' programs."""
 import os
 import re
 import subprocess
@@ -6,8 +6,10 @@ import sys
 import tempfile
 import time
 from array import array
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -15,7 +17,7 @@ CACHE = Path(tempfile.gettempdir(), "dynbc-race")
 SCRATCH = tempfile.TemporaryDirectory()
 OUT = Path(SCRATCH.name, "values")
 SMALL = "--small" in sys.argv
-REPEATS = 2 if SMALL else 3
+ROUNDS = 1 if SMALL else 3
 
 # name: shape, mesh size, mesh size with --small
 MESHES = {
@@ -79,12 +81,16 @@ def mesh_path(name: str) -> str:
     return str(path)
 
 
-@cache
-def library(*flags: str) -> tuple[Path, float]:
-    """The compiled header, and the seconds that took."""
-    path = Path(SCRATCH.name, f"dynbc{''.join(flags)}.o")
+def compile_header(*flags: str, to: Path = OUT) -> Result:
     header = HERE.parent.parent / "dynbc.h"
-    return path, run("cc", "-O2", *flags, "-DDYNBC_IMPLEMENTATION", "-c", "-x", "c", header, "-o", path).seconds
+    return run("cc", "-O2", *flags, "-DDYNBC_IMPLEMENTATION", "-c", "-x", "c", header, "-o", to)
+
+
+@cache
+def library(*flags: str) -> Path:
+    path = Path(SCRATCH.name, f"dynbc{''.join(flags)}.o")
+    compile_header(*flags, to=path)
+    return path
 
 
 @cache
@@ -93,39 +99,37 @@ def program(name: str) -> Path:
     if name == "kernels":
         words: list[object] = [HERE / "kernels.c"]
     elif name == "openmp":
-        words = [workload, library("-fopenmp")[0], "-fopenmp"]
+        words = [workload, library("-fopenmp"), "-fopenmp"]
     else:
-        words = [workload, library()[0], *(["-DWITH_CHOLMOD", "-lcholmod"] if name == "cholmod" else [])]
+        words = [workload, library(), *(["-DWITH_CHOLMOD", "-lcholmod"] if name == "cholmod" else [])]
     run("cc", "-O2", *words, "-lm", "-o", path)
     return path
 
 
-@cache
-def our_runs(case: Case, threads: int, build: str, repeats: int, tolerance: float) -> list[Result]:
-    command = program(build), mesh_path(case.mesh), case.problem, case.steps, OUT, tolerance
-    return [run(*command, threads=threads) for _ in range(repeats)]
+def ours(case: Case, threads: int = 1, build: str = "", tolerance: float = 0) -> Result:
+    path = program(build or ("openmp" if threads > 1 else "plain"))
+    return run(path, mesh_path(case.mesh), case.problem, case.steps, OUT, tolerance, threads=threads)
 
 
-def all_ours(case: Case, threads: int = 1, build: str = "", repeats: int = REPEATS,
-             tolerance: float = 0) -> list[Result]:
-    return our_runs(case, threads, build or ("openmp" if threads > 1 else "plain"), repeats, tolerance)
-
-
-def median(results: list[Result]) -> Result:
-    return sorted(results, key=lambda result: result.seconds)[len(results) // 2]
-
-
-@cache
 def fenicsx(case: Case, solver: str, ranks: int = 1) -> Result:
     mpirun = ["mpirun", "--allow-run-as-root", "--mca", "btl", "self,vader", "-n", ranks] if ranks > 1 else []
     return run(*mpirun, HERE / "fenicsx.py", mesh_path(case.mesh), case.problem, case.steps, OUT, solver)
 
 
 @cache
+def compile_forms(mesh: str, problem: str) -> None:
+    fenicsx(Case(mesh, problem, 100), "30" if problem == "exponential" else "mumps")
+
+
 def peer(case: Case, setup: str) -> Result:
     """A set-up is FreeFEM, or a solver of fenicsx.py, which runs on two ranks if "MPI " comes before it."""
     if setup == "FreeFEM":
         return run("FreeFem++-nw", "-v", 0, HERE / "hot_spot.edp", mesh_path(case.mesh), case.steps, OUT)
-    coarse = "coarse-ball" if case.mesh in ("ball", "rod") else "coarse-disk"
-    fenicsx(replace(case, mesh=coarse, steps=100), "30" if case.problem == "exponential" else "mumps")  # compiles forms
+    compile_forms("coarse-ball" if case.mesh in ("ball", "rod") else "coarse-disk", case.problem)
     return fenicsx(case, setup.removeprefix("MPI "), 2 if setup.startswith("MPI ") else 1)
+
+
+def in_turns(*contenders: Callable[[], Result]) -> list[Result]:
+    """The median run of each. They take turns, so that a change in the machine's load meets them all."""
+    results = [[contender() for contender in contenders] for _ in range(ROUNDS)]
+    return [sorted(runs, key=attrgetter("seconds"))[ROUNDS // 2] for runs in zip(*results)]

@@ -6,10 +6,11 @@
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from programs import SMALL, Case, all_ours, difference, library, median, mesh_path, peer, program, run
+from programs import SMALL, Case, Result, compile_header, difference, in_turns, mesh_path, ours, peer, program, run
 
 
 class Row(NamedTuple):
@@ -24,6 +25,7 @@ Rows = Iterator[Row]
 DISK, BALL = Case("disk", "hot_spot", 200), Case("ball", "hot_spot", 100)
 SERIAL_PEERS = {DISK: ("cholmod", "FreeFEM"), BALL: ("icc",)}
 OFF_PEER, OFF_TIGHT = 5e-5, 1e-6
+peer_once, ours_once = cache(peer), cache(ours)
 
 
 def peer_name(setup: str) -> str:
@@ -33,11 +35,11 @@ def peer_name(setup: str) -> str:
 
 
 def race(title: str, case: Case, setups: tuple[str, ...], target: float, threads: int = 1) -> Row:
-    best = min(setups, key=lambda setup: peer(case, setup).seconds)
-    ours, theirs = median(all_ours(case, threads)), peer(case, best)
-    ratio, off = theirs.seconds / ours.seconds, difference(ours, theirs)
-    times = f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s ({peer_name(best)})"
-    return Row(f"{title}, {ours.figures['nodes']:,.0f} nodes", f"**{ratio:.1f}**: {times}; off by {off:.0e}",
+    best = min(setups, key=lambda setup: peer_once(case, setup).seconds) if len(setups) > 1 else setups[0]
+    mine, theirs = in_turns(partial(ours, case, threads), partial(peer, case, best))
+    ratio, off = theirs.seconds / mine.seconds, difference(mine, theirs)
+    times = f"{mine.seconds:.2f} s against {theirs.seconds:.2f} s ({peer_name(best)})"
+    return Row(f"{title}, {mine.figures['nodes']:,.0f} nodes", f"**{ratio:.1f}**: {times}; off by {off:.0e}",
                f"≥ {target}", ratio >= target, off < OFF_PEER)
 
 
@@ -45,16 +47,16 @@ def races() -> Rows:
     for case, parallel, targets in (DISK, "MPI mumps", (3, 5)), (BALL, "MPI bjacobi", (4, 4)):
         yield race(f"{case.mesh}, 1 thread", case, SERIAL_PEERS[case], targets[0])
         yield race(f"{case.mesh}, 2 threads", case, (*SERIAL_PEERS[case], parallel), targets[1], threads=2)
-        off = difference(all_ours(case)[0], all_ours(case, repeats=1, tolerance=1e-12)[0])
+        off = difference(ours_once(case, 1), ours(case, tolerance=1e-12))
         yield Row(f"{case.mesh}, against solver_tolerance 1e-12", f"off by {off:.0e}", "< 1e-6", right=off < OFF_TIGHT)
 
 
 def memory() -> Rows:
     for case, setups in SERIAL_PEERS.items():
-        ours = max(result.megabytes for threads in (1, 2) for result in all_ours(case, threads))
-        theirs = min(peer(case, setup).megabytes for setup in setups)
-        measured = f"**{ours / theirs:.2f}**: {ours:.0f} MB against {theirs:.0f} MB"
-        yield Row(f"{case.mesh}, peak memory", measured, "≤ 0.5", ours <= theirs / 2)
+        mine = max(ours_once(case, threads).megabytes for threads in (1, 2))
+        theirs = min(peer_once(case, setup).megabytes for setup in setups)
+        measured = f"**{mine / theirs:.2f}**: {mine:.0f} MB against {theirs:.0f} MB"
+        yield Row(f"{case.mesh}, peak memory", measured, "≤ 0.5", mine <= theirs / 2)
 
 
 def exponential() -> Rows:
@@ -88,10 +90,16 @@ def rough() -> Rows:
     yield race("ball, rough data", Case("ball", "rough", 50), ("icc",), 4)
 
 
+def mean_of_ten(case: Case) -> Result:
+    """Ten runs last about as long as one on ten times the nodes, and so meet as much of the machine's other load."""
+    results = [ours(case) for _ in range(10)]
+    return replace(results[0], seconds=sum(result.seconds for result in results) / len(results))
+
+
 def scaling() -> Rows:
     for shape, few, many in [("disk", 20, 64), ("ball", 5, 11)] if SMALL else [("disk", 250, 792), ("ball", 24, 52)]:
-        small = median(all_ours(Case(f"{shape}:{few}", "hot_spot", 50)))
-        large = all_ours(Case(f"{shape}:{many}", "hot_spot", 50), repeats=1)[0]
+        lesser, greater = (Case(f"{shape}:{layers}", "hot_spot", 50) for layers in (few, many))
+        small, large = in_turns(partial(mean_of_ten, lesser), partial(ours, greater))
         title = f"{shape}, from {small.figures['nodes']:,.0f} to {large.figures['nodes']:,.0f} nodes"
         tenfold = 10 * small.figures["nodes"] / large.figures["nodes"]
         costs = (small.seconds, large.seconds, "s", 15), (small.megabytes, large.megabytes, "MB", 12)
@@ -102,7 +110,8 @@ def scaling() -> Rows:
 
 def varying() -> Rows:
     for case in DISK, BALL:
-        constant, moving = (median(all_ours(replace(case, problem=name))).seconds for name in ("hot_spot", "varying"))
+        runs = partial(ours, case), partial(ours, replace(case, problem="varying"))
+        constant, moving = (result.seconds for result in in_turns(*runs))
         measured = f"**{moving / constant:.2f}**: {moving:.2f} s against {constant:.2f} s"
         yield Row(f"{case.mesh}, varying against constant coefficients", measured, "≤ 2", moving <= 2 * constant)
 
@@ -110,31 +119,33 @@ def varying() -> Rows:
 def reading() -> Rows:
     for case in DISK, BALL:
         megabytes = Path(mesh_path(case.mesh)).stat().st_size / 1e6
-        rate = megabytes / median(all_ours(replace(case, steps=0))).figures["mesh_seconds"]
+        rate = megabytes / in_turns(partial(ours, replace(case, steps=0)))[0].figures["mesh_seconds"]
         yield Row(f"reading the {case.mesh}, {megabytes:.1f} MB", f"**{rate:.0f}** MB/s", "≥ 100", rate >= 100)
 
 
 def tiny() -> Rows:
     case = Case("disk:11", "hot_spot", 200 if SMALL else 10000)
-    plain, threaded = (min(result.seconds for result in all_ours(case, threads, repeats=9)) for threads in (1, 2))
+    rounds = [(ours(case, 1).seconds, ours(case, 2).seconds) for _ in range(15)]
+    plain, threaded = (min(seconds) for seconds in zip(*rounds))
     measured = f"**{threaded / plain:.2f}**: {threaded:.3f} s against {plain:.3f} s"
     yield Row("529 nodes, with against without OpenMP", measured, "≤ 1, to within 5%", threaded <= 1.05 * plain)
 
 
 def reproducible() -> Rows:
-    same = all(len({r.values for r in all_ours(case, threads)}) == 1 for case in (DISK, BALL) for threads in (1, 2))
+    runs = [(case, threads) for case in (DISK, BALL) for threads in (1, 2)]
+    same = all(ours(*arguments).values == ours_once(*arguments).values for arguments in runs for _ in range(2))
     yield Row("repeated races, on 1 and on 2 threads", "the same bits" if same else "differ", "the same", right=same)
 
 
 def compiling() -> Rows:
-    seconds = library()[1]
+    seconds = in_turns(compile_header)[0].seconds
     yield Row("compiling the header at -O2", f"**{seconds:.1f}** s", "≤ 5", seconds <= 5)
 
 
 def cholmod() -> Rows:
-    ours, plugged = median(all_ours(DISK)), all_ours(DISK, build="cholmod", repeats=1)[0]
-    off = difference(plugged, ours)
-    measured = f"{plugged.seconds:.2f} s against {ours.seconds:.2f} s; off by {off:.0e}"
+    mine, plugged = ours_once(DISK, 1), ours(DISK, build="cholmod")
+    off = difference(plugged, mine)
+    measured = f"{plugged.seconds:.2f} s against {mine.seconds:.2f} s; off by {off:.0e}"
     yield Row("disk, CHOLMOD as options.linear_solver", measured, "< 1e-6", right=off < OFF_TIGHT)
 
 
