@@ -656,6 +656,7 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #endif
 
 /* A loop that is written out in full where the count is a constant of at most 4. */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): i is the name of a new variable */
 #define DYNBC__FOR_FEW(i, count) DYNBC__UNROLLED for (int i = 0; i < (count); i++)
 
 #define DYNBC__PI 3.14159265358979323846
@@ -1426,7 +1427,7 @@ DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_prod
         sum *= p.weight;
         if (p.b) sum += DYNBC__FLOATS(p.b + i);
         if (p.damping) sum = DYNBC__FLOATS(p.x + i) + DYNBC__FLOATS(p.damping + i) * sum;
-        *(dynbc__floats *)(y + i) = sum;
+        *(dynbc__floats *)(y + i) = sum; /* NOLINT(clang-analyzer-core.NullDereference): where b is y, it is not NULL */
     }
 }
 
@@ -1762,7 +1763,7 @@ DYNBC__WARM static void dynbc__push_cut(const dynbc__dissection *d, int into, in
     }
     sizes[into] = ahead - best_count, sizes[1 - into] += best_moves, sizes[DYNBC__IN_CUT] = 0;
     for (int i = best_moves; i < count; i++) {
-        d->side[cut[i]] = d->joined[cut[i]] > best_moves ? into : DYNBC__IN_CUT;
+        d->side[cut[i]] = d->joined[cut[i]] > best_moves ? into : (int)DYNBC__IN_CUT;
         if (d->side[cut[i]] == DYNBC__IN_CUT) cut[sizes[DYNBC__IN_CUT]++] = cut[i];
     }
 }
@@ -1776,7 +1777,8 @@ DYNBC__WARM static void dynbc__split(const dynbc__dissection *d, int first, int 
     sizes[0] = sizes[1] = sizes[2] = 0;
     for (int i = 0; i < count; i++) {
         const int node = cut[sizes[2]] = nodes[i];
-        sizes[d->side[node] = level[node] == cut_level ? DYNBC__IN_CUT : level[node] > cut_level]++;
+        d->side[node] = level[node] == cut_level ? (int)DYNBC__IN_CUT : level[node] > cut_level;
+        sizes[d->side[node]]++;
     }
     const int wide = count > 100 && (double)sizes[2] * sizes[2] > 2.0 * count;
     dynbc__push_cut(d, 1, wide ? sizes[2] : 0, sizes, cut);
