@@ -18,6 +18,12 @@ static void multiply(operands *o) { dynbc__multiply(&o->linear->a, o->terms.vect
 static void solve(operands *o) { dynbc__cholesky_solve(&o->linear->cholesky, o->terms.vectors[0], o->out); }
 static void combine(operands *o) { dynbc__combine(o->linear->a.row_count, &o->terms, o->out); }
 
+static void smooth(operands *o)
+{
+    const dynbc__level *level = o->linear->levels;
+    dynbc__sliced_multiply(level->b, -1, &level->quick_a, level->y, NULL, level->x);
+}
+
 /* Reads the array as four streams at once, since one alone does not keep the memory busy. */
 static void stream(operands *o)
 {
@@ -58,6 +64,7 @@ static void report_all(const dynbc__linear *linear, double *memory)
     report("combination", combine, &o, 8.0 * (TERMS + 1) * n, 1);
     if (linear->coarse_count == 0)
         report("solves", solve, &o, 2.0 * sizeof *linear->cholesky.factor * (double)linear->cholesky.entry_count, 2);
+    else report("smoothing", smooth, &o, 8.0 * dynbc__entry_count(&linear->a) + 12.0 * n, 1);
     printf("checksum %g\n", o.sum); /* so that the compiler keeps the sums */
 }
 

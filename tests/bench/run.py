@@ -150,7 +150,8 @@ def cholmod() -> Rows:
 
 
 def kernels() -> Rows:
-    titles = {"product": "matrix-vector product", "solves": "triangular solves", "combination": "sum of 8 vectors"}
+    titles = {"product": "matrix-vector product", "solves": "triangular solves",
+              "smoothing": "multigrid's product", "combination": "sum of 8 vectors"}
     for shape in "disk", "ball":
         rates = run(program("kernels"), mesh_path(shape)).figures
         for name in filter(rates.__contains__, titles):
