@@ -1701,7 +1701,7 @@ DYNBC__INLINE double dynbc__cut_cost(int below, int above, int cut)
     return balance > 0 ? (cut + 0.5) / (balance * sqrt(balance)) : DBL_MAX;
 }
 
-/* Finds the level that is the best cut. Returns NULL if none leaves two. */
+/* Finds the level that is the best cut. Returns NULL if none leaves two halves. */
 DYNBC__WARM static const int *dynbc__best_cut(const dynbc__dissection *d, int first, int count, int *cut_level)
 {
     const int *nodes = d->nodes + first, *best = NULL;
@@ -1897,10 +1897,9 @@ DYNBC__INLINE int64_t dynbc__tile_at(int row, int column)
 {
     return 8 * (int64_t)row * (row + 1) + 16 * (int64_t)column;
 }
-DYNBC__INLINE int64_t dynbc__row_at(int i)
-{
-    return dynbc__tile_at(i >> 2, 0) + (i & 3);
-} /* entry (i, j) is 4 j further */
+
+/* Where row i begins; its entry (i, j) is 4 j further. */
+DYNBC__INLINE int64_t dynbc__row_at(int i) { return dynbc__tile_at(i >> 2, 0) + (i & 3); }
 
 DYNBC__INLINE int64_t dynbc__factor_size(const dynbc__front *f)
 {
@@ -2040,10 +2039,10 @@ DYNBC__INLINE void dynbc__update_tiles(const double *upper, const double *lower,
                 u0 += x * b[p], u1 += x * b[p + 1], u2 += x * b[p + 2], u3 += x * b[p + 3];
                 l0 += y * b[p], l1 += y * b[p + 1], l2 += y * b[p + 2], l3 += y * b[p + 3];
             }
-        DYNBC__STORE(u + r) = u0, DYNBC__STORE(u + r + 4) = u1, DYNBC__STORE(u + r + 8) = u2,
-                         DYNBC__STORE(u + r + 12) = u3;
-        DYNBC__STORE(l + r) = l0, DYNBC__STORE(l + r + 4) = l1, DYNBC__STORE(l + r + 8) = l2,
-                         DYNBC__STORE(l + r + 12) = l3;
+        DYNBC__STORE(u + r) = u0, DYNBC__STORE(u + r + 4) = u1;
+        DYNBC__STORE(u + r + 8) = u2, DYNBC__STORE(u + r + 12) = u3;
+        DYNBC__STORE(l + r) = l0, DYNBC__STORE(l + r + 4) = l1;
+        DYNBC__STORE(l + r + 8) = l2, DYNBC__STORE(l + r + 12) = l3;
     }
 }
 
@@ -2398,8 +2397,7 @@ DYNBC__WARM static void dynbc__refresh_smoother(dynbc__level *level, int rows)
     if (rows == a->row_count) level->condition = 1, level->unit = dynbc__middle_diagonal(a);
     if (!level->damping) return;
     for (int i = 0; i < rows; i++) {
-        double sum = 0, absolute = 0;
-        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += a->values[k], absolute += fabs(a->values[k]);
+        const double sum = dynbc__row_sum(a, i, 0), absolute = dynbc__row_sum(a, i, 1);
         level->damping[i] = (float)dynbc__min(1.9 * level->unit / absolute, 1e30);
         level->condition = dynbc__max(level->condition, 1 / dynbc__max(sum / absolute, 1e-30));
     }
