@@ -53,7 +53,7 @@ def races() -> Rows:
 
 def memory() -> Rows:
     for case, setups in SERIAL_PEERS.items():
-        mine = max(ours_once(case, threads).megabytes for threads in (1, 2))
+        mine = max(ours(case, threads).megabytes for threads in (1, 2) for _ in range(3))
         theirs = min(peer_once(case, setup).megabytes for setup in setups)
         measured = f"**{mine / theirs:.2f}**: {mine:.0f} MB against {theirs:.0f} MB"
         yield Row(f"{case.mesh}, peak memory", measured, "≤ 0.5", mine <= theirs / 2)
