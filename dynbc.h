@@ -6948,7 +6948,7 @@ static int dynbc__set_time(dynbc__system *s, double t, dynbc_error *err)
 
 /* ---- What implicit methods need: the residual, its derivative, and solves with that ---- */
 
-/* r = b - M rate - A y, where b may be r. */
+/* r = b - M rate - A y, where b may be r. A rate of zero may be NULL, unless the mass is swamped. */
 static void dynbc__residual(const dynbc__system *s, const double *b, const double *rate, const double *y, double *r)
 {
     const dynbc__pieces *p = &s->pieces;
@@ -6962,10 +6962,11 @@ static void dynbc__residual(const dynbc__system *s, const double *b, const doubl
     for (const dynbc__block_term *t = s->terms, *end = t + s->term_count; t < end; t++) {
         const double *from = t == s->terms ? b : r + t->row; /* the first term covers all rows of u */
         const int stiffness = t->matrix == &s->stiffness[0] || t->matrix == &s->stiffness[1];
+        if (t->of_rate && !rate) continue;
         dynbc__product_term pair[2] = {{-t->weight, t->matrix->values, (t->of_rate ? rate : y) + t->column, stiffness},
                                        {0, NULL, NULL, 0}};
-        if (t + 1 < end && t[1].row == t->row && t[1].matrix->columns == t->matrix->columns) { /* two in one pass */
-            t++;
+        if (rate && t + 1 < end && t[1].row == t->row && t[1].matrix->columns == t->matrix->columns) {
+            t++; /* two in one pass */
             pair[1].weight = -t->weight, pair[1].values = t->matrix->values,
             pair[1].x = (t->of_rate ? rate : y) + t->column;
         }
@@ -7651,6 +7652,7 @@ typedef struct dynbc__equations {
     dynbc__interval step;
     double *y;
     const double *explicit_u; /* where to take the reactions, or NULL to take them at y */
+    int at_rest;              /* whether the rates are zero, and have not been stored */
 } dynbc__equations;
 
 static double dynbc__stage_time(const dynbc__equations *e, int i)
@@ -7684,7 +7686,7 @@ static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e
     const ptrdiff_t size = sys->size;
     for (int i = 0; i < e->tableau.count; i++) {
         const double t = dynbc__stage_time(e, i);
-        const double *y = e->y + i * size, *b = s->loads + i * size, *rate = s->rates + i * size;
+        const double *y = e->y + i * size, *b = s->loads + i * size, *rate = e->at_rest ? NULL : s->rates + i * size;
         if (dynbc__is_nonlinear(s, e)) {
             b = (const double *)DYNBC__COPY(s->residuals, b, size);
             if (!dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, y, 1, s->residuals, err)) return 0;
@@ -7733,16 +7735,17 @@ static int dynbc__linearise_stages(dynbc__stepper *s, const dynbc__equations *e,
 
 /* A linear step of the heat equation is one solve. It needs another only if the solution has shrunk so much that the
  * first was too coarse for it. */
-static int dynbc__solve_directly(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+static int dynbc__solve_directly(dynbc__stepper *s, dynbc__equations e, dynbc_error *err)
 {
     const double rounding = DBL_EPSILON * s->size;
-    for (;;) {
+    for (;; e.at_rest = 0) {
         const dynbc__goal goal = {dynbc__accuracy(s), s->scale > 0 ? 1e-14 : s->tolerance, 0};
-        if (!dynbc__stage_corrections(s, e, goal, err)) return 0;
-        dynbc__add(s->system->size, 1, e->y, 1, s->corrections, e->y);
-        if (!dynbc__take_scale(s, e->y, err)) return 0;
+        if (!dynbc__stage_corrections(s, &e, goal, err)) return 0;
+        dynbc__add(s->system->size, 1, e.y, 1, s->corrections, e.y);
+        if (!dynbc__take_scale(s, e.y, err)) return 0;
         if (goal.error <= 4 * dynbc__max(dynbc__accuracy(s), rounding * DBL_EPSILON)) return 1;
-        dynbc__move_rates(s, e, 1, s->corrections);
+        if (e.at_rest) DYNBC__CLEAR(s->rates, s->system->size);
+        dynbc__move_rates(s, &e, 1, s->corrections);
     }
 }
 
@@ -7838,7 +7841,8 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
     dynbc_error outcome = DYNBC__ZERO;
     if (dynbc__stage_loads(s, e, &outcome) && dynbc__linearise_stages(s, e, 0, &outcome)) {
         const int direct = e->tableau.count == 1 && dynbc__is_heat(sys) && !dynbc__is_nonlinear(s, e) && !sys->blurred;
-        const int solved = direct ? dynbc__solve_directly(s, e, &outcome) : dynbc__iterate(s, e, &outcome);
+        if (e->at_rest && !direct) DYNBC__CLEAR(s->rates, sys->size);
+        const int solved = direct ? dynbc__solve_directly(s, *e, &outcome) : dynbc__iterate(s, e, &outcome);
         if (solved && !dynbc__is_heat(sys) && e->tableau.count == 1)
             dynbc__balance_mass(sys, s->loads, s->rates, e->y, s->last_step, s->corrections, s->residuals);
         if (solved) return 1;
@@ -7856,7 +7860,7 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
 static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, const double *from, double *to,
                         dynbc_error *err)
 {
-    const dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL};
+    const dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL, 0};
     const ptrdiff_t size = s->system->size, count = e.tableau.count;
     DYNBC__CLEAR(s->rates, count * size);
     for (int i = 0; i < count; i++) { /* the guess: nothing but the Dirichlet values has changed */
@@ -7880,20 +7884,28 @@ static double dynbc__bdf_delta(int order) { return order == 0 ? 0 : 1.0 / order 
 /* BDF of order k. With P the polynomial through the last k + 1 solutions, the rate is
  *     y' = P'(t) + (delta_0 / h) (y - P(t)).
  * For equal steps that is the paper's (1/h) sum of delta_j y^(n-j). For any others it is the same formula on values of
- * P, so the matrix depends on h and k alone. The guess is extrapolated from `guess_count` solutions. */
+ * P, so the matrix depends on h and k alone. The guess is extrapolated from `guess_count` solutions. For 0 it is the y
+ * with y' = 0, whose residual needs no product with M; there must then be no Dirichlet values. */
 static int dynbc__bdf(dynbc__stepper *s, int order, dynbc__interval step, int guess_count, double *to, dynbc_error *err)
 {
     const dynbc__history *h = &s->history;
     const int size = s->system->size, reacts = dynbc__reacts(s->system, &s->system->whole);
     const int extrapolates = reacts && s->options->reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT;
-    const dynbc__equations e = {dynbc__one_stage(dynbc__bdf_delta(order)), step, to, extrapolates ? s->work : NULL};
+    const int at_rest = guess_count == 0, known = dynbc__imin(order + 1, h->count);
+    const dynbc__equations e = {dynbc__one_stage(dynbc__bdf_delta(order)), step, to, extrapolates ? s->work : NULL,
+                                at_rest};
     const double alpha = e.tableau.w[0][0] / step.h;
-    dynbc__terms rate = dynbc__polynomial(h, 0, dynbc__imin(order + 1, h->count), step.t, -alpha, 1);
     if (extrapolates) dynbc__interpolate_history(h, s->system->n, order, step.t, s->work);
-    dynbc__interpolate_history(h, size, guess_count, step.t, to);
-    if (!dynbc__impose(s->system, step.t, to, err)) return 0;
-    dynbc__add_term(&rate, alpha, to);
-    dynbc__combine(size, &rate, s->rates);
+    if (at_rest) {
+        const dynbc__terms guess = dynbc__polynomial(h, 0, known, step.t, 1, -1 / alpha);
+        dynbc__combine(size, &guess, to);
+    } else {
+        dynbc__terms rate = dynbc__polynomial(h, 0, known, step.t, -alpha, 1);
+        dynbc__interpolate_history(h, size, guess_count, step.t, to);
+        if (!dynbc__impose(s->system, step.t, to, err)) return 0;
+        dynbc__add_term(&rate, alpha, to);
+        dynbc__combine(size, &rate, s->rates);
+    }
     return dynbc__solve_stages(s, &e, err);
 }
 
@@ -7922,6 +7934,18 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
     return outcome.status == DYNBC_OK || dynbc__pass_on(&outcome, err);
 }
 
+/* One use of a fresh factor gains about seven digits, so its guess can be coarse. In a linear step the cheapest will
+ * mostly do. */
+static int dynbc__guess_count(const dynbc__stepper *s)
+{
+    const dynbc__system *sys = s->system;
+    const int factorised = dynbc__is_heat(sys) && dynbc__is_fresh_factor(&sys->linear);
+    const int measured = factorised && sys->linear.recycles && sys->linear.contraction > 0 && !sys->blurred;
+    const double gain = measured ? 0.5 / sys->linear.contraction : factorised ? 100 : 0.1;
+    const int count = dynbc__best_extrapolation(&s->history, sys->n, gain * dynbc__accuracy(s));
+    return count == 1 && measured && !sys->fixed ? 0 : count;
+}
+
 /* BDF with a fixed step. Until there are enough solutions a one-step method stands in. A time between the steps is
  * reached by a whole step that begins before the newest solution, so that it needs no new matrix. */
 static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err)
@@ -7929,14 +7953,11 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     const int whole = step.h == s->options->step, starting = s->history.count < s->order + !whole;
     if (s->system->stabilisers) return dynbc__energy_stable_step(s, step, from, to, err);
     if (starting && s->order > 2) return dynbc__radau(s, 5, step, from, to, err);
-    /* One use of a fresh factor gains several digits, so its guess can be coarser. */
-    const int factorised = dynbc__is_heat(s->system) && dynbc__is_fresh_factor(&s->system->linear);
-    const double enough = (factorised ? 100 : 0.1) * dynbc__accuracy(s);
-    const int guess_count = dynbc__best_extrapolation(&s->history, s->system->n, enough);
+    const int guess_count = dynbc__guess_count(s);
     const int order = starting ? 1 : s->order;
     dynbc_error outcome = DYNBC__ZERO;
     if (!starting) step.h = s->options->step;
-    if (guess_count > 1 && dynbc__bdf(s, order, step, guess_count, to, &outcome)) return 1;
+    if (guess_count != 1 && dynbc__bdf(s, order, step, guess_count, to, &outcome)) return 1;
     return dynbc__bdf(s, order, step, 1, to, err); /* Newton's method may do better from the last values */
 }
 
@@ -7947,7 +7968,7 @@ static int dynbc__find_potentials(dynbc__stepper *s, double t, double *y, dynbc_
     const dynbc__system *sys = s->system;
     if (dynbc__is_heat(sys)) return 1;
     const dynbc__interval step = {t, t, dynbc__max(1e-6 / sys->fastest, dynbc__shortest_step(sys))};
-    const dynbc__equations e = {dynbc__one_stage(1), step, y, s->work};
+    const dynbc__equations e = {dynbc__one_stage(1), step, y, s->work, 0};
     DYNBC__COPY(s->work, y, sys->n);
     DYNBC__CLEAR(y + sys->n, sys->size - sys->n);
     DYNBC__CLEAR(s->rates, sys->size);
