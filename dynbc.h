@@ -613,6 +613,12 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #elif !defined(DYNBC_MALLOC)
 #define DYNBC_MALLOC(size) malloc(size)
 #define DYNBC_FREE(pointer) free(pointer)
+#ifdef __linux__
+#include <sys/mman.h>
+#ifdef MADV_HUGEPAGE /* strict C99 hides it */
+#define DYNBC__HUGE_PAGES
+#endif
+#endif
 #endif
 
 /* Most of this file runs too briefly to repay GCC's -O2, which trebles the time that every user waits for the compiler.
@@ -763,6 +769,10 @@ static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int 
                       (double)count * (double)size);
         return NULL;
     }
+#ifdef DYNBC__HUGE_PAGES /* a hint: they are quicker to get from the system, and to look up */
+    const size_t offset = (uintptr_t)block % 4096;
+    if ((size_t)count * size >= 1 << 18) madvise((char *)block - offset, offset + (size_t)count * size, MADV_HUGEPAGE);
+#endif
     block->next = pool->blocks;
     pool->blocks = block;
     return zeroed ? memset(block + 1, 0, (size_t)count * size) : block + 1;
@@ -1238,36 +1248,42 @@ typedef struct dynbc__product_term {
     int differences;
 } dynbc__product_term;
 
-/* y = b + the products of one or two matrices with this pattern; the second has no values if there is none. Either way
- * two sums halve the chain of dependent additions. */
+/* Row i of the products of one or two matrices with this pattern. Either way two sums halve the chain of dependent
+ * additions. */
+DYNBC__INLINE double dynbc__row_products(dynbc_matrix pattern, ptrdiff_t i, dynbc__product_term p,
+                                         dynbc__product_term q, int count)
+{
+    const int *columns = pattern.columns;
+    const ptrdiff_t last = pattern.row_start[i + 1];
+    ptrdiff_t k = pattern.row_start[i];
+    const double own = p.differences ? p.x[i] : 0;
+    double first = 0, second = 0;
+    DYNBC__READ_AHEAD(columns + k, 2048), DYNBC__READ_AHEAD(p.values + k, 4096);
+    DYNBC__READ_AHEAD(p.values + k, 4160), DYNBC__READ_AHEAD(p.x, 8 * i + 16384);
+    if (count == 2) {
+        DYNBC__READ_AHEAD(q.values + k, 4096), DYNBC__READ_AHEAD(q.values + k, 4160);
+        DYNBC__READ_AHEAD(q.x, 8 * i + 16384);
+        for (; k < last; k++) first += p.values[k] * (p.x[columns[k]] - own), second += q.values[k] * q.x[columns[k]];
+        return p.weight * first + q.weight * second;
+    }
+    for (; k + 1 < last; k += 2) {
+        first += p.values[k] * (p.x[columns[k]] - own);
+        second += p.values[k + 1] * (p.x[columns[k + 1]] - own);
+    }
+    if (k < last) first += p.values[k] * (p.x[columns[k]] - own);
+    return p.weight * (first + second);
+}
+
+/* y = b + the products; the second term has no values if there is none. */
 DYNBC__KERNEL(dynbc__multiply_range,
               (int begin, int end, const double *b, const dynbc_matrix *pattern, const dynbc__product_term *terms,
                double *y),
               (begin, end, b, pattern, terms, y))
 {
-    const int *start = pattern->row_start, *columns = pattern->columns;
+    const dynbc_matrix a = *pattern;
     const dynbc__product_term p = terms[0], q = terms[1];
-    for (int i = begin; i < end; i++) {
-        const ptrdiff_t last = start[i + 1];
-        ptrdiff_t k = start[i];
-        const double own = p.differences ? p.x[i] : 0;
-        double first = 0, second = 0;
-        DYNBC__READ_AHEAD(columns + k, 2048), DYNBC__READ_AHEAD(p.values + k, 4096);
-        DYNBC__READ_AHEAD(p.values + k, 4160), DYNBC__READ_AHEAD(p.x, 8 * (size_t)i + 16384);
-        if (q.values) {
-            DYNBC__READ_AHEAD(q.values + k, 4096), DYNBC__READ_AHEAD(q.values + k, 4160);
-            DYNBC__READ_AHEAD(q.x, 8 * (size_t)i + 16384);
-            for (; k < last; k++)
-                first += p.values[k] * (p.x[columns[k]] - own), second += q.values[k] * q.x[columns[k]];
-        } else {
-            for (; k + 1 < last; k += 2) {
-                first += p.values[k] * (p.x[columns[k]] - own);
-                second += p.values[k + 1] * (p.x[columns[k + 1]] - own);
-            }
-            if (k < last) first += p.values[k] * (p.x[columns[k]] - own);
-        }
-        y[i] = (b ? b[i] : 0) + p.weight * first + (q.values ? q.weight : p.weight) * second;
-    }
+    for (ptrdiff_t i = begin; q.values && i < end; i++) y[i] = (b ? b[i] : 0) + dynbc__row_products(a, i, p, q, 2);
+    for (ptrdiff_t i = begin; !q.values && i < end; i++) y[i] = (b ? b[i] : 0) + dynbc__row_products(a, i, p, q, 1);
 }
 
 static void dynbc__add_products(const double *b, const dynbc_matrix *pattern, const dynbc__product_term terms[2],
@@ -7156,8 +7172,8 @@ static void dynbc__lumped_matrices(const dynbc__system *s, const dynbc__part *pa
 
 /* ---- Setting up ---- */
 
-/* The system's order of the nodes: boundary first, then so that neighbours are near in memory. Within short runs, inner
- * nodes go by their number of cells, which makes rows of equal length follow each other. */
+/* The system's order of the nodes: boundary first, then so that neighbours are near in memory. Within short runs,
+ * nodes go by their number of cells and facets, which makes rows of equal length follow each other. */
 static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m)
 {
     enum { RUN = 256, KINDS = 64 };
@@ -7168,10 +7184,10 @@ static int *dynbc__order_nodes(dynbc__pool *pool, const dynbc_mesh *m)
     for (ptrdiff_t k = 0; k < (ptrdiff_t)m->cell_count * m->nodes_per_cell; k++) cells[m->cells[k]]++;
     dynbc__order_in_space(order, n, m->coords);
     for (int k = 0; k < n; k++) {
-        const int i = order[k];
-        keys[k] = start[i + 1] > start[i] ? k / RUN : runs + k / RUN * KINDS + dynbc__imin(cells[i], KINDS - 1);
+        const int i = order[k], facets = start[i + 1] - start[i];
+        keys[k] = ((facets ? 0 : runs) + k / RUN) * KINDS + dynbc__imin(cells[i] + facets, KINDS - 1);
     }
-    const dynbc__buckets sorted = dynbc__sort_by_key(pool, keys, 1, n, runs * (KINDS + 1));
+    const dynbc__buckets sorted = dynbc__sort_by_key(pool, keys, 1, n, 2 * runs * KINDS);
     if (!dynbc__ok(pool)) return NULL;
     for (int k = 0; k < n; k++) sorted.order[k] = order[sorted.order[k]];
     dynbc__release(pool, cells);
