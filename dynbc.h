@@ -5919,9 +5919,11 @@ static int dynbc__find_sites(dynbc__pool *pool, const dynbc_mesh *m, const int *
         dynbc__chart chart;
         dynbc__frame before, after;
         dynbc__make_chart(m, DYNBC_SURFACE, facet, &chart);
-        for (int q = 0; q < d->points; q++) {
+        const int flat = m->degree == 1 && chart.curve_count == 0; /* and so has one normal */
+        for (int q = 0; q < d->points; q++, sites++) {
             if (!dynbc__lift(&chart, &d->basis[q], &before, &after, pool->err)) return 0;
-            *sites++ = dynbc__describe_point(m, DYNBC_SURFACE, facet, &after);
+            *sites = flat && q > 0 ? sites[-1] : dynbc__describe_point(m, DYNBC_SURFACE, facet, &after);
+            sites->x = after.x[0], sites->y = after.x[1], sites->z = after.x[2];
         }
     }
     dynbc__keep_measures(pool, d);
