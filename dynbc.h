@@ -1356,74 +1356,145 @@ static dynbc_matrix dynbc__transpose_pattern(dynbc__pool *pool, const dynbc_matr
 /* ---- Quicker copies of matrices and vectors, for a preconditioner ----
  *
  * They have single precision, and come in whole slices of eight rows. The rows of a slice are padded to one length, and
- * stored column by column. */
+ * stored column by column. The unknowns go by colours, of which coupled ones have different ones: a Gauss-Seidel sweep
+ * can then take all rows of a colour at once. The first slice stays empty, for the padding to point to. */
 enum { DYNBC__SLICE = 8 };
 
+typedef struct dynbc__colours {
+    int n, count, slices; /* the numbers of unknowns, of colours and of slices */
+    int *start;           /* by colour: its first slice */
+    int *place;           /* by unknown */
+} dynbc__colours;
+
+/* The number of entries in row i whose column has a lower rank. */
+DYNBC__INLINE int dynbc__count_lower(const dynbc_matrix *a, int i, const int *rank)
+{
+    int count = 0;
+    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) count += rank[a->columns[k]] < rank[i];
+    return count;
+}
+
+/* Each unknown takes the lowest colour that is free. Within a colour, neighbours stay near each other, but in short
+ * runs rows of the same lengths come together. */
+DYNBC__WARM static dynbc__colours dynbc__find_colours(dynbc__pool *pool, const dynbc_matrix *a)
+{
+    enum { RUN = 4096, KINDS = 48 };
+    const int n = a->row_count;
+    dynbc__pool scratch = {NULL, pool->err};
+    int *colour = DYNBC__RAW(&scratch, int, n), *next = DYNBC__NEW(&scratch, int, n + 1);
+    dynbc__colours c = {n, 0, 1, NULL, DYNBC__RAW(pool, int, n)};
+    int *keys = c.place, *barred = next; /* until those are needed */
+    for (int i = 0; dynbc__ok(pool) && i < n; i++) {
+        int lowest = 0;
+        for (int k = a->row_start[i]; a->columns[k] < i; k++) barred[colour[a->columns[k]]] = i + 1;
+        while (barred[lowest] == i + 1) lowest++;
+        colour[i] = lowest, c.count = dynbc__imax(c.count, lowest + 1);
+    }
+    if (dynbc__ok(pool))
+        DYNBC__FOR_EACH(i, n, {
+            const int lower = dynbc__count_lower(a, i, colour), rest = a->row_start[i + 1] - a->row_start[i] - lower;
+            keys[i] = (i / RUN * KINDS + dynbc__imin(lower, KINDS - 1)) * KINDS + dynbc__imin(rest, KINDS - 1);
+        });
+    const dynbc__buckets sorted = dynbc__sort_by_key(&scratch, keys, 1, n, (n / RUN + 1) * KINDS * KINDS);
+    c.start = DYNBC__NEW(pool, int, c.count + 1);
+    if (dynbc__ok(pool)) {
+        for (int i = 0; i < n; i++) c.start[colour[i]]++;
+        for (int k = 0; k <= c.count; k++) {
+            const int size = c.start[k];
+            c.start[k] = c.slices, next[k] = DYNBC__SLICE * c.slices;
+            c.slices += (size + DYNBC__SLICE - 1) / DYNBC__SLICE;
+        }
+        for (int k = 0; k < n; k++) c.place[sorted.order[k]] = next[colour[sorted.order[k]]]++;
+    }
+    dynbc__free_pool(scratch);
+    return c;
+}
+
+static float *dynbc__sliced_vector(dynbc__pool *pool, const dynbc__colours *c)
+{
+    return DYNBC__NEW(pool, float, (DYNBC__SLICE * (int64_t)c->slices));
+}
+
+DYNBC__KERNEL(dynbc__narrow_range, (int begin, int end, const int *place, double weight, const double *x, float *out),
+              (begin, end, place, weight, x, out))
+{
+    DYNBC__UNROLLED for (ptrdiff_t i = begin; i < end; i++) out[place[i]] = (float)(weight * x[i]);
+}
+
+/* out = weight x, in single precision and by colours. */
+static void dynbc__narrow(const dynbc__colours *c, double weight, const double *x, float *out)
+{
+    DYNBC__IN_PARTS(dynbc__parts(c->n), c->n, dynbc__narrow_range(begin, end, c->place, weight, x, out));
+}
+
+DYNBC__KERNEL(dynbc__widen_range,
+              (int begin, int end, const int *place, double weight, const float *x, double keep, double *out),
+              (begin, end, place, weight, x, keep, out))
+{
+    ptrdiff_t i = begin;
+    for (; i + DYNBC__LANES <= end; i += DYNBC__LANES) {
+        const dynbc__lanes wide = DYNBC__GATHER(x, place + i);
+        DYNBC__STORE(out + i) = keep == 0 ? weight * wide : weight * wide + keep * DYNBC__LOAD(out + i);
+    }
+    for (; i < end; i++) out[i] = weight * x[place[i]] + (keep == 0 ? 0 : keep * out[i]);
+}
+
+/* And back: out = weight x + keep out. */
+static void dynbc__widen(const dynbc__colours *c, double weight, const float *x, double keep, double *out)
+{
+    DYNBC__IN_PARTS(dynbc__parts(c->n), c->n, dynbc__widen_range(begin, end, c->place, weight, x, keep, out));
+}
+
+/* If rows and columns have the same colours, it holds the strictly lower triangle, and then in as many slices again the
+ * upper one. */
 typedef struct dynbc__sliced {
-    int row_count;
+    const dynbc__colours *rows, *of_columns;
     int64_t *start; /* by slice */
     int *columns;
     float *values;
 } dynbc__sliced;
 
-static int dynbc__slice_count(int rows) { return (rows + DYNBC__SLICE - 1) / DYNBC__SLICE; }
-
-static float *dynbc__sliced_vector(dynbc__pool *pool, int n)
-{
-    return DYNBC__NEW(pool, float, (DYNBC__SLICE * dynbc__slice_count(n)));
-}
-
-/* out = weight x, from double to single precision. */
-DYNBC__KERNEL(dynbc__narrow, (int begin, int end, double weight, const double *x, float *out),
-              (begin, end, weight, x, out))
-{
-    ptrdiff_t i = begin;
-    for (; i + 4 <= end; i += 4)
-        DYNBC__FOR_FEW (k, 4) out[i + k] = (float)(weight * x[i + k]);
-    for (; i < end; i++) out[i] = (float)(weight * x[i]);
-}
-
-/* And back. */
-DYNBC__KERNEL(dynbc__widen, (int begin, int end, double weight, const float *x, double *out),
-              (begin, end, weight, x, out))
-{
-    ptrdiff_t i = begin;
-    for (; i + 4 <= end; i += 4)
-        DYNBC__FOR_FEW (k, 4) out[i + k] = weight * x[i + k];
-    for (; i < end; i++) out[i] = weight * x[i];
-}
-
 /* Copies the first rows of A, times a weight. */
 DYNBC__WARM static void dynbc__slice_values(const dynbc__sliced *s, double weight, const dynbc_matrix *a, int rows)
 {
+    const int square = s->rows == s->of_columns, *place = s->of_columns->place;
     DYNBC__FOR_EACH(i, rows, {
-        int64_t to = s->start[i / DYNBC__SLICE] + i % DYNBC__SLICE;
-        for (int k = a->row_start[i], last = a->row_start[i + 1]; k < last; k++, to += DYNBC__SLICE)
-            s->columns[to] = a->columns[k], s->values[to] = (float)(weight * a->values[k]);
+        const int row = s->rows->place[i], slice = row / DYNBC__SLICE, lane = row % DYNBC__SLICE;
+        int64_t to[2] = {s->start[slice] + lane, s->start[slice + square * s->rows->slices] + lane};
+        for (int k = a->row_start[i], last = a->row_start[i + 1]; k < last; k++) {
+            const int column = place[a->columns[k]], side = square & (column > row);
+            if (square && column == row) continue;
+            s->columns[to[side]] = column, s->values[to[side]] = (float)(weight * a->values[k]);
+            to[side] += DYNBC__SLICE;
+        }
     });
 }
 
-static dynbc__sliced dynbc__slice_pattern(dynbc__pool *pool, const dynbc_matrix *a)
+DYNBC__WARM static dynbc__sliced dynbc__slice_pattern(dynbc__pool *pool, const dynbc_matrix *a,
+                                                      const dynbc__colours *rows, const dynbc__colours *columns)
 {
-    const int n = a->row_count, slices = dynbc__slice_count(n);
-    dynbc__sliced s = {n, DYNBC__NEW(pool, int64_t, slices + 1), NULL, NULL};
+    const int square = rows == columns, slices = (1 + square) * rows->slices;
+    dynbc__sliced s = {rows, columns, DYNBC__NEW(pool, int64_t, slices + 1), NULL, NULL};
     if (!s.start) return s;
-    for (int i = 0; i < n; i++) {
-        int64_t *start = s.start + i / DYNBC__SLICE;
-        const int64_t end = start[0] + DYNBC__SLICE * (int64_t)(a->row_start[i + 1] - a->row_start[i]);
-        if (end > start[1]) start[1] = end;
+    for (int i = 0; i < a->row_count; i++) { /* first the widths */
+        const int length = a->row_start[i + 1] - a->row_start[i];
+        const int lower = square ? dynbc__count_lower(a, i, rows->place) : length;
+        int64_t *width = s.start + 1 + rows->place[i] / DYNBC__SLICE;
+        width[0] = dynbc__imax((int)width[0], lower);
+        if (square) width[rows->slices] = dynbc__imax((int)width[rows->slices], length - 1 - lower);
     }
+    for (int k = 0; k < slices; k++) s.start[k + 1] = s.start[k] + DYNBC__SLICE * s.start[k + 1];
     s.columns = DYNBC__NEW(pool, int, s.start[slices]);
     s.values = DYNBC__NEW(pool, float, s.start[slices]);
     return s;
 }
 
-/* y = b + weight * A x, where b may be y, or NULL for zero. With a damping, y = x + damping * that, row by row. */
+/* y = b + weight * A x, where b may be y, or NULL for zero. With a scaling, each row is then multiplied by that. */
 typedef struct dynbc__sliced_product {
     const float *b;
     float weight;
     const dynbc__sliced *a;
-    const float *x, *damping;
+    const float *x, *scaling;
 } dynbc__sliced_product;
 
 DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_product *product, float *y),
@@ -1434,7 +1505,6 @@ DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_prod
     for (size_t i = DYNBC__SLICE * (size_t)begin; i < DYNBC__SLICE * (size_t)end; i += DYNBC__FLOAT_LANES) {
         const int64_t *start = a.start + i / DYNBC__SLICE;
         dynbc__floats sum = DYNBC__ZERO;
-        DYNBC__READ_AHEAD(p.x, 4 * i + 16384);
         for (int64_t k = start[0] + (int64_t)(i % DYNBC__SLICE); k < start[1]; k += DYNBC__SLICE) {
             const dynbc__floats gathered = DYNBC__GATHER_FLOATS(p.x, a.columns + k);
             DYNBC__READ_AHEAD(a.values + k, 4096), DYNBC__READ_AHEAD(a.columns + k, 4096);
@@ -1442,17 +1512,32 @@ DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_prod
         }
         sum *= p.weight;
         if (p.b) sum += DYNBC__FLOATS(p.b + i);
-        if (p.damping) sum = DYNBC__FLOATS(p.x + i) + DYNBC__FLOATS(p.damping + i) * sum;
+        if (p.scaling) sum *= DYNBC__FLOATS(p.scaling + i);
         *(dynbc__floats *)(y + i) = sum; /* NOLINT(clang-analyzer-core.NullDereference): where b is y, it is not NULL */
     }
 }
 
-static void dynbc__sliced_multiply(const float *b, float weight, const dynbc__sliced *a, const float *x,
-                                   const float *damping, float *y)
+static void dynbc__multiply_slices(int first, int last, const dynbc__sliced_product *product, float *y)
 {
-    const dynbc__sliced_product product = {b, weight, a, x, damping};
-    DYNBC__IN_CHUNKS(dynbc__parts(a->row_count), dynbc__slice_count(a->row_count),
-                     dynbc__sliced_range(begin, end, &product, y));
+    const int64_t work = (product->a->start[last] - product->a->start[first]) / 8;
+    DYNBC__IN_CHUNKS(dynbc__parts((int)work), last - first,
+                     dynbc__sliced_range(first + begin, first + end, product, y));
+}
+
+static void dynbc__sliced_multiply(const float *b, float weight, const dynbc__sliced *a, const float *x, float *y)
+{
+    const dynbc__sliced_product product = {b, weight, a, x, NULL};
+    dynbc__multiply_slices(1, a->rows->slices, &product, y);
+}
+
+/* Solves (D + T) x = b for the lower triangle T, or backwards for the upper one. */
+static void dynbc__sweep(const dynbc__sliced *t, int backwards, const float *inverse_diagonal, const float *b, float *x)
+{
+    const dynbc__sliced_product product = {b, -1, t, x, inverse_diagonal};
+    for (int k = 0; k < t->rows->count; k++) {
+        const int *start = t->rows->start + (backwards ? t->rows->count - 1 - k : k);
+        dynbc__multiply_slices(start[0], start[1], &product, x);
+    }
 }
 
 /* ---- Matrices in the user's hands ---- */
@@ -2323,15 +2408,16 @@ DYNBC__WARM static void dynbc__cholesky_solve(const dynbc__cholesky *c, const do
 /* ---- Multigrid by smoothed aggregation ----
  *
  * Strongly coupled unknowns are gathered into aggregates, the unknowns of the next level. The interpolation P is
- * constant on each aggregate and then smoothed once; the next matrix is P^T A P. */
+ * constant on each aggregate and then smoothed once; the next matrix is P^T A P. With A = L + D + U, the smoother is a
+ * Gauss-Seidel sweep: forwards before the next level, and backwards after it. */
 
 typedef struct dynbc__level {
     dynbc_matrix a, p, restriction, restricted; /* A, P, P^T and P^T A */
-    dynbc__sliced quick_a, quick_p, quick_restriction;
+    dynbc__colours colours;
+    dynbc__sliced lower, upper, quick_p, quick_restriction;
     double unit;      /* of A. A cycle works with A / unit, whose entries are within the range of a float */
-    float *damping;   /* the smoother adds damping * residual */
     double condition; /* an estimate for A, from its row sums */
-    float *b, *x, *y;
+    float *inverse_diagonal, *b, *x, *y;
     double *work;
 } dynbc__level;
 
@@ -2405,19 +2491,19 @@ static double dynbc__middle_diagonal(const dynbc_matrix *a)
     return sqrt(dynbc__max(least, 1e-60 * largest)) * sqrt(largest);
 }
 
-/* Brings the unit and the smoother, if there is one, up to date in the first rows. Dividing by the absolute row sums
- * makes it converge for any factor below 2. */
+/* Brings the unit and the smoother, if there is one, up to date in the first rows. */
 DYNBC__WARM static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 {
     const dynbc_matrix *a = &level->a;
     if (rows == a->row_count) level->condition = 1, level->unit = dynbc__middle_diagonal(a);
-    if (!level->damping) return;
+    if (!level->inverse_diagonal) return;
     for (int i = 0; i < rows; i++) {
-        const double sum = dynbc__row_sum(a, i, 0), absolute = dynbc__row_sum(a, i, 1);
-        level->damping[i] = (float)dynbc__min(1.9 * level->unit / absolute, 1e30);
-        level->condition = dynbc__max(level->condition, 1 / dynbc__max(sum / absolute, 1e-30));
+        const double inverse = level->unit / fabs(dynbc__value_at(a, i, i)),
+                     sum = inverse < 1e30 ? dynbc__row_sum(a, i, 0) : 0;
+        level->inverse_diagonal[level->colours.place[i]] = (float)dynbc__min(inverse, 1e30);
+        level->condition = dynbc__max(level->condition, 1 / dynbc__max(sum / dynbc__row_sum(a, i, 1), 1e-30));
     }
-    dynbc__slice_values(&level->quick_a, 1 / level->unit, a, rows);
+    dynbc__slice_values(&level->lower, 1 / level->unit, a, rows);
 }
 
 /* Brings the matrix of the next level up to date. */
@@ -2430,9 +2516,10 @@ static void dynbc__refresh_coarser(dynbc__level *level)
 /* What both levels of a pair need, unless it is there. */
 static void dynbc__level_vectors(dynbc__pool *pool, dynbc__level *level)
 {
-    if (level->b) return;
-    level->b = dynbc__sliced_vector(pool, level->a.row_count);
-    level->x = dynbc__sliced_vector(pool, level->a.row_count);
+    if (level->b || !dynbc__ok(pool)) return;
+    level->colours = dynbc__find_colours(pool, &level->a);
+    level->b = dynbc__sliced_vector(pool, &level->colours);
+    level->x = dynbc__sliced_vector(pool, &level->colours);
     level->work = DYNBC__RAW(pool, double, level->a.row_count);
 }
 
@@ -2454,13 +2541,15 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     level->restricted = dynbc__product_pattern(pool, &level->restriction, a, 0);
     if (!dynbc__ok(pool)) return 0;
     level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p, 1);
-    level->quick_a = dynbc__slice_pattern(pool, a);
-    level->quick_p = dynbc__slice_pattern(pool, &level->p);
-    level->quick_restriction = dynbc__slice_pattern(pool, &level->restriction);
-    level->damping = dynbc__sliced_vector(pool, a->row_count);
-    level->y = dynbc__sliced_vector(pool, a->row_count);
     dynbc__level_vectors(pool, level), dynbc__level_vectors(pool, level + 1);
+    level->lower = dynbc__slice_pattern(pool, a, &level->colours, &level->colours);
+    level->quick_p = dynbc__slice_pattern(pool, &level->p, &level->colours, &level[1].colours);
+    level->quick_restriction = dynbc__slice_pattern(pool, &level->restriction, &level[1].colours, &level->colours);
+    level->inverse_diagonal = dynbc__sliced_vector(pool, &level->colours);
+    level->y = dynbc__sliced_vector(pool, &level->colours);
     if (!dynbc__ok(pool)) return 0;
+    for (int i = 0; i < DYNBC__SLICE * level->colours.slices; i++) level->inverse_diagonal[i] = 1; /* for the padding */
+    level->upper = level->lower, level->upper.start += level->colours.slices;
     for (int k = 0; k < dynbc__entry_count(&level->p); k++) level->restriction.values[k] = level->p.values[source[k]];
     dynbc__slice_values(&level->quick_p, 1, &level->p, a->row_count);
     dynbc__slice_values(&level->quick_restriction, 1, &level->restriction, count);
@@ -2471,44 +2560,52 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     return 1;
 }
 
-DYNBC__KERNEL(dynbc__first_smoothing, (int begin, int end, const dynbc__level *level), (begin, end, level))
-{
-    const float *damping = level->damping, *b = level->b;
-    float *y = level->y;
-    for (size_t i = DYNBC__SLICE * (size_t)begin; i < DYNBC__SLICE * (size_t)end; i += DYNBC__FLOAT_LANES)
-        *(dynbc__floats *)(y + i) = DYNBC__FLOATS(damping + i) * DYNBC__FLOATS(b + i);
-}
-
-/* One V-cycle on (A / unit) x = b, through `below` more levels down to a Cholesky factor. */
+/* One V-cycle on (A / unit) x = b, through `below` more levels down to a Cholesky factor. It leaves (D + U) x in b. */
 static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__cholesky *coarsest)
 {
-    const int n = level->a.row_count;
-    float *x = level->x, *y = level->y; /* y is the iterate, while x holds its residual */
+    float *b = level->b, *x = level->x, *y = level->y;
     if (below == 0) {
-        dynbc__widen(0, n, level->unit, level->b, level->work);
+        dynbc__widen(&level->colours, level->unit, b, 0, level->work);
         dynbc__cholesky_solve(coarsest, level->work, level->work);
-        dynbc__narrow(0, n, 1, level->work, x);
+        dynbc__narrow(&level->colours, 1, level->work, x);
         return;
     }
     const float ratio = (float)dynbc__min(level->unit / level[1].unit, 1e6); /* the next level may be far out of date */
-    DYNBC__IN_PARTS(dynbc__parts(n), dynbc__slice_count(n), dynbc__first_smoothing(begin, end, level));
-    dynbc__sliced_multiply(level->b, -1, &level->quick_a, y, NULL, x);
-    dynbc__sliced_multiply(NULL, 1, &level->quick_restriction, x, NULL, level[1].b);
+    dynbc__sweep(&level->lower, 0, level->inverse_diagonal, b, y);
+    dynbc__sliced_multiply(NULL, -1, &level->upper, y, x); /* the residual of y, since (L + D) y = b */
+    dynbc__sliced_multiply(NULL, 1, &level->quick_restriction, x, level[1].b);
     dynbc__v_cycle(level + 1, below - 1, coarsest);
-    dynbc__sliced_multiply(y, ratio, &level->quick_p, level[1].x, NULL, y);
-    dynbc__sliced_multiply(level->b, -1, &level->quick_a, y, level->damping, x);
+    dynbc__sliced_multiply(y, ratio, &level->quick_p, level[1].x, y);
+    dynbc__sliced_multiply(b, -1, &level->lower, y, b);
+    dynbc__sweep(&level->upper, 1, level->inverse_diagonal, b, x);
 }
 
-/* y = A x in single precision; or, given the levels below, y = A^-1 x by one cycle. */
-static void dynbc__quickly(const dynbc__level *level, int below, const dynbc__cholesky *coarsest, const double *x,
-                           double *y)
+/* z = A^-1 r by one cycle, for r of this size. */
+static void dynbc__multigrid(const dynbc__level *level, int below, const dynbc__cholesky *coarsest, const double *r,
+                             double size, double *z)
 {
-    const int n = level->a.row_count;
-    const double size = dynbc__max(dynbc__rms(n, x), DBL_MIN), unit = below ? size / level->unit : size * level->unit;
-    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__narrow(begin, end, 1 / size, x, level->b));
-    if (below) dynbc__v_cycle(level, below, coarsest);
-    else dynbc__sliced_multiply(NULL, 1, &level->quick_a, level->b, NULL, level->x);
-    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__widen(begin, end, unit, level->x, y));
+    dynbc__narrow(&level->colours, 1 / size, r, level->b);
+    dynbc__v_cycle(level, below, coarsest);
+    dynbc__widen(&level->colours, size / level->unit, level->x, 0, z);
+}
+
+/* q = A z + keep q after that, in single precision and for half a product. */
+static void dynbc__multiply_after_cycle(const dynbc__level *level, double size, double keep, double *q)
+{
+    dynbc__sliced_multiply(level->b, 1, &level->lower, level->x, level->b);
+    dynbc__widen(&level->colours, size, level->b, keep, q);
+}
+
+/* q = A p in single precision, for p of this size. */
+DYNBC__HOT static void dynbc__multiply_quickly(const dynbc__level *level, const double *p, double size, double *q)
+{
+    const float *inverse_diagonal = level->inverse_diagonal;
+    float *b = level->b, *x = level->x;
+    dynbc__narrow(&level->colours, 1 / size, p, x);
+    for (ptrdiff_t i = 0; i < DYNBC__SLICE * (ptrdiff_t)level->colours.slices; i += DYNBC__FLOAT_LANES)
+        *(dynbc__floats *)(b + i) = DYNBC__FLOATS(x + i) / DYNBC__FLOATS(inverse_diagonal + i);
+    dynbc__sliced_multiply(b, 1, &level->upper, x, b);
+    dynbc__multiply_after_cycle(level, size * level->unit, 0, q);
 }
 
 /* ---- A linear system whose values may change, with its preconditioner ---- */
@@ -2653,7 +2750,8 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
     return 1;
 }
 
-static int dynbc__precondition(dynbc__linear *s, const double *r, double *z, dynbc_error *err)
+/* Multigrid needs the size of r. */
+static int dynbc__precondition(dynbc__linear *s, const double *r, double size, double *z, dynbc_error *err)
 {
     s->stats->linear_iterations++;
     if (s->callback) {
@@ -2663,7 +2761,7 @@ static int dynbc__precondition(dynbc__linear *s, const double *r, double *z, dyn
         s->stale = 0;
         return dynbc__require_finite(z, s->a.row_count, "options.linear_solver's x", err);
     }
-    if (s->coarse_count) dynbc__quickly(s->levels, s->coarse_count, &s->cholesky, r, z);
+    if (s->coarse_count) dynbc__multigrid(s->levels, s->coarse_count, &s->cholesky, r, size, z);
     else if (s->cholesky.fronts) dynbc__cholesky_solve(&s->cholesky, r, z);
     else DYNBC__FOR_EACH(i, s->a.row_count, z[i] = s->scaling[i] * r[i]);
     return 1;
@@ -2714,15 +2812,13 @@ static int dynbc__is_negligible(const dynbc__linear *s, double error, const doub
     return error > 0 && error < 1e-3 && (error <= goal.relative || error * dynbc__rms(s->a.row_count, x) <= goal.error);
 }
 
-/* q = A p. Where p is small, multigrid's copy of A in single precision will do. */
-static void dynbc__multiply_direction(dynbc__linear *s, dynbc__goal goal)
+/* Whether x is so small that multigrid's copy of A, in single precision, will do for its product. */
+static int dynbc__is_small(const dynbc__linear *s, const double *x, dynbc__goal goal)
 {
-    if (s->coarse_count && dynbc__is_negligible(s, FLT_EPSILON * s->levels[0].condition, s->p, goal))
-        dynbc__quickly(s->levels, 0, NULL, s->p, s->q);
-    else dynbc__multiply(&s->a, s->p, s->q);
+    return s->coarse_count && dynbc__is_negligible(s, FLT_EPSILON * s->levels[0].condition, x, goal);
 }
 
-/* The same for p = z + beta p, where a factor has made z from r: A z is r in all rows that are still as they were. */
+/* q = A p for p = z + beta p, where a factor has made z from r: A z is r in all rows that are still as they were. */
 static void dynbc__multiply_stale_rows(dynbc__linear *s, const double *r, double beta)
 {
     dynbc_matrix top = s->a;
@@ -2798,7 +2894,7 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
         const double before = now.residual;
         double *z = iteration ? s->z : s->p;
         if (iteration > 3 && dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
-        if (!dynbc__precondition(s, r, z, err)) return 0;
+        if (!dynbc__precondition(s, r, before, z, err)) return 0;
         const double beta = iteration ? -dynbc__dot(n, z, s->q) / now.curvature : 0;
         const int trusted = dynbc__is_negligible(s, s->contraction, z, goal); /* the factor is as good as exact */
         if (iteration == 0 && trusted && !s->stale) {
@@ -2810,7 +2906,8 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
         if (iteration == 0) measures = dynbc__is_fresh_factor(s);
         else dynbc__add(n, 1, z, beta, s->p, s->p);
         if (trusted && s->stale && s->stale_rows < n) dynbc__multiply_stale_rows(s, r, beta);
-        else dynbc__multiply_direction(s, goal);
+        else if (dynbc__is_small(s, z, goal)) dynbc__multiply_after_cycle(s->levels, before, beta, s->q);
+        else dynbc__multiply(&s->a, s->p, s->q);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         /* A second iteration, once, shows how far the factor can be trusted. */
         if (measures && s->contraction == 0 && now.residual > 1e-12 * before && goal.residual == 0) continue;
@@ -2831,17 +2928,18 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
     const int n = s->a.row_count;
     double *product = dynbc__basis_vector(s, DYNBC__BASIS_SIZE); /* of A and x: what r loses on the way */
     DYNBC__COPY(product, r, n);
-    if (s->basis_count > 0) {
-        dynbc__project_on_basis(s, r, s->p);
-        dynbc__multiply_direction(s, goal);
-        if (dynbc__rms(n, s->p) > 0 && !dynbc__cg_step(s, x, r, &now, err)) return 0;
+    dynbc__project_on_basis(s, r, s->p);
+    const double size = dynbc__rms(n, s->p);
+    if (size > DBL_MIN) {
+        if (dynbc__is_small(s, s->p, goal)) dynbc__multiply_quickly(s->levels, s->p, size, s->q);
+        else dynbc__multiply(&s->a, s->p, s->q);
+        if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         now.gain = 0;
     }
     if (now.residual > 0 && !dynbc__cg_iterate(s, x, r, goal, now, err)) return 0;
     dynbc__add(n, 1, product, -1, r, product);
     dynbc__extend_basis(s, x, product);
-    const double weight = 1 / s->levels[0].unit; /* a smoothing step that costs no product */
-    DYNBC__FOR_EACH(i, n, x[i] += weight * s->levels[0].damping[i] * r[i]);
+    DYNBC__FOR_EACH(i, n, x[i] += 0.5 * s->scaling[i] * r[i]); /* a smoothing step that costs no product */
     return 1;
 }
 
@@ -7083,7 +7181,8 @@ static int dynbc__solve_linearised(dynbc__system *s, double *r, double *d, dynbc
     if (!dynbc__is_heat(s)) {
         dynbc__scale(s->size - s->n, 1 / s->alpha, r + s->n, r + s->n);
         s->stats->linear_solves++;
-        return (s->linear.built || dynbc__linear_build(&s->linear, err)) && dynbc__precondition(&s->linear, r, d, err);
+        return (s->linear.built || dynbc__linear_build(&s->linear, err)) &&
+               dynbc__precondition(&s->linear, r, 1, d, err);
     }
     if (s->floats) dynbc__sum_pieces(p, s->n, 1, r, p->ones, p->wanted);
     const int ok = dynbc__linear_solve(&s->linear, r, d, goal, err);

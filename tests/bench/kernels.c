@@ -21,7 +21,8 @@ static void combine(operands *o) { dynbc__combine(o->linear->a.row_count, &o->te
 static void smooth(operands *o)
 {
     const dynbc__level *level = o->linear->levels;
-    dynbc__sliced_multiply(level->b, -1, &level->quick_a, level->y, NULL, level->x);
+    dynbc__sweep(&level->lower, 0, level->inverse_diagonal, level->b, level->y);
+    dynbc__sweep(&level->upper, 1, level->inverse_diagonal, level->b, level->x);
 }
 
 /* Reads the array as four streams at once, since one alone does not keep the memory busy. */
@@ -64,7 +65,7 @@ static void report_all(const dynbc__linear *linear, double *memory)
     report("combination", combine, &o, 8.0 * (TERMS + 1) * n, 1);
     if (linear->coarse_count == 0)
         report("solves", solve, &o, 2.0 * sizeof *linear->cholesky.factor * (double)linear->cholesky.entry_count, 2);
-    else report("smoothing", smooth, &o, 8.0 * dynbc__entry_count(&linear->a) + 12.0 * n, 1);
+    else report("smoothing", smooth, &o, 8.0 * (dynbc__entry_count(&linear->a) - n) + 24.0 * n, 1);
     printf("checksum %g\n", o.sum); /* so that the compiler keeps the sums */
 }
 

@@ -151,7 +151,7 @@ def cholmod() -> Rows:
 
 def kernels() -> Rows:
     titles = {"product": "matrix-vector product", "solves": "triangular solves",
-              "smoothing": "multigrid's product", "combination": "sum of 8 vectors"}
+              "smoothing": "multigrid's sweeps", "combination": "sum of 8 vectors"}
     for shape in "disk", "ball":
         rates = run(program("kernels"), mesh_path(shape)).figures
         for name in filter(rates.__contains__, titles):
