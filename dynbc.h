@@ -3538,7 +3538,7 @@ DYNBC__WARM static void dynbc__add_tuples(dynbc__tuples *t, const int *simplices
             if (width > 1) out[1 - ab + bc + bd] = b;
             if (width > 2) out[2 - ac - bc + cd] = c;
             if (width > 3) out[3 - ad - bd - cd] = d;
-            *odd++ = (unsigned char)((ab + ac + ad + bc + bd + cd + (width == 1 ? s : 0)) & 1);
+            *odd++ = (unsigned char)((ab + ac + ad + bc + bd + cd + (width == 1 ? local[0] : 0)) & 1);
         }
 }
 
@@ -3717,15 +3717,58 @@ static int dynbc__drop_repeated_cells(dynbc__finish *f)
     return dynbc__ok(f->pool);
 }
 
+/* The faces opposite an inner node close around it, so that their signed sizes cancel when they are pressed flat. That
+ * holds wherever the nodes are put, and is exact for whole numbers. With each node at a scattered x (in 3D, at x on the
+ * parabola y = x^2), the sum for any other node is not zero, but for a chance of about 1e-17. */
+typedef struct dynbc__opening {
+    uint64_t x, sum;
+} dynbc__opening;
+
+DYNBC__WARM static const dynbc__opening *dynbc__find_openings(dynbc__pool *pool, const dynbc_mesh *m)
+{
+    dynbc__opening *nodes = DYNBC__NEW(pool, dynbc__opening, m->node_count);
+    uint64_t state = 0;
+    for (int i = 0; nodes && i < m->node_count; i++)
+        state = state * 0xD1342543DE82EF95u + 1, nodes[i].x = state ^ state >> 29;
+    for (int k = 0, dim = m->dim; nodes && k < m->cell_count; k++) {
+        const int *cell = m->cells + (ptrdiff_t)k * (dim + 1);
+        dynbc__opening *a = nodes + cell[0], *b = nodes + cell[1], *c = nodes + cell[1 + (dim > 1)],
+                       *d = nodes + cell[dim];
+        const uint64_t ab = b->x - a->x, ac = c->x - a->x, ad = d->x - a->x, bc = ac - ab, bd = ad - ab, cd = ad - ac;
+        if (dim == 1) a->sum++, b->sum--;
+        else if (dim == 2) a->sum += bc, b->sum -= ac, c->sum += ab;
+        else a->sum += bc * bd * cd, b->sum -= ac * ad * cd, c->sum += ab * ad * bd, d->sum -= ab * ac * bc;
+    }
+    return nodes;
+}
+
+/* Appends the faces without an inner node: only they can be on the boundary, or be folded. Returns their places in the
+ * list of all faces. */
+DYNBC__WARM static const int *dynbc__add_outer_faces(dynbc__pool *pool, const dynbc_mesh *m, dynbc__tuples *faces)
+{
+    const int dim = m->dim, size = dim + 1;
+    const dynbc__opening *nodes = dynbc__find_openings(pool, m);
+    int *places = DYNBC__RAW(pool, int, ((int64_t)m->cell_count * size));
+    for (int c = 0; places && c < m->cell_count; c++) {
+        const int *cell = m->cells + (ptrdiff_t)c * size;
+        int inner = 0;
+        DYNBC__FOR_FEW (i, size) inner += nodes[cell[i]].sum == 0;
+        for (int i = 0; inner < 2 && i < size; i++)
+            if (inner == (nodes[cell[i]].sum == 0))
+                places[faces->count] = c * size + i, dynbc__add_tuples(faces, cell, 1, size, dynbc__faces[dim] + i, 1);
+    }
+    return places;
+}
+
 /* Counts in `uses` the cells at each face, under the face's first tuple. Returns the number of boundary faces, or 0. */
-DYNBC__WARM static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *faces, const int *first,
-                                              unsigned char *uses)
+static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *faces, int count, const int *places,
+                                  const int *first, unsigned char *uses)
 {
     const int size = f->m->dim + 1;
     int boundary = 0, overlap = -1;
-    for (int k = 0; k < f->m->cell_count * size; k++) {
-        if (++uses[first[k]] > 2) return dynbc__bad_cell(f, k / size, "is the third cell at one facet");
-        if (first[k] != k && faces->odd[k] == faces->odd[first[k]]) overlap = k;
+    for (int k = 0; k < count; k++) {
+        if (++uses[first[k]] > 2) return dynbc__bad_cell(f, places[k] / size, "is the third cell at one facet");
+        if (first[k] != k && faces->odd[k] == faces->odd[first[k]]) overlap = places[k];
         boundary += first[k] == k ? 1 : -1;
     }
     if (overlap >= 0) return dynbc__bad_cell(f, overlap / size, "overlaps a neighbour: the mesh is folded");
@@ -3737,11 +3780,11 @@ DYNBC__WARM static int dynbc__count_face_uses(const dynbc__finish *f, const dynb
 static int dynbc__find_boundary(dynbc__finish *f)
 {
     dynbc_mesh *m = f->m;
-    const int dim = m->dim, size = dim + 1, face_count = m->cell_count * size;
-    dynbc__tuples faces = dynbc__new_tuples(&f->scratch, dim, (int64_t)face_count + f->in->facet_count);
+    const int dim = m->dim, size = dim + 1;
+    dynbc__tuples faces = dynbc__new_tuples(&f->scratch, dim, (int64_t)m->cell_count * size + f->in->facet_count);
+    const int *places = dynbc__add_outer_faces(&f->scratch, m, &faces), face_count = faces.count;
     unsigned char *uses = DYNBC__NEW(&f->scratch, unsigned char, face_count);
     if (!dynbc__ok(f->pool)) return 0;
-    dynbc__add_tuples(&faces, m->cells, m->cell_count, size, dynbc__faces[dim], size);
     for (int k = 0; k < f->in->facet_count; k++) {
         int facet[4] = {0, 0, 0, 0}; /* a dropped node becomes one beyond the last, which matches no face */
         for (int i = 0; i < dim; i++) facet[i] = f->new_node[f->in->facets[(ptrdiff_t)k * dim + i]];
@@ -3749,15 +3792,15 @@ static int dynbc__find_boundary(dynbc__finish *f)
         dynbc__add_tuples(&faces, facet, 1, dim, NULL, 1);
     }
     int *first = dynbc__match(&f->scratch, &faces, m->node_count + 1);
-    m->facet_count = first ? dynbc__count_face_uses(f, &faces, first, uses) : 0;
+    m->facet_count = first ? dynbc__count_face_uses(f, &faces, face_count, places, first, uses) : 0;
     int *facets = DYNBC__RAW(f->pool, int, ((int64_t)m->facet_count * dim));
     int *labels = DYNBC__NEW(f->pool, int, m->facet_count), *cells = DYNBC__RAW(f->pool, int, m->facet_count);
     if (!first || !dynbc__ok(f->pool)) return 0;
     m->facets = facets, m->facet_labels = labels, m->facet_cells = cells;
     for (int k = 0, count = 0; k < face_count; k++) {
         if (uses[k] != 1) continue;
-        for (int i = 0; i < dim; i++) *facets++ = m->cells[k - k % size + dynbc__faces[dim][k % size][i]];
-        cells[count] = k / size;
+        const int cell = cells[count] = places[k] / size;
+        for (int i = 0; i < dim; i++) *facets++ = m->cells[cell * size + dynbc__faces[dim][places[k] % size][i]];
         first[k] = count++;
     }
     for (int k = 0; k < f->in->facet_count; k++) {
