@@ -1323,18 +1323,17 @@ DYNBC__WARM static dynbc_matrix dynbc__product_pattern(dynbc__pool *pool, const 
     return dynbc__matrix_like(pool, &c.pattern);
 }
 
-/* C = A B, for C with that pattern. `row` is scratch of the length of a row of C. */
-DYNBC__WARM static void dynbc__product(const dynbc_matrix *a, const dynbc_matrix *b, dynbc_matrix *c, double *row)
+/* Row i of C = A B, for C with that pattern. `row` is scratch of the length of a row of C. */
+DYNBC__WARM static void dynbc__product_row(const dynbc_matrix *a, const dynbc_matrix *b, const dynbc_matrix *c, int i,
+                                           double *row)
 {
-    for (int i = 0; i < a->row_count; i++) {
-        for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) row[c->columns[k]] = 0;
-        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) {
-            const double weight = a->values[k];
-            const int end = b->row_start[a->columns[k] + 1];
-            for (int l = b->row_start[a->columns[k]]; l < end; l++) row[b->columns[l]] += weight * b->values[l];
-        }
-        for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) c->values[k] = row[c->columns[k]];
+    for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) row[c->columns[k]] = 0;
+    for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) {
+        const double weight = a->values[k];
+        const int end = b->row_start[a->columns[k] + 1];
+        for (int l = b->row_start[a->columns[k]]; l < end; l++) row[b->columns[l]] += weight * b->values[l];
     }
+    for (int k = c->row_start[i]; k < c->row_start[i + 1]; k++) c->values[k] = row[c->columns[k]];
 }
 
 /* The zero matrix with the pattern of the transpose of A. Its k-th entry is entry (*source)[k] of A. */
@@ -2418,19 +2417,20 @@ typedef struct dynbc__level {
     double unit;      /* of A. A cycle works with A / unit, whose entries are within the range of a float */
     double condition; /* an estimate for A, from its row sums */
     float *inverse_diagonal, *b, *x, *y;
-    double *work;
+    int parts;    /* that share the making of the next level, */
+    double *work; /* with a vector each */
 } dynbc__level;
 
 /* Marks the couplings that exceed this share of the strongest in their row. */
 DYNBC__WARM static void dynbc__find_strong(const dynbc_matrix *a, double share, unsigned char *strong)
 {
-    for (int i = 0; i < a->row_count; i++) {
+    DYNBC__FOR_EACH(i, a->row_count, {
+        const int *columns = a->columns, first = a->row_start[i], last = a->row_start[i + 1];
+        const double *values = a->values;
         double largest = 0;
-        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
-            largest = dynbc__max(a->columns[k] != i ? fabs(a->values[k]) : 0, largest);
-        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
-            strong[k] = (a->columns[k] != i) & (fabs(a->values[k]) > share * largest);
-    }
+        for (int k = first; k < last; k++) largest = dynbc__max(columns[k] != i ? fabs(values[k]) : 0, largest);
+        for (int k = first; k < last; k++) strong[k] = (columns[k] != i) & (fabs(values[k]) > share * largest);
+    });
 }
 
 /* An unknown whose strong neighbours are all free founds an aggregate with them; the others join a neighbour's. An
@@ -2469,14 +2469,15 @@ DYNBC__WARM static dynbc_matrix dynbc__interpolation(dynbc__pool *pool, const dy
             if ((strong[k] || a->columns[k] == b.row) && aggregate[a->columns[k]] >= 0)
                 dynbc__add_columns(&b, &aggregate[a->columns[k]], 1, 0);
     dynbc_matrix p = dynbc__matrix_like(pool, &b.pattern);
-    for (int i = 0; p.values && i < a->row_count; i++) {
+    if (!p.values) return p;
+    DYNBC__FOR_EACH(i, a->row_count, {
         double sum = 0;
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) sum += strong[k] * fabs(a->values[k]);
         for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++)
             if (strong[k] && aggregate[a->columns[k]] >= 0)
                 p.values[dynbc__entry(&p, i, aggregate[a->columns[k]])] += 0.75 * fabs(a->values[k]) / sum;
         if (aggregate[i] >= 0) p.values[dynbc__entry(&p, i, aggregate[i])] += 0.25;
-    }
+    });
     return p;
 }
 
@@ -2509,8 +2510,12 @@ DYNBC__WARM static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 /* Brings the matrix of the next level up to date. */
 static void dynbc__refresh_coarser(dynbc__level *level)
 {
-    dynbc__product(&level->restriction, &level->a, &level->restricted, level->work);
-    dynbc__product(&level->restricted, &level->p, &level[1].a, level->work);
+    DYNBC__IN_PARTS(
+        level->parts, level[1].a.row_count, for (int i = begin; i < end; i++) {
+            double *row = level->work + (ptrdiff_t)part * level->a.row_count;
+            dynbc__product_row(&level->restriction, &level->a, &level->restricted, i, row);
+            dynbc__product_row(&level->restricted, &level->p, &level[1].a, i, row);
+        });
 }
 
 /* What both levels of a pair need, unless it is there. */
@@ -2520,7 +2525,8 @@ static void dynbc__level_vectors(dynbc__pool *pool, dynbc__level *level)
     level->colours = dynbc__find_colours(pool, &level->a);
     level->b = dynbc__sliced_vector(pool, &level->colours);
     level->x = dynbc__sliced_vector(pool, &level->colours);
-    level->work = DYNBC__RAW(pool, double, level->a.row_count);
+    level->parts = dynbc__imin(dynbc__parts(level->a.row_count), 4);
+    level->work = DYNBC__RAW(pool, double, ((int64_t)level->parts * level->a.row_count));
 }
 
 /* Makes the level below this one. Returns 0 if there is none: nothing is coupled, or memory ran out. */
