@@ -1825,15 +1825,17 @@ DYNBC__WARM static const int *dynbc__best_cut(const dynbc__dissection *d, int fi
     return best;
 }
 
-/* Puts a node into the cut, which moves into this half. */
-DYNBC__INLINE void dynbc__join_cut(const dynbc__dissection *d, int node, int into)
+/* Puts a node into the cut, which moves into this half. Returns how many more of its nodes now bring none. */
+DYNBC__INLINE int dynbc__join_cut(const dynbc__dissection *d, int node, int into)
 {
+    int freed = 0;
     d->side[node] = DYNBC__IN_CUT, d->brings[node] = 0;
     for (int k = d->graph->row_start[node]; k < d->graph->row_start[node + 1]; k++) {
         const int j = d->graph->columns[k];
         if (d->side[j] == into) d->brings[node]++;
-        else if (d->side[j] == DYNBC__IN_CUT && j != node) d->brings[j]--;
+        else if (d->side[j] == DYNBC__IN_CUT && j != node) freed += --d->brings[j] == 0;
     }
+    return freed + (d->brings[node] == 0);
 }
 
 /* Moves a cut into one half, always by giving up the node that brings the fewest new ones, and goes back to where it
@@ -1843,21 +1845,23 @@ DYNBC__WARM static void dynbc__push_cut(const dynbc__dissection *d, int into, in
 {
     const int *start = d->graph->row_start, *columns = d->graph->columns, ahead = sizes[into] + sizes[DYNBC__IN_CUT];
     int count = sizes[DYNBC__IN_CUT], best_count = count, best_moves = 0; /* the cut is cut[moves] to cut[count - 1] */
+    int free_count = 0;                                                   /* of its nodes that bring none */
     double best = dynbc__cut_cost(sizes[0], sizes[1], count);
     for (int i = 0; i < count; i++) {
         d->brings[cut[i]] = d->joined[cut[i]] = 0;
         for (int k = start[cut[i]]; k < start[cut[i] + 1]; k++) d->brings[cut[i]] += d->side[columns[k]] == into;
+        free_count += d->brings[cut[i]] == 0;
     }
     for (int moves = 0; moves < count;) {
         int at = moves, fewest = d->brings[cut[at]];
-        for (int i = moves; i < count && fewest > 0; i++)
+        for (int i = moves; i < count && fewest > (free_count == 0); i++)
             if (d->brings[cut[i]] < fewest) fewest = d->brings[cut[at = i]];
         if (fewest > 0 && moves >= best_moves + patience) break;
         const int node = cut[at];
-        cut[at] = cut[moves], cut[moves++] = node, d->side[node] = 1 - into;
+        cut[at] = cut[moves], cut[moves++] = node, d->side[node] = 1 - into, free_count -= fewest == 0;
         for (int k = start[node]; k < start[node + 1]; k++)
             if (d->side[columns[k]] == into)
-                dynbc__join_cut(d, cut[count++] = columns[k], into), d->joined[columns[k]] = moves;
+                free_count += dynbc__join_cut(d, cut[count++] = columns[k], into), d->joined[columns[k]] = moves;
         const double cost = dynbc__cut_cost(sizes[1 - into] + moves, ahead - count, count - moves);
         if (cost < best) best = cost, best_moves = moves, best_count = count;
     }
