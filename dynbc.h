@@ -1990,6 +1990,7 @@ typedef struct dynbc__cholesky {
     int *parent_rows;      /* for each entry of `borders`, its row in the parent's front */
     float *factor;
     int *place;                      /* of each unknown in padded vectors, which list the pivots front by front */
+    int *unknown, padded_count;      /* the inverse map; it gives 0 for the padding, which is coupled to nothing */
     double *inverse_pivots, *middle; /* padded vectors: 1 / D, and the one that a solve works on */
     double *dense, *vectors;
     int64_t entry_count, dense_size;
@@ -2123,6 +2124,8 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
     c->middle = DYNBC__RAW(pool, double, padded);
     c->dense = DYNBC__RAW(pool, double, c->dense_size = workspace[0]);
     c->vectors = DYNBC__RAW(pool, double, workspace[1]);
+    c->unknown = DYNBC__NEW(pool, int, c->padded_count = (int)padded);
+    for (int i = 0; c->unknown && i < c->n; i++) c->unknown[c->place[i]] = i;
     return dynbc__ok(pool);
 }
 
@@ -2297,7 +2300,7 @@ static int dynbc__cholesky_factor(const dynbc__cholesky *c, const dynbc_matrix *
     const dynbc__front *root = &c->fronts[c->front_count - 1];
     int negative = 0;
     DYNBC__WITH_TASKS(c->parts, dynbc__factor_subtree(c, root, a));
-    for (int64_t p = 0; p < root->padded + 4 * (int64_t)root->pivot_tiles; p++) {
+    for (int p = 0; p < c->padded_count; p++) {
         if (!dynbc__finite(c->inverse_pivots[p])) return -1;
         negative += c->inverse_pivots[p] < 0;
     }
@@ -2397,15 +2400,23 @@ DYNBC__WARM static void dynbc__solve_backward(const dynbc__cholesky *c, const dy
     if (!f->forks) dynbc__solve_backward(c, &c->fronts[f->children[0]], w);
 }
 
-DYNBC__WARM static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, double *x)
+DYNBC__KERNEL(dynbc__gather_range, (int begin, int end, const double *x, const int *at, double *out),
+              (begin, end, x, at, out))
+{
+    ptrdiff_t i = begin;
+    for (; i + DYNBC__LANES <= end; i += DYNBC__LANES) {
+        const dynbc__lanes gathered = DYNBC__GATHER(x, at + i);
+        DYNBC__STORE(out + i) = gathered;
+    }
+    for (; i < end; i++) out[i] = x[at[i]];
+}
+
+static void dynbc__cholesky_solve(const dynbc__cholesky *c, const double *b, double *x)
 {
     const dynbc__front *root = &c->fronts[c->front_count - 1];
-    double *middle = c->middle;
-    const int *place = c->place;
-    DYNBC__CLEAR(middle, root->padded + 4 * (int64_t)root->pivot_tiles);
-    DYNBC__FOR_EACH(i, c->n, middle[place[i]] = b[i]);
+    DYNBC__IN_PARTS(c->parts, c->padded_count, dynbc__gather_range(begin, end, b, c->unknown, c->middle));
     DYNBC__WITH_TASKS(c->parts, (dynbc__solve_forward(c, root), dynbc__solve_backward(c, root, c->vectors)));
-    DYNBC__FOR_EACH(i, c->n, x[i] = middle[place[i]]);
+    DYNBC__IN_PARTS(c->parts, c->n, dynbc__gather_range(begin, end, c->middle, c->place, x));
 }
 
 /* ---- Multigrid by smoothed aggregation ----
@@ -6285,7 +6296,7 @@ DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e
 }
 
 /* Any element, point by point. */
-DYNBC__WARM static void dynbc__any_element(const dynbc__domain *d, int e, const double *c, int matrices,
+DYNBC__WARM static void dynbc__any_element(const dynbc__domain *d, int e, const double *c, int matrices, int stiffness,
                                            dynbc__element *out)
 {
     for (int i = 0; i < d->s.size; i++) {
@@ -6297,16 +6308,16 @@ DYNBC__WARM static void dynbc__any_element(const dynbc__domain *d, int e, const 
         double gradients[DYNBC__MAX_SIZE][3];
         dynbc__frame f;
         f.measure = d->measures ? d->measures[d->s.degree == 1 ? e : (ptrdiff_t)e * d->points + q] : 0;
-        if ((matrices && d->s.dim > 0) || !d->measures) dynbc__frame_at(&d->s, dynbc__simplex(&d->s, e), b, &f);
+        if ((stiffness && d->s.dim > 0) || !d->measures) dynbc__frame_at(&d->s, dynbc__simplex(&d->s, e), b, &f);
         const double weight = c[q] * d->weights[q] * f.measure;
         for (int i = 0; i < d->s.size; i++) {
             out->load[i] += weight * b->values[i];
-            if (!matrices) continue;
-            dynbc__gradient(d->s.dim, &f, b->derivatives[i], gradients[i]);
-            for (int j = 0; j <= i; j++) {
+            for (int j = 0; matrices && j <= i; j++)
                 out->mass[j][i] = out->mass[i][j] += weight * b->values[i] * b->values[j];
+            if (!stiffness) continue;
+            dynbc__gradient(d->s.dim, &f, b->derivatives[i], gradients[i]);
+            for (int j = 0; j <= i; j++)
                 out->stiffness[j][i] = out->stiffness[i][j] += weight * dynbc__dot3(gradients[i], gradients[j]);
-            }
         }
     }
 }
@@ -6350,7 +6361,7 @@ DYNBC__INLINE void dynbc__add_sized(const dynbc__domain *d, int size, int matric
         for (int i = 0; !touches && i < count; i++) touches = (unsigned)(nodes[i] - batch.begin) < rows;
         if (!touches) continue;
         if (size) dynbc__linear_element(d, size, e, batch.values, matrices, to.stiffness != NULL, &element);
-        else dynbc__any_element(d, e, batch.values, matrices, &element);
+        else dynbc__any_element(d, e, batch.values, matrices, to.stiffness != NULL, &element);
         if (!matrices) {
             DYNBC__FOR_FEW (i, count) to.load[nodes[i]] += to.load_weight * element.load[i];
             continue;
