@@ -29,7 +29,8 @@
  *
  *     DYNBC_IMPLEMENTATION                  in exactly one file of the program: compile the library here
  *     DYNBC_STATIC                          give every function internal linkage
- *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither
+ *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither. The default is malloc, with a hint
+ *                                           to Linux that large blocks should get huge pages
  *     DYNBC_NO_SIMD                         plain C kernels, in place of vector instructions chosen at run time
  *
  * THE EQUATIONS, with n the outward normal and G the boundary
@@ -1355,8 +1356,8 @@ static dynbc_matrix dynbc__transpose_pattern(dynbc__pool *pool, const dynbc_matr
 /* ---- Quicker copies of matrices and vectors, for a preconditioner ----
  *
  * They have single precision, and come in whole slices of eight rows. The rows of a slice are padded to one length, and
- * stored column by column. The unknowns go by colours, of which coupled ones have different ones: a Gauss-Seidel sweep
- * can then take all rows of a colour at once. The first slice stays empty, for the padding to point to. */
+ * stored column by column. The unknowns are sorted into colours, within which none is coupled to another, so that a
+ * Gauss-Seidel sweep can take all rows of a colour at once. The first slice is all zeros; the padding points to it. */
 enum { DYNBC__SLICE = 8 };
 
 typedef struct dynbc__colours {
@@ -1373,37 +1374,42 @@ DYNBC__INLINE int dynbc__count_lower(const dynbc_matrix *a, int i, const int *ra
     return count;
 }
 
-/* Each unknown takes the lowest colour that is free. Within a colour, neighbours stay near each other, but in short
- * runs rows of the same lengths come together. */
+/* Each unknown takes the lowest colour that its neighbours leave free. `barred` is scratch, all zeros. */
+DYNBC__WARM static int dynbc__pick_colours(const dynbc_matrix *a, int *colour, int *barred)
+{
+    int count = 0;
+    for (int i = 0; i < a->row_count; i++) {
+        int lowest = 0;
+        for (int k = a->row_start[i]; a->columns[k] < i; k++) barred[colour[a->columns[k]]] = i + 1;
+        while (barred[lowest] == i + 1) lowest++;
+        colour[i] = lowest, count = dynbc__imax(count, lowest + 1);
+    }
+    return count;
+}
+
+/* Within a colour the unknowns keep their order, except that in each run rows of the same lengths come together. */
 DYNBC__WARM static dynbc__colours dynbc__find_colours(dynbc__pool *pool, const dynbc_matrix *a)
 {
     enum { RUN = 4096, KINDS = 48 };
     const int n = a->row_count;
     dynbc__pool scratch = {NULL, pool->err};
-    int *colour = DYNBC__RAW(&scratch, int, n), *next = DYNBC__NEW(&scratch, int, n + 1);
+    int *colour = DYNBC__RAW(&scratch, int, n), *keys = DYNBC__NEW(&scratch, int, n);
     dynbc__colours c = {n, 0, 1, NULL, DYNBC__RAW(pool, int, n)};
-    int *keys = c.place, *barred = next; /* until those are needed */
-    for (int i = 0; dynbc__ok(pool) && i < n; i++) {
-        int lowest = 0;
-        for (int k = a->row_start[i]; a->columns[k] < i; k++) barred[colour[a->columns[k]]] = i + 1;
-        while (barred[lowest] == i + 1) lowest++;
-        colour[i] = lowest, c.count = dynbc__imax(c.count, lowest + 1);
-    }
-    if (dynbc__ok(pool))
+    if (dynbc__ok(pool)) {
+        c.count = dynbc__pick_colours(a, colour, keys);
         DYNBC__FOR_EACH(i, n, {
             const int lower = dynbc__count_lower(a, i, colour), rest = a->row_start[i + 1] - a->row_start[i] - lower;
             keys[i] = (i / RUN * KINDS + dynbc__imin(lower, KINDS - 1)) * KINDS + dynbc__imin(rest, KINDS - 1);
         });
+    }
     const dynbc__buckets sorted = dynbc__sort_by_key(&scratch, keys, 1, n, (n / RUN + 1) * KINDS * KINDS);
-    c.start = DYNBC__NEW(pool, int, c.count + 1);
+    int *sizes = DYNBC__NEW(&scratch, int, c.count);
+    c.start = DYNBC__RAW(pool, int, c.count + 1);
     if (dynbc__ok(pool)) {
-        for (int i = 0; i < n; i++) c.start[colour[i]]++;
-        for (int k = 0; k <= c.count; k++) {
-            const int size = c.start[k];
-            c.start[k] = c.slices, next[k] = DYNBC__SLICE * c.slices;
-            c.slices += (size + DYNBC__SLICE - 1) / DYNBC__SLICE;
-        }
-        for (int k = 0; k < n; k++) c.place[sorted.order[k]] = next[colour[sorted.order[k]]]++;
+        for (int k = 0; k < n; k++) c.place[sorted.order[k]] = sizes[colour[sorted.order[k]]]++;
+        for (int k = 0; k < c.count; k++) c.start[k] = c.slices, c.slices += (sizes[k] - 1) / DYNBC__SLICE + 1;
+        c.start[c.count] = c.slices;
+        for (int i = 0; i < n; i++) c.place[i] += DYNBC__SLICE * c.start[colour[i]];
     }
     dynbc__free_pool(scratch);
     return c;
@@ -1444,8 +1450,8 @@ static void dynbc__widen(const dynbc__colours *c, double weight, const float *x,
     DYNBC__IN_PARTS(dynbc__parts(c->n), c->n, dynbc__widen_range(begin, end, c->place, weight, x, keep, out));
 }
 
-/* If rows and columns have the same colours, it holds the strictly lower triangle, and then in as many slices again the
- * upper one. */
+/* Of a square matrix, whose rows and columns share their colours, this holds the strictly lower triangle. The upper one
+ * follows, in as many slices again. */
 typedef struct dynbc__sliced {
     const dynbc__colours *rows, *of_columns;
     int64_t *start; /* by slice */
@@ -1845,8 +1851,8 @@ DYNBC__WARM static void dynbc__push_cut(const dynbc__dissection *d, int into, in
 {
     const int *start = d->graph->row_start, *columns = d->graph->columns, ahead = sizes[into] + sizes[DYNBC__IN_CUT];
     int count = sizes[DYNBC__IN_CUT], best_count = count, best_moves = 0; /* the cut is cut[moves] to cut[count - 1] */
-    int free_count = 0;                                                   /* of its nodes that bring none */
     double best = dynbc__cut_cost(sizes[0], sizes[1], count);
+    int free_count = 0; /* of the cut's nodes that bring none */
     for (int i = 0; i < count; i++) {
         d->brings[cut[i]] = d->joined[cut[i]] = 0;
         for (int k = start[cut[i]]; k < start[cut[i] + 1]; k++) d->brings[cut[i]] += d->side[columns[k]] == into;
@@ -2514,8 +2520,8 @@ DYNBC__WARM static void dynbc__refresh_smoother(dynbc__level *level, int rows)
     if (rows == a->row_count) level->condition = 1, level->unit = dynbc__middle_diagonal(a);
     if (!level->inverse_diagonal) return;
     for (int i = 0; i < rows; i++) {
-        const double inverse = level->unit / fabs(dynbc__value_at(a, i, i)),
-                     sum = inverse < 1e30 ? dynbc__row_sum(a, i, 0) : 0;
+        const double inverse = level->unit / fabs(dynbc__value_at(a, i, i));
+        const double sum = inverse < 1e30 ? dynbc__row_sum(a, i, 0) : 0; /* a row beyond the range spoils products */
         level->inverse_diagonal[level->colours.place[i]] = (float)dynbc__min(inverse, 1e30);
         level->condition = dynbc__max(level->condition, 1 / dynbc__max(sum / dynbc__row_sum(a, i, 1), 1e-30));
     }
@@ -2525,12 +2531,13 @@ DYNBC__WARM static void dynbc__refresh_smoother(dynbc__level *level, int rows)
 /* Brings the matrix of the next level up to date. */
 static void dynbc__refresh_coarser(dynbc__level *level)
 {
-    DYNBC__IN_PARTS(
-        level->parts, level[1].a.row_count, for (int i = begin; i < end; i++) {
-            double *row = level->work + (ptrdiff_t)part * level->a.row_count;
+    DYNBC__IN_PARTS(level->parts, level[1].a.row_count, {
+        double *row = level->work + (ptrdiff_t)part * level->a.row_count;
+        for (int i = begin; i < end; i++) {
             dynbc__product_row(&level->restriction, &level->a, &level->restricted, i, row);
             dynbc__product_row(&level->restricted, &level->p, &level[1].a, i, row);
-        });
+        }
+    });
 }
 
 /* What both levels of a pair need, unless it is there. */

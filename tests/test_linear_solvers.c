@@ -322,6 +322,39 @@ static void a_step_by_multigrid_meets_the_solver_tolerance(void)
     dynbc_mesh_free(mesh);
 }
 
+static double corner(const dynbc_point *p) { return p->x > 0.9; }
+
+/* A factor is trusted after one trial, so a step is one solve. That must hold its tolerance also when the heat later
+ * reaches a very different material, and when a step leaves almost nothing of the solution. */
+static void steps_by_a_trusted_factor_meet_the_solver_tolerance(void)
+{
+    enum { STEPS = 40 };
+    struct {
+        int order;
+        double step, contrast, kappa;
+    } cases[] = {{2, 1e-2, 1, 0},   {1, 1e-5, 1, 0},   {5, 1e-2, 1, 1},    {2, 1e-3, 1e4, 0},
+                 {2, 1e-3, 1e6, 0}, {3, 1e-3, 1e9, 0}, {2, 1e-2, 1e-8, 1}, {1, 10, 1, 1}};
+    dynbc_mesh *mesh = dynbc_mesh_disk(1, 14, NULL);
+    for (int c = 0; c < COUNT(cases); c++) {
+        const dynbc_problem problem = {.mu = 1,
+                                       .kappa = cases[c].kappa,
+                                       .beta = 1,
+                                       .initial = corner,
+                                       .diffusivity_fn = core,
+                                       .user = &cases[c].contrast};
+        dynbc_options options = {.order = cases[c].order, .step = cases[c].step};
+        dynbc_stats stats;
+        const dense u = solved(mesh, &problem, &options, STEPS * options.step, &stats);
+        options.solver_tolerance = 1e-14;
+        const double error = dense_relative_error(u, solved(mesh, &problem, &options, STEPS * options.step, NULL));
+        CONTEXT("order %d, step %g, contrast %g", cases[c].order, cases[c].step, cases[c].contrast);
+        CHECK_NEAR(error, 0, STEPS * 1e-8);
+        if (c == 0) CHECK_BETWEEN((double)stats.linear_iterations, STEPS, 1.5 * STEPS);
+        NOTE("%s: %lld iterations, %.1e from a tight solve", harness.context, stats.linear_iterations, error);
+    }
+    dynbc_mesh_free(mesh);
+}
+
 int main(void)
 {
     RUN(finite_element_matrices_are_solved);
@@ -335,6 +368,7 @@ int main(void)
     RUN(bad_arguments_are_refused);
     RUN(time_stepping_in_3d_does_not_depend_on_the_preconditioner);
     RUN(a_step_by_multigrid_meets_the_solver_tolerance);
+    RUN(steps_by_a_trusted_factor_meet_the_solver_tolerance);
     dense_free_all();
     return finish();
 }

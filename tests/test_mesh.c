@@ -79,6 +79,46 @@ static void unusual_meshes_are_accepted(void)
     }
 }
 
+/* The faces that no other cell has, by comparing all pairs of cells. */
+static int count_lone_faces(const dynbc_mesh *m)
+{
+    const int size = m->dim + 1;
+    int count = m->cell_count * size;
+    for (int a = 0; a < m->cell_count; a++)
+        for (int b = 0; b < a; b++) {
+            int shared = 0;
+            for (int i = 0; i < size; i++) shared += occurrences(m->cells + a * size, size, m->cells[b * size + i]);
+            count -= shared == m->dim ? 2 : 0;
+        }
+    return count;
+}
+
+/* Cells taken away at random leave cavities, crumbs, and pieces that touch at an edge or a node. */
+static void the_boundary_of_a_riddled_mesh_is_found(void)
+{
+    dynbc_mesh *grids[] = {dynbc_mesh_interval(0, 1, 200, NULL), dynbc_mesh_rectangle(0, 1, 0, 1, 16, 16, NULL),
+                           dynbc_mesh_box(0, 1, 0, 1, 0, 1, 5, 5, 5, NULL)};
+    static const double shares[] = {0.02, 0.2, 0.7};
+    static int cells[4 * 6 * 5 * 5 * 5];
+    uint64_t seed = 1;
+    for (int k = 0; k < COUNT(grids) * COUNT(shares); k++) {
+        const dynbc_mesh *grid = grids[k / COUNT(shares)];
+        const int size = grid->dim + 1;
+        dynbc_mesh_arrays arrays = {grid->dim, grid->node_count, 0, grid->coords, cells, NULL, 0, NULL, NULL};
+        for (int c = 0; c < grid->cell_count; c++) {
+            memcpy(cells + arrays.cell_count * size, grid->cells + c * size, (size_t)size * sizeof *cells);
+            arrays.cell_count += uniform(&seed) > shares[k % COUNT(shares)];
+        }
+        CONTEXT("%dD, %d of %d cells", grid->dim, arrays.cell_count, grid->cell_count);
+        dynbc_mesh *m = dynbc_mesh_create(&arrays, NULL);
+        if (!CHECK(m)) continue;
+        check_sound(m);
+        CHECK(m->cell_count < grid->cell_count && m->facet_count == count_lone_faces(m));
+        dynbc_mesh_free(m);
+    }
+    for (int g = 0; g < COUNT(grids); g++) dynbc_mesh_free(grids[g]);
+}
+
 static void bad_meshes_are_refused_with_place_and_cause(void)
 {
     const struct {
@@ -282,6 +322,7 @@ int main(void)
     RUN(repeated_cells_and_facets_keep_the_largest_label);
     RUN(one_cell_is_a_mesh_at_any_scale_and_either_orientation);
     RUN(unusual_meshes_are_accepted);
+    RUN(the_boundary_of_a_riddled_mesh_is_found);
     RUN(bad_meshes_are_refused_with_place_and_cause);
     RUN(bad_arrays_are_refused_by_field);
     RUN(grids_fill_their_box_and_label_its_sides);
