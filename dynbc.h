@@ -29,8 +29,7 @@
  *
  *     DYNBC_IMPLEMENTATION                  in exactly one file of the program: compile the library here
  *     DYNBC_STATIC                          give every function internal linkage
- *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither. The default is malloc, with a hint
- *                                           to Linux that large blocks should get huge pages
+ *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither
  *     DYNBC_NO_SIMD                         plain C kernels, in place of vector instructions chosen at run time
  *
  * THE EQUATIONS, with n the outward normal and G the boundary
@@ -614,12 +613,6 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #elif !defined(DYNBC_MALLOC)
 #define DYNBC_MALLOC(size) malloc(size)
 #define DYNBC_FREE(pointer) free(pointer)
-#ifdef __linux__
-#include <sys/mman.h>
-#ifdef MADV_HUGEPAGE /* strict C99 hides it */
-#define DYNBC__HUGE_PAGES
-#endif
-#endif
 #endif
 
 /* Most of this file runs too briefly to repay GCC's -O2, which trebles the time that every user waits for the compiler.
@@ -770,10 +763,6 @@ static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int 
                       (double)count * (double)size);
         return NULL;
     }
-#ifdef DYNBC__HUGE_PAGES /* a hint: they are quicker to get from the system, and to look up */
-    const size_t offset = (uintptr_t)block % 4096;
-    if ((size_t)count * size >= 1 << 18) madvise((char *)block - offset, offset + (size_t)count * size, MADV_HUGEPAGE);
-#endif
     block->next = pool->blocks;
     pool->blocks = block;
     return zeroed ? memset(block + 1, 0, (size_t)count * size) : block + 1;
