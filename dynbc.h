@@ -1760,6 +1760,7 @@ static dynbc_matrix dynbc__permute_pattern(dynbc__pool *pool, const dynbc_matrix
  * breadth-first search is such a cut, so it searches from a few far-apart nodes and takes the best level of all. The
  * same levels serve for the next cuts too, which saves most of the searches. */
 enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 4, DYNBC__LEAF_SIZE = 20, DYNBC__MAX_DEPTH = 200 };
+enum { DYNBC__LONGEST_ROW = 128 }; /* of cuts, roughly; it bounds the depth of the tree */
 enum { DYNBC__IN_CUT = 2, DYNBC__IN_EARLIER_CUT };
 
 typedef struct dynbc__dissection {
@@ -1919,18 +1920,77 @@ typedef struct dynbc__tree {
     int *unknowns; /* if the nodes stand for other unknowns, in an order that matters: those */
 } dynbc__tree;
 
-static int dynbc__collect_groups(const dynbc__dissection *d, int first, int count, dynbc__tree *tree)
+/* A subgraph or a cut, as a range of the dissection's nodes. */
+typedef struct dynbc__range {
+    int first, end;
+} dynbc__range;
+
+/* Gives the two halves of a subgraph and its cut, and returns whether it was cut. If not, parts[2] is all of it. */
+static int dynbc__parts_of(const dynbc__dissection *d, dynbc__range all, dynbc__range parts[3])
 {
-    int children[2] = {-1, -1}, own = first, at = first + 1;
-    while (at < first + count && !(d->halves[at] && at + d->halves[at] + d->cuts[at] == first + count)) at++;
-    if (at < first + count) { /* the first split that reaches the end of the range is the outermost one */
-        children[0] = dynbc__collect_groups(d, first, at - first, tree);
-        children[1] = dynbc__collect_groups(d, at, d->halves[at], tree);
-        own = at + d->halves[at];
-    }
-    for (int i = own; i < first + count; i++) tree->group[d->nodes[i]] = tree->group_count;
-    DYNBC__COPY(tree->children + 2 * (ptrdiff_t)tree->group_count, children, 2);
+    int at = all.first + 1; /* the first split that reaches the end of the range is the outermost one */
+    while (at < all.end && !(d->halves[at] && at + d->halves[at] + d->cuts[at] == all.end)) at++;
+    parts[0] = parts[1] = parts[2] = all;
+    if (at >= all.end) return 0;
+    parts[0].end = parts[1].first = at, parts[1].end = parts[2].first = at + d->halves[at];
+    return 1;
+}
+
+static int dynbc__add_group(const dynbc__dissection *d, dynbc__range own, int first_child, int second_child,
+                            dynbc__tree *tree)
+{
+    int *children = tree->children + 2 * (ptrdiff_t)tree->group_count;
+    for (int i = own.first; i < own.end; i++) tree->group[d->nodes[i]] = tree->group_count;
+    children[0] = first_child, children[1] = second_child;
     return tree->group_count++;
+}
+
+static int dynbc__collect_groups(const dynbc__dissection *d, dynbc__range all, dynbc__tree *tree)
+{
+    dynbc__range parts[3];
+    if (!dynbc__parts_of(d, all, parts)) return dynbc__add_group(d, all, -1, -1, tree);
+    const int first_child = dynbc__collect_groups(d, parts[0], tree);
+    return dynbc__add_group(d, parts[2], first_child, dynbc__collect_groups(d, parts[1], tree), tree);
+}
+
+static int dynbc__touches(const dynbc__dissection *d, dynbc__range cut, dynbc__range part)
+{
+    for (const int *node = d->nodes + cut.first; node < d->nodes + cut.end; node++)
+        for (int k = d->graph->row_start[*node]; k < d->graph->row_start[*node + 1]; k++) {
+            const int position = d->order[d->graph->columns[k]];
+            if (position >= part.first && position < part.end) return 1;
+        }
+    return 0;
+}
+
+/* The cuts across a long graph are best eliminated in a row from its end: each then fills in towards one other cut, not
+ * two. This collects the stretch between two cuts and then the cut behind, whose other child is `tail`. */
+static int dynbc__collect_row(const dynbc__dissection *d, int tail, dynbc__range behind, dynbc__range stretch,
+                              dynbc__range ahead, dynbc__tree *tree)
+{
+    dynbc__range parts[3];
+    const int is_long = stretch.end - stretch.first > d->graph->row_count / DYNBC__LONGEST_ROW;
+    for (int side = 0; side < 2 && is_long && dynbc__parts_of(d, stretch, parts); side++) {
+        if (dynbc__touches(d, behind, parts[1 - side]) || dynbc__touches(d, ahead, parts[side])) continue;
+        tail = dynbc__collect_row(d, tail, behind, parts[side], parts[2], tree);
+        return dynbc__collect_row(d, tail, parts[2], parts[1 - side], ahead, tree);
+    }
+    const int group = dynbc__collect_groups(d, stretch, tree);
+    return tail < 0 ? group : dynbc__add_group(d, behind, tail, group, tree);
+}
+
+/* Rows from both ends keep two threads busy, but no more. */
+static void dynbc__collect_tree(const dynbc__dissection *d, dynbc__tree *tree)
+{
+    const dynbc__range all = {0, d->graph->row_count}, none = {0, 0};
+    dynbc__range parts[3];
+    if (dynbc__parts(all.end) > 2 || !dynbc__parts_of(d, all, parts)) {
+        dynbc__collect_groups(d, all, tree);
+        return;
+    }
+    for (int i = 0; i < all.end; i++) d->order[d->nodes[i]] = i;
+    const int first_child = dynbc__collect_row(d, -1, none, parts[0], parts[2], tree);
+    dynbc__add_group(d, parts[2], first_child, dynbc__collect_row(d, -1, none, parts[1], parts[2], tree), tree);
 }
 
 static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph, int unknowns_per_node)
@@ -1949,7 +2009,7 @@ static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph, 
     if (dynbc__ok(pool)) {
         for (int i = 0; i < n; i++) d.nodes[i] = i;
         DYNBC__WITH_TASKS(dynbc__parts(n), dynbc__dissect_range(&d, 0, n, 0));
-        dynbc__collect_groups(&d, 0, n, &tree);
+        dynbc__collect_tree(&d, &tree);
     }
     dynbc__free_pool(scratch);
     return tree;
@@ -6008,8 +6068,9 @@ typedef struct dynbc__domain {
     int points;
     double weights[DYNBC__MAX_POINTS];
     dynbc__basis basis[DYNBC__MAX_POINTS];
-    const double *measures;   /* of each simplex, or for degree 2 at each of its points; or NULL, to compute them */
-    const dynbc_point *sites; /* on the surface: each point on the true boundary, with its normal */
+    const double *measures; /* of each simplex, or for degree 2 at each of its points; or NULL, to compute them */
+    const double *sites, *normals; /* on the surface: the points on the true boundary, and the normals there */
+    int flat;                      /* whether there is just one normal for each facet */
 } dynbc__domain;
 
 /* Adds all points that have `count` barycentric coordinates equal to a, and the others equal to each other. */
@@ -6070,18 +6131,19 @@ static void dynbc__keep_measures(dynbc__pool *pool, dynbc__domain *d)
 /* Completes a domain on the surface, whose simplices are the mesh's facets in this order, or for NULL in their own. */
 static int dynbc__find_sites(dynbc__pool *pool, const dynbc_mesh *m, const int *order, dynbc__domain *d)
 {
-    dynbc_point *sites = DYNBC__RAW(pool, dynbc_point, (int64_t)d->s.count * d->points);
-    d->sites = sites;
-    for (int e = 0; sites && e < d->s.count; e++) {
+    d->flat = m->degree == 1 && dynbc__whole(m)->shape_count == 0;
+    double *sites = DYNBC__RAW(pool, double, 3 * (int64_t)d->s.count * d->points);
+    double *normals = DYNBC__RAW(pool, double, 3 * (int64_t)d->s.count * (d->flat ? 1 : d->points));
+    d->sites = sites, d->normals = normals;
+    for (int e = 0; normals && e < d->s.count; e++) {
         const int facet = order ? order[e] : e;
         dynbc__chart chart;
         dynbc__frame before, after;
         dynbc__make_chart(m, DYNBC_SURFACE, facet, &chart);
-        const int flat = m->degree == 1 && chart.curve_count == 0; /* and so has one normal */
-        for (int q = 0; q < d->points; q++, sites++) {
+        for (int q = 0; q < d->points; q++, sites += 3) {
             if (!dynbc__lift(&chart, &d->basis[q], &before, &after, pool->err)) return 0;
-            *sites = flat && q > 0 ? sites[-1] : dynbc__describe_point(m, DYNBC_SURFACE, facet, &after);
-            sites->x = after.x[0], sites->y = after.x[1], sites->z = after.x[2];
+            DYNBC__COPY(sites, after.x, 3);
+            if (q == 0 || !d->flat) dynbc__normal(m, facet, &after, normals), normals += 3;
         }
     }
     dynbc__keep_measures(pool, d);
@@ -6188,12 +6250,17 @@ DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, int size, int e, c
 {
     const int *nodes = d->s.nodes + (ptrdiff_t)e * (size ? size : d->s.size), points = size ? size : d->points;
     double x[DYNBC__MAX_POINTS], y[DYNBC__MAX_POINTS], z[DYNBC__MAX_POINTS], u[DYNBC__MAX_POINTS];
+    const int label = d->s.labels[e];
     if (d->sites) {
-        const dynbc_point *sites = d->sites + (ptrdiff_t)e * points;
-        DYNBC__FOR_FEW (q, 4) DYNBC__READ_AHEAD(sites, 2048 + 64 * q);
-        DYNBC__FOR_FEW (q, points) p[q] = sites[q], p[q].t = f->t, p[q].user = f->user;
+        const ptrdiff_t first = (ptrdiff_t)e * points;
+        const double *site = d->sites + 3 * first, *n = d->normals + 3 * (d->flat ? e : first);
+        DYNBC__READ_AHEAD(site, 2048), DYNBC__READ_AHEAD(n, 2048);
+        DYNBC__FOR_FEW (q, points) {
+            p[q].x = site[0], p[q].y = site[1], p[q].z = site[2], p[q].label = label;
+            p[q].nx = n[0], p[q].ny = n[1], p[q].nz = n[2];
+            site += 3, n += d->flat ? 0 : 3;
+        }
     } else {
-        const int label = d->s.labels[e];
         dynbc__to_points(d, size, nodes, d->s.coords, 3, x);
         dynbc__to_points(d, size, nodes, d->s.coords + 1, 3, y);
         dynbc__to_points(d, size, nodes, d->s.coords + 2, 3, z);
