@@ -2928,25 +2928,20 @@ static int dynbc__cg_step(dynbc__linear *s, double *x, double *r, dynbc__progres
 
 static double *dynbc__basis_vector(const dynbc__linear *s, int k) { return s->basis + (int64_t)k * s->a.row_count; }
 
-/* The combination of the earlier solutions that is nearest to A^-1 r in the energy norm. */
-static void dynbc__project_on_basis(dynbc__linear *s, const double *r, double *guess)
+/* The combination of the earlier solutions that is nearest to A^-1 r in the energy norm. While each is in the cache,
+ * the Gram matrix gets its entry for the newest, whose product with A is given. */
+static void dynbc__project_on_basis(dynbc__linear *s, const double *product, const double *r, double *guess)
 {
+    const int n = s->a.row_count, newest = (s->basis_count - 1) % DYNBC__BASIS_SIZE;
     dynbc__terms terms;
     terms.count = 0;
-    for (int k = 0; k < dynbc__imin(s->basis_count, DYNBC__BASIS_SIZE); k++)
-        dynbc__add_term(&terms, dynbc__dot(s->a.row_count, dynbc__basis_vector(s, k), r), dynbc__basis_vector(s, k));
+    for (int k = 0; k < dynbc__imin(s->basis_count, DYNBC__BASIS_SIZE); k++) {
+        const double *solution = dynbc__basis_vector(s, k);
+        s->gram[newest][k] = s->gram[k][newest] = dynbc__dot(n, solution, product);
+        dynbc__add_term(&terms, dynbc__dot(n, solution, r), solution);
+    }
     dynbc__solve_gram(s->gram, terms.count, terms.weights);
-    dynbc__combine(s->a.row_count, &terms, guess);
-}
-
-/* Adds a solution to the basis, in place of the oldest, given its product with A. */
-static void dynbc__extend_basis(dynbc__linear *s, const double *x, const double *product)
-{
-    const int n = s->a.row_count, slot = s->basis_count++ % DYNBC__BASIS_SIZE;
-    DYNBC__COPY(dynbc__basis_vector(s, slot), x, n);
-    for (int k = 0; k < dynbc__imin(s->basis_count, DYNBC__BASIS_SIZE); k++)
-        s->gram[slot][k] = s->gram[k][slot] = dynbc__dot(n, dynbc__basis_vector(s, k), product);
-    if (s->basis_count == 2 * DYNBC__BASIS_SIZE) s->basis_count = DYNBC__BASIS_SIZE;
+    dynbc__combine(n, &terms, guess);
 }
 
 /* Keeping a stale preconditioner costs iterations. Once they add up to the cost of a new one, it is built: that is
@@ -3002,10 +2997,11 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
 static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__goal goal, dynbc__progress now,
                                dynbc_error *err)
 {
-    const int n = s->a.row_count;
+    const int n = s->a.row_count, count = s->basis_count;
     double *product = dynbc__basis_vector(s, DYNBC__BASIS_SIZE); /* of A and x: what r loses on the way */
-    DYNBC__COPY(product, r, n);
-    dynbc__project_on_basis(s, r, s->p);
+    dynbc__project_on_basis(s, product, r, s->p);
+    dynbc__scale(n, 1, r, product);
+    s->basis_count = 0; /* in case of failure */
     const double size = dynbc__rms(n, s->p);
     if (size > DBL_MIN) {
         if (dynbc__is_small(s, s->p, goal)) dynbc__multiply_quickly(s->levels, s->p, size, s->q);
@@ -3015,7 +3011,8 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
     }
     if (now.residual > 0 && !dynbc__cg_iterate(s, x, r, goal, now, err)) return 0;
     dynbc__add(n, 1, product, -1, r, product);
-    dynbc__extend_basis(s, x, product);
+    dynbc__scale(n, 1, x, dynbc__basis_vector(s, count % DYNBC__BASIS_SIZE)); /* in place of the oldest */
+    s->basis_count = count + 1 < 2 * DYNBC__BASIS_SIZE ? count + 1 : (int)DYNBC__BASIS_SIZE;
     DYNBC__FOR_EACH(i, n, x[i] += 0.5 * s->scaling[i] * r[i]); /* a smoothing step that costs no product */
     return 1;
 }
