@@ -1925,8 +1925,8 @@ typedef struct dynbc__range {
     int first, end;
 } dynbc__range;
 
-/* Gives the two halves of a subgraph and its cut, and returns whether it was cut. If not, parts[2] is all of it. */
-static int dynbc__parts_of(const dynbc__dissection *d, dynbc__range all, dynbc__range parts[3])
+/* Whether a subgraph was cut. If so, it gives its two halves and the cut. */
+static int dynbc__is_cut(const dynbc__dissection *d, dynbc__range all, dynbc__range parts[3])
 {
     int at = all.first + 1; /* the first split that reaches the end of the range is the outermost one */
     while (at < all.end && !(d->halves[at] && at + d->halves[at] + d->cuts[at] == all.end)) at++;
@@ -1948,11 +1948,12 @@ static int dynbc__add_group(const dynbc__dissection *d, dynbc__range own, int fi
 static int dynbc__collect_groups(const dynbc__dissection *d, dynbc__range all, dynbc__tree *tree)
 {
     dynbc__range parts[3];
-    if (!dynbc__parts_of(d, all, parts)) return dynbc__add_group(d, all, -1, -1, tree);
+    if (!dynbc__is_cut(d, all, parts)) return dynbc__add_group(d, all, -1, -1, tree);
     const int first_child = dynbc__collect_groups(d, parts[0], tree);
     return dynbc__add_group(d, parts[2], first_child, dynbc__collect_groups(d, parts[1], tree), tree);
 }
 
+/* Here d->order has the position of each node. */
 static int dynbc__touches(const dynbc__dissection *d, dynbc__range cut, dynbc__range part)
 {
     for (const int *node = d->nodes + cut.first; node < d->nodes + cut.end; node++)
@@ -1970,7 +1971,7 @@ static int dynbc__collect_row(const dynbc__dissection *d, int tail, dynbc__range
 {
     dynbc__range parts[3];
     const int is_long = stretch.end - stretch.first > d->graph->row_count / DYNBC__LONGEST_ROW;
-    for (int side = 0; side < 2 && is_long && dynbc__parts_of(d, stretch, parts); side++) {
+    for (int side = 0; side < 2 && is_long && dynbc__is_cut(d, stretch, parts); side++) {
         if (dynbc__touches(d, behind, parts[1 - side]) || dynbc__touches(d, ahead, parts[side])) continue;
         tail = dynbc__collect_row(d, tail, behind, parts[side], parts[2], tree);
         return dynbc__collect_row(d, tail, parts[2], parts[1 - side], ahead, tree);
@@ -1984,7 +1985,7 @@ static void dynbc__collect_tree(const dynbc__dissection *d, dynbc__tree *tree)
 {
     const dynbc__range all = {0, d->graph->row_count}, none = {0, 0};
     dynbc__range parts[3];
-    if (dynbc__parts(all.end) > 2 || !dynbc__parts_of(d, all, parts)) {
+    if (dynbc__parts(all.end) > 2 || !dynbc__is_cut(d, all, parts)) {
         dynbc__collect_groups(d, all, tree);
         return;
     }
@@ -3791,9 +3792,10 @@ static int dynbc__drop_repeated_cells(dynbc__finish *f)
     return dynbc__ok(f->pool);
 }
 
-/* The faces opposite an inner node close around it, so that their signed sizes cancel when they are pressed flat. That
- * holds wherever the nodes are put, and is exact for whole numbers. With each node at a scattered x (in 3D, at x on the
- * parabola y = x^2), the sum for any other node is not zero, but for a chance of about 1e-17. */
+/* Tells inner nodes from the others without a search. The faces opposite an inner node close around it, so their signed
+ * sizes cancel when the mesh is pressed flat: onto a line from 2D, or into a plane from 3D. That holds wherever the
+ * nodes land, and is exact for integers modulo 2^64. Each node goes to a random x, or (x, x^2), which leaves the sum of
+ * any other node a chance of about 1e-16 to be zero. */
 typedef struct dynbc__opening {
     uint64_t x, sum;
 } dynbc__opening;
@@ -8175,16 +8177,16 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
     return outcome.status == DYNBC_OK || dynbc__pass_on(&outcome, err);
 }
 
-/* One use of a fresh factor gains about seven digits, so its guess can be coarse. In a linear step the cheapest will
- * mostly do. */
+/* One use of a fresh factor gains several digits, so its guess can be coarse. With linear steps and a constant matrix,
+ * that gain is known: about seven digits, for which the cheapest guess will mostly do. */
 static int dynbc__guess_count(const dynbc__stepper *s)
 {
     const dynbc__system *sys = s->system;
     const int factorised = dynbc__is_heat(sys) && dynbc__is_fresh_factor(&sys->linear);
-    const int measured = factorised && sys->linear.recycles && sys->linear.contraction > 0 && !sys->blurred;
-    const double gain = measured ? 0.5 / sys->linear.contraction : factorised ? 100 : 0.1;
+    const int known = factorised && sys->linear.recycles && sys->version == 1 && sys->linear.contraction > 0;
+    const double gain = known && !sys->blurred ? 0.5 / sys->linear.contraction : factorised ? 100 : 0.1;
     const int count = dynbc__best_extrapolation(&s->history, sys->n, gain * dynbc__accuracy(s));
-    return count == 1 && measured && !sys->fixed ? 0 : count;
+    return count == 1 && known && !sys->blurred && !sys->fixed ? 0 : count;
 }
 
 /* BDF with a fixed step. Until there are enough solutions a one-step method stands in. A time between the steps is
