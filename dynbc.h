@@ -1363,12 +1363,16 @@ DYNBC__INLINE int dynbc__count_lower(const dynbc_matrix *a, int i, const int *ra
     return count;
 }
 
-/* Each unknown takes the lowest colour that its neighbours leave free. `barred` is scratch, all zeros. */
+/* Each unknown takes the lowest colour that its neighbours leave free. A colour reaches for neighbours all over its
+ * block of unknowns, so each block has its own colours, and fits the cache. Threads need larger ones, to have enough to
+ * share. `barred` is scratch, all zeros. */
 DYNBC__WARM static int dynbc__pick_colours(const dynbc_matrix *a, int *colour, int *barred)
 {
+    const int parts = dynbc__parts(a->row_count), block = parts == 1 ? 16384 : 65536 * parts;
     int count = 0;
-    for (int i = 0; i < a->row_count; i++) {
-        int lowest = 0;
+    for (int i = 0, first = 0; i < a->row_count; i++) {
+        if (i % block == 0) first = count;
+        int lowest = first;
         for (int k = a->row_start[i]; a->columns[k] < i; k++) barred[colour[a->columns[k]]] = i + 1;
         while (barred[lowest] == i + 1) lowest++;
         colour[i] = lowest, count = dynbc__imax(count, lowest + 1);
