@@ -1975,7 +1975,8 @@ static int dynbc__collect_row(const dynbc__dissection *d, int tail, dynbc__range
 {
     dynbc__range parts[3];
     const int is_long = stretch.end - stretch.first > d->graph->row_count / DYNBC__LONGEST_ROW;
-    for (int side = 0; side < 2 && is_long && dynbc__is_cut(d, stretch, parts); side++) {
+    const int divides = is_long && dynbc__is_cut(d, stretch, parts);
+    for (int side = 0; side < 2 && divides; side++) {
         if (dynbc__touches(d, behind, parts[1 - side]) || dynbc__touches(d, ahead, parts[side])) continue;
         tail = dynbc__collect_row(d, tail, behind, parts[side], parts[2], tree);
         return dynbc__collect_row(d, tail, parts[2], parts[1 - side], ahead, tree);
@@ -2888,16 +2889,16 @@ typedef struct dynbc__progress {
     double size;            /* of x */
 } dynbc__progress;
 
-/* Whether an error of this size relative to the vector x meets the goal. */
-static int dynbc__is_negligible(const dynbc__linear *s, double error, const double *x, dynbc__goal goal)
+/* Whether this relative error in a vector of this size meets the goal. */
+static int dynbc__is_negligible(double error, double size, dynbc__goal goal)
 {
-    return error > 0 && error < 1e-3 && (error <= goal.relative || error * dynbc__rms(s->a.row_count, x) <= goal.error);
+    return error > 0 && error < 1e-3 && (error <= goal.relative || error * size <= goal.error);
 }
 
-/* Whether x is so small that multigrid's copy of A, in single precision, will do for its product. */
-static int dynbc__is_small(const dynbc__linear *s, const double *x, dynbc__goal goal)
+/* Whether a vector is so small that multigrid's copy of A, in single precision, will do for its product. */
+static int dynbc__is_small(const dynbc__linear *s, double size, dynbc__goal goal)
 {
-    return s->coarse_count && dynbc__is_negligible(s, FLT_EPSILON * s->levels[0].condition, x, goal);
+    return s->coarse_count && dynbc__is_negligible(FLT_EPSILON * s->levels[0].condition, size, goal);
 }
 
 /* q = A p for p = z + beta p, where a factor has made z from r: A z is r in all rows that are still as they were. */
@@ -2973,17 +2974,18 @@ static int dynbc__cg_iterate(dynbc__linear *s, double *x, double *r, dynbc__goal
         if (iteration > 3 && dynbc__needs_build(s) && !dynbc__linear_build(s, err)) return 0;
         if (!dynbc__precondition(s, r, before, z, err)) return 0;
         const double beta = iteration ? -dynbc__dot(n, z, s->q) / now.curvature : 0;
-        const int trusted = dynbc__is_negligible(s, s->contraction, z, goal); /* the factor is as good as exact */
+        const double size = s->cholesky.fronts ? dynbc__rms(n, z) : 0;
+        const int trusted = dynbc__is_negligible(s->contraction, size, goal); /* the factor is as good as exact */
         if (iteration == 0 && trusted && !s->stale) {
             dynbc__add(n, 1, x, 1, z, x);
             return 1;
         }
         if (iteration == 1 && measures) /* with a fresh factor, z is the error that the first iteration has left */
-            s->contraction = dynbc__max(s->contraction, 10 * dynbc__rms(n, z) / now.size + DBL_EPSILON);
+            s->contraction = dynbc__max(s->contraction, 10 * size / now.size + DBL_EPSILON);
         if (iteration == 0) measures = dynbc__is_fresh_factor(s);
         else dynbc__add(n, 1, z, beta, s->p, s->p);
         if (trusted && s->stale && s->stale_rows < n) dynbc__multiply_stale_rows(s, r, beta);
-        else if (dynbc__is_small(s, z, goal)) dynbc__multiply_after_cycle(s->levels, before, beta, s->q);
+        else if (dynbc__is_small(s, size, goal)) dynbc__multiply_after_cycle(s->levels, before, beta, s->q);
         else dynbc__multiply(&s->a, s->p, s->q);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         /* A second iteration, once, shows how far the factor can be trusted. */
@@ -3004,12 +3006,12 @@ static int dynbc__cg_recycling(dynbc__linear *s, double *x, double *r, dynbc__go
 {
     const int n = s->a.row_count, count = s->basis_count;
     double *product = dynbc__basis_vector(s, DYNBC__BASIS_SIZE); /* of A and x: what r loses on the way */
-    dynbc__project_on_basis(s, product, r, s->p);
+    if (count > 0) dynbc__project_on_basis(s, product, r, s->p);
     dynbc__scale(n, 1, r, product);
     s->basis_count = 0; /* in case of failure */
-    const double size = dynbc__rms(n, s->p);
+    const double size = count > 0 ? dynbc__rms(n, s->p) : 0;
     if (size > DBL_MIN) {
-        if (dynbc__is_small(s, s->p, goal)) dynbc__multiply_quickly(s->levels, s->p, size, s->q);
+        if (dynbc__is_small(s, size, goal)) dynbc__multiply_quickly(s->levels, s->p, size, s->q);
         else dynbc__multiply(&s->a, s->p, s->q);
         if (!dynbc__cg_step(s, x, r, &now, err)) return 0;
         now.gain = 0;
@@ -7194,14 +7196,14 @@ static int dynbc__set_time(dynbc__system *s, double t, dynbc_error *err)
 
 /* ---- What implicit methods need: the residual, its derivative, and solves with that ---- */
 
-/* r = b - M rate - A y, where b may be r. A rate of zero may be NULL, unless the mass is swamped. */
+/* r = b - M rate - A y, where b may be r. A rate of zero may be NULL. */
 static void dynbc__residual(const dynbc__system *s, const double *b, const double *rate, const double *y, double *r)
 {
     const dynbc__pieces *p = &s->pieces;
     if (s->swamped) { /* the sum of r over a piece, without the terms that cancel */
         dynbc__sum_pieces(p, s->n, 1, b, p->ones, p->wanted);
-        dynbc__sum_pieces(p, s->n, -1, s->weights[0], rate, p->wanted);
-        dynbc__sum_pieces(p, s->boundary, -1, s->weights[1], rate, p->wanted);
+        for (int region = 0; rate && region < 2; region++)
+            dynbc__sum_pieces(p, s->mass[region].row_count, -1, s->weights[region], rate, p->wanted);
         dynbc__sum_pieces(p, s->boundary, -1, s->kappa_sums, y, p->wanted);
     }
     DYNBC__COPY(r + s->n, b + s->n, s->size - s->n);
@@ -7893,13 +7895,13 @@ static dynbc__tableau dynbc__radau_tableau(int order)
     return order == 3 ? two : three;
 }
 
-/* The equations of a step. The caller puts a guess in y, and its rates in the stepper's. */
+/* The equations of a step. The caller puts a guess in y. */
 typedef struct dynbc__equations {
     dynbc__tableau tableau;
     dynbc__interval step;
     double *y;
     const double *explicit_u; /* where to take the reactions, or NULL to take them at y */
-    int at_rest;              /* whether the rates are zero, and have not been stored */
+    const double *rates;      /* of y: the stepper's array, or NULL while they are zero */
 } dynbc__equations;
 
 static double dynbc__stage_time(const dynbc__equations *e, int i)
@@ -7933,14 +7935,14 @@ static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e
     const ptrdiff_t size = sys->size;
     for (int i = 0; i < e->tableau.count; i++) {
         const double t = dynbc__stage_time(e, i);
-        const double *y = e->y + i * size, *b = s->loads + i * size, *rate = e->at_rest ? NULL : s->rates + i * size;
+        const double *y = e->y + i * size, *b = s->loads + i * size, *rate = e->rates ? e->rates + i * size : NULL;
         if (dynbc__is_nonlinear(s, e)) {
             b = (const double *)DYNBC__COPY(s->residuals, b, size);
             if (!dynbc__add_load(sys, &sys->whole, DYNBC__REACTION, t, y, 1, s->residuals, err)) return 0;
         }
         dynbc__terms corrected; /* the rate, with the corrections of the earlier stages */
         corrected.count = 0;
-        dynbc__add_term(&corrected, 1, rate);
+        if (rate) dynbc__add_term(&corrected, 1, rate);
         for (int j = 0; j < i; j++)
             dynbc__add_term(&corrected, e->tableau.b[i][j] / e->step.h, s->corrections + j * size);
         if (i > 0) dynbc__combine(sys->size, &corrected, s->work);
@@ -7952,20 +7954,21 @@ static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e
 }
 
 /* Adds weight * W d / h to the rates. */
-static void dynbc__move_rates(const dynbc__stepper *s, const dynbc__equations *e, double weight, const double *d)
+static void dynbc__move_rates(const dynbc__stepper *s, dynbc__equations *e, double weight, const double *d)
 {
     const ptrdiff_t size = s->system->size;
     for (int i = 0; i < e->tableau.count; i++) {
         dynbc__terms rate;
         rate.count = 0;
-        dynbc__add_term(&rate, 1, s->rates + i * size);
+        if (e->rates) dynbc__add_term(&rate, 1, e->rates + i * size);
         for (int j = 0; j < e->tableau.count; j++)
             dynbc__add_term(&rate, weight * e->tableau.w[i][j] / e->step.h, d + j * size);
         dynbc__combine(s->system->size, &rate, s->rates + i * size);
     }
+    e->rates = s->rates;
 }
 
-static void dynbc__move_stages(const dynbc__stepper *s, const dynbc__equations *e, double weight, const double *d)
+static void dynbc__move_stages(const dynbc__stepper *s, dynbc__equations *e, double weight, const double *d)
 {
     dynbc__add(e->tableau.count * s->system->size, 1, e->y, weight, d, e->y);
     dynbc__move_rates(s, e, weight, d);
@@ -7982,17 +7985,16 @@ static int dynbc__linearise_stages(dynbc__stepper *s, const dynbc__equations *e,
 
 /* A linear step of the heat equation is one solve. It needs another only if the solution has shrunk so much that the
  * first was too coarse for it. */
-static int dynbc__solve_directly(dynbc__stepper *s, dynbc__equations e, dynbc_error *err)
+static int dynbc__solve_directly(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
     const double rounding = DBL_EPSILON * s->size;
-    for (;; e.at_rest = 0) {
+    for (;;) {
         const dynbc__goal goal = {dynbc__accuracy(s), s->scale > 0 ? 1e-14 : s->tolerance, 0};
-        if (!dynbc__stage_corrections(s, &e, goal, err)) return 0;
-        dynbc__add(s->system->size, 1, e.y, 1, s->corrections, e.y);
-        if (!dynbc__take_scale(s, e.y, err)) return 0;
+        if (!dynbc__stage_corrections(s, e, goal, err)) return 0;
+        dynbc__add(s->system->size, 1, e->y, 1, s->corrections, e->y);
+        if (!dynbc__take_scale(s, e->y, err)) return 0;
         if (goal.error <= 4 * dynbc__max(dynbc__accuracy(s), rounding * DBL_EPSILON)) return 1;
-        if (e.at_rest) DYNBC__CLEAR(s->rates, s->system->size);
-        dynbc__move_rates(s, &e, 1, s->corrections);
+        dynbc__move_rates(s, e, 1, s->corrections);
     }
 }
 
@@ -8032,7 +8034,7 @@ static int dynbc__needs_derivative(const dynbc__stepper *s, const dynbc__equatio
     return dynbc__is_nonlinear(s, e) && n->previous > 0 && (n->strayed || (n->size > 0.5 * n->previous && !patient));
 }
 
-static void dynbc__halve_last_step(dynbc__stepper *s, const dynbc__equations *e)
+static void dynbc__halve_last_step(dynbc__stepper *s, dynbc__equations *e)
 {
     dynbc__scale(e->tableau.count * s->system->size, 0.5, s->last_step, s->last_step);
     dynbc__move_stages(s, e, -1, s->last_step);
@@ -8040,7 +8042,7 @@ static void dynbc__halve_last_step(dynbc__stepper *s, const dynbc__equations *e)
 }
 
 /* Newton's method, with Anderson acceleration. */
-static int dynbc__iterate(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+static int dynbc__iterate(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
     enum { LIMIT = 100 };
     dynbc__system *sys = s->system;
@@ -8081,17 +8083,16 @@ static int dynbc__iterate(dynbc__stepper *s, const dynbc__equations *e, dynbc_er
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Newton's method did not converge; %s", dynbc__way_out(s));
 }
 
-static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dynbc_error *err)
+static int dynbc__solve_stages(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
     const dynbc__system *sys = s->system;
     const double size = s->size, scale = s->scale;
     dynbc_error outcome = DYNBC__ZERO;
     if (dynbc__stage_loads(s, e, &outcome) && dynbc__linearise_stages(s, e, 0, &outcome)) {
         const int direct = e->tableau.count == 1 && dynbc__is_heat(sys) && !dynbc__is_nonlinear(s, e) && !sys->blurred;
-        if (e->at_rest && !direct) DYNBC__CLEAR(s->rates, sys->size);
-        const int solved = direct ? dynbc__solve_directly(s, *e, &outcome) : dynbc__iterate(s, e, &outcome);
+        const int solved = (direct ? dynbc__solve_directly : dynbc__iterate)(s, e, &outcome);
         if (solved && !dynbc__is_heat(sys) && e->tableau.count == 1)
-            dynbc__balance_mass(sys, s->loads, s->rates, e->y, s->last_step, s->corrections, s->residuals);
+            dynbc__balance_mass(sys, s->loads, e->rates, e->y, s->last_step, s->corrections, s->residuals);
         if (solved) return 1;
     }
     s->size = size, s->scale = scale;
@@ -8107,9 +8108,8 @@ static int dynbc__solve_stages(dynbc__stepper *s, const dynbc__equations *e, dyn
 static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, const double *from, double *to,
                         dynbc_error *err)
 {
-    const dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL, 0};
+    dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL, NULL};
     const ptrdiff_t size = s->system->size, count = e.tableau.count;
-    DYNBC__CLEAR(s->rates, count * size);
     for (int i = 0; i < count; i++) { /* the guess: nothing but the Dirichlet values has changed */
         double *y = (double *)DYNBC__COPY(e.y + i * size, from, size);
         if (!dynbc__impose(s->system, dynbc__stage_time(&e, i), y, err)) return 0;
@@ -8138,12 +8138,11 @@ static int dynbc__bdf(dynbc__stepper *s, int order, dynbc__interval step, int gu
     const dynbc__history *h = &s->history;
     const int size = s->system->size, reacts = dynbc__reacts(s->system, &s->system->whole);
     const int extrapolates = reacts && s->options->reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT;
-    const int at_rest = guess_count == 0, known = dynbc__imin(order + 1, h->count);
-    const dynbc__equations e = {dynbc__one_stage(dynbc__bdf_delta(order)), step, to, extrapolates ? s->work : NULL,
-                                at_rest};
+    const int known = dynbc__imin(order + 1, h->count);
+    dynbc__equations e = {dynbc__one_stage(dynbc__bdf_delta(order)), step, to, extrapolates ? s->work : NULL, NULL};
     const double alpha = e.tableau.w[0][0] / step.h;
     if (extrapolates) dynbc__interpolate_history(h, s->system->n, order, step.t, s->work);
-    if (at_rest) {
+    if (guess_count == 0) {
         const dynbc__terms guess = dynbc__polynomial(h, 0, known, step.t, 1, -1 / alpha);
         dynbc__combine(size, &guess, to);
     } else {
@@ -8152,6 +8151,7 @@ static int dynbc__bdf(dynbc__stepper *s, int order, dynbc__interval step, int gu
         if (!dynbc__impose(s->system, step.t, to, err)) return 0;
         dynbc__add_term(&rate, alpha, to);
         dynbc__combine(size, &rate, s->rates);
+        e.rates = s->rates;
     }
     return dynbc__solve_stages(s, &e, err);
 }
@@ -8187,10 +8187,11 @@ static int dynbc__guess_count(const dynbc__stepper *s)
 {
     const dynbc__system *sys = s->system;
     const int factorised = dynbc__is_heat(sys) && dynbc__is_fresh_factor(&sys->linear);
-    const int known = factorised && sys->linear.recycles && sys->version == 1 && sys->linear.contraction > 0;
-    const double gain = known && !sys->blurred ? 0.5 / sys->linear.contraction : factorised ? 100 : 0.1;
+    const int known =
+        factorised && sys->linear.recycles && sys->version == 1 && sys->linear.contraction > 0 && !sys->blurred;
+    const double gain = known ? 0.5 / sys->linear.contraction : factorised ? 100 : 0.1;
     const int count = dynbc__best_extrapolation(&s->history, sys->n, gain * dynbc__accuracy(s));
-    return count == 1 && known && !sys->blurred && !sys->fixed ? 0 : count;
+    return count == 1 && known && !sys->fixed ? 0 : count;
 }
 
 /* BDF with a fixed step. Until there are enough solutions a one-step method stands in. A time between the steps is
@@ -8215,10 +8216,9 @@ static int dynbc__find_potentials(dynbc__stepper *s, double t, double *y, dynbc_
     const dynbc__system *sys = s->system;
     if (dynbc__is_heat(sys)) return 1;
     const dynbc__interval step = {t, t, dynbc__max(1e-6 / sys->fastest, dynbc__shortest_step(sys))};
-    const dynbc__equations e = {dynbc__one_stage(1), step, y, s->work, 0};
+    dynbc__equations e = {dynbc__one_stage(1), step, y, s->work, NULL};
     DYNBC__COPY(s->work, y, sys->n);
     DYNBC__CLEAR(y + sys->n, sys->size - sys->n);
-    DYNBC__CLEAR(s->rates, sys->size);
     const int ok = dynbc__solve_stages(s, &e, err);
     DYNBC__COPY(y, s->work, sys->n);
     return ok;
