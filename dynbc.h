@@ -1349,6 +1349,11 @@ static dynbc_matrix dynbc__transpose_pattern(dynbc__pool *pool, const dynbc_matr
  * Gauss-Seidel sweep can take all rows of a colour at once. The first slice is all zeros; the padding points to it. */
 enum { DYNBC__SLICE = 8 };
 
+/* A colour reaches for neighbours all over its block of unknowns, so each block has its own colours, and fits the
+ * cache. The processor cannot foresee such reads; the kernels ask for the next block as they go. */
+enum { DYNBC__BLOCK = 16384 };
+#define DYNBC__READ_NEXT_BLOCK(floats, i) DYNBC__READ_AHEAD(floats, 4 * (size_t)(i) + 6 * (size_t)DYNBC__BLOCK)
+
 typedef struct dynbc__colours {
     int n, count, slices; /* the numbers of unknowns, of colours and of slices */
     int *start;           /* by colour: its first slice */
@@ -1363,12 +1368,11 @@ DYNBC__INLINE int dynbc__count_lower(const dynbc_matrix *a, int i, const int *ra
     return count;
 }
 
-/* Each unknown takes the lowest colour that its neighbours leave free. A colour reaches for neighbours all over its
- * block of unknowns, so each block has its own colours, and fits the cache. Threads need larger ones, to have enough to
- * share. `barred` is scratch, all zeros. */
+/* Each unknown takes the lowest colour of its block that its neighbours leave free. Threads need larger blocks, to have
+ * enough to share. `barred` is scratch, all zeros. */
 DYNBC__WARM static int dynbc__pick_colours(const dynbc_matrix *a, int *colour, int *barred)
 {
-    const int parts = dynbc__parts(a->row_count), block = parts == 1 ? 16384 : 65536 * parts;
+    const int parts = dynbc__parts(a->row_count), block = DYNBC__BLOCK * (parts == 1 ? 1 : 4 * parts);
     int count = 0;
     for (int i = 0, first = 0; i < a->row_count; i++) {
         if (i % block == 0) first = count;
@@ -1416,7 +1420,12 @@ static float *dynbc__sliced_vector(dynbc__pool *pool, const dynbc__colours *c)
 DYNBC__KERNEL(dynbc__narrow_range, (int begin, int end, const int *place, double weight, const double *x, float *out),
               (begin, end, place, weight, x, out))
 {
-    DYNBC__UNROLLED for (ptrdiff_t i = begin; i < end; i++) out[place[i]] = (float)(weight * x[i]);
+    ptrdiff_t i = begin;
+    for (; i + 4 <= end; i += 4) {
+        DYNBC__READ_NEXT_BLOCK(out, i);
+        DYNBC__FOR_FEW (k, 4) out[place[i + k]] = (float)(weight * x[i + k]);
+    }
+    for (; i < end; i++) out[place[i]] = (float)(weight * x[i]);
 }
 
 /* out = weight x, in single precision and by colours. */
@@ -1432,6 +1441,7 @@ DYNBC__KERNEL(dynbc__widen_range,
     ptrdiff_t i = begin;
     for (; i + DYNBC__LANES <= end; i += DYNBC__LANES) {
         const dynbc__lanes wide = DYNBC__GATHER(x, place + i);
+        DYNBC__READ_NEXT_BLOCK(x, i);
         DYNBC__STORE(out + i) = keep == 0 ? weight * wide : weight * wide + keep * DYNBC__LOAD(out + i);
     }
     for (; i < end; i++) out[i] = weight * x[place[i]] + (keep == 0 ? 0 : keep * out[i]);
@@ -1503,6 +1513,7 @@ DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_prod
     for (size_t i = DYNBC__SLICE * (size_t)begin; i < DYNBC__SLICE * (size_t)end; i += DYNBC__FLOAT_LANES) {
         const int64_t *start = a.start + i / DYNBC__SLICE;
         dynbc__floats sum = DYNBC__ZERO;
+        DYNBC__READ_NEXT_BLOCK(p.x, i);
         for (int64_t k = start[0] + (int64_t)(i % DYNBC__SLICE); k < start[1]; k += DYNBC__SLICE) {
             const dynbc__floats gathered = DYNBC__GATHER_FLOATS(p.x, a.columns + k);
             DYNBC__READ_AHEAD(a.values + k, 4096), DYNBC__READ_AHEAD(a.columns + k, 4096);
