@@ -980,7 +980,6 @@ DYNBC__KERNEL(dynbc__combine_range, (int begin, int end, const dynbc__terms *ter
     for (; i + 2 * DYNBC__LANES <= end; i += 2 * DYNBC__LANES) {
         dynbc__lanes low = DYNBC__ZERO, high = DYNBC__ZERO;
         for (int k = 0; k < count; k++) {
-
             low += terms->weights[k] * DYNBC__LOAD(terms->vectors[k] + i);
             high += terms->weights[k] * DYNBC__LOAD(terms->vectors[k] + i + DYNBC__LANES);
         }
@@ -1019,7 +1018,6 @@ DYNBC__KERNEL(dynbc__dot_range, (int begin, int end, const double *x, const doub
     dynbc__lanes low = DYNBC__ZERO, high = DYNBC__ZERO;
     int i = begin;
     for (; i + 2 * DYNBC__LANES <= end; i += 2 * DYNBC__LANES) {
-
         low += (DYNBC__LOAD(x + i) - shift) * (DYNBC__LOAD(y + i) - shift);
         high += (DYNBC__LOAD(x + i + DYNBC__LANES) - shift) * (DYNBC__LOAD(y + i + DYNBC__LANES) - shift);
     }
@@ -4242,14 +4240,23 @@ static void dynbc__split_simplex(const double *coords, const int *nodes, int dim
 
 /* ---- The scanner ----
  *
- * It holds a whole file, followed by a zero. After a failure it stands at the end, so that every read gives 0. */
+ * It sees a file through a window of whole lines, followed by eight zeros. After a failure it stands at the window's
+ * end for good, so that every read gives 0. */
+
+#ifndef DYNBC__FILE_WINDOW
+#define DYNBC__FILE_WINDOW 65536
+#endif
 
 typedef struct dynbc__scanner {
     const char *path, *begin, *at, *end;
     dynbc__pool *pool;
-    int comments; /* whether # starts one */
-    int binary;   /* whether numbers are now read as bytes */
+    FILE *file;
+    char *buffer;
+    int64_t capacity, offset, length; /* of the buffer, of the window in the file, and of the file */
+    int comments;                     /* whether # starts one */
+    int binary;                       /* whether numbers are now read as bytes */
     int is_binary, big_endian, size_bytes;
+    int longest; /* of the lists that the file has announced */
 } dynbc__scanner;
 
 DYNBC__INLINE int dynbc__scanning(const dynbc__scanner *s) { return dynbc__ok(s->pool); }
@@ -4268,20 +4275,66 @@ static int dynbc__begins_with(const char *text, const char *word)
     return !*word;
 }
 
+static int64_t dynbc__tell(const dynbc__scanner *s) { return s->offset + (s->at - s->begin); }
+static int64_t dynbc__bytes_left(const dynbc__scanner *s) { return s->length - dynbc__tell(s); }
+
+/* Moves the window to this place in the file, and makes it hold at least so many bytes if the file does. */
+static void dynbc__move_window(dynbc__scanner *s, int64_t place, int64_t least)
+{
+    static const char zeros[8] = "";
+    int64_t size = 0;
+    if (!dynbc__scanning(s)) return;
+    int failed = fseek(s->file, (long)place, SEEK_SET) != 0 && place > 0;
+    while (!failed && !feof(s->file) && (size < least || !dynbc__is_line_end(s->buffer[size - 1]))) {
+        const int count = size < least ? DYNBC__FILE_WINDOW : 1;
+        s->buffer = (char *)dynbc__grow(s->pool, s->buffer, &s->capacity, size + count + 8, 1);
+        if (dynbc__scanning(s)) size += (int64_t)fread(s->buffer + size, 1, (size_t)count, s->file);
+        failed = !dynbc__scanning(s) || ferror(s->file);
+    }
+    if (failed) dynbc__record(s->pool->err, DYNBC_IO_ERROR, "cannot read the file: %s", strerror(errno));
+    else memset(s->buffer + size, 0, 8);
+    if (feof(s->file)) s->length = place + size;
+    s->begin = s->at = failed ? zeros : s->buffer, s->end = s->begin + (failed ? 0 : size), s->offset = place;
+    dynbc__add_place(s->pool->err, s->path);
+}
+
+/* Goes back to an earlier place. */
+static void dynbc__go_back(dynbc__scanner *s, int64_t place)
+{
+    if (place < s->offset) dynbc__move_window(s, place, DYNBC__FILE_WINDOW);
+    else if (dynbc__scanning(s)) s->at = s->begin + (place - s->offset);
+}
+
+/* Whether so many bytes follow, up to eight. */
+DYNBC__INLINE int dynbc__has_bytes(dynbc__scanner *s, int count)
+{
+    if (s->end - s->at < count && s->end - s->at < dynbc__bytes_left(s))
+        dynbc__move_window(s, dynbc__tell(s), DYNBC__FILE_WINDOW);
+    return s->end - s->at >= count;
+}
+
+/* Lines are counted only for a message, by reading the file again. */
+static double dynbc__count_lines(dynbc__scanner *s)
+{
+    int64_t left = dynbc__tell(s), line = 1;
+    dynbc__go_back(s, 0);
+    for (char before = 0; left > 0 && dynbc__has_bytes(s, 1); left--, before = *s->at++)
+        line += *s->at == '\r' || (*s->at == '\n' && before != '\r');
+    return (double)line;
+}
+
 DYNBC__PRINTF(2, 3) static void dynbc__refuse(dynbc__scanner *s, const char *format, ...)
 {
     char cause[300];
-    double line = 1;
+    const double place = s->is_binary ? (double)dynbc__tell(s) : dynbc__count_lines(s);
+    s->at = s->end;
     if (!dynbc__scanning(s)) return;
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
-    for (const char *c = s->begin; c < s->at; c++) line += *c == '\n' || (*c == '\r' && c[1] != '\n');
-    dynbc__record(s->pool->err, DYNBC_BAD_MESH, "%s %.0f: %s", s->is_binary ? "byte" : "line",
-                  s->is_binary ? (double)(s->at - s->begin) : line, cause);
+    dynbc__record(s->pool->err, DYNBC_BAD_MESH, "%s %.0f: %s", s->is_binary ? "byte" : "line", place, cause);
     dynbc__add_place(s->pool->err, s->path);
-    s->at = s->end;
 }
 
 static void dynbc__skip_line(dynbc__scanner *s)
@@ -4290,13 +4343,13 @@ static void dynbc__skip_line(dynbc__scanner *s)
 }
 
 /* Moves to the next token, and returns whether there is one. */
-static int dynbc__skip_blanks(dynbc__scanner *s)
+DYNBC__WARM static int dynbc__skip_blanks(dynbc__scanner *s)
 {
-    for (;;) {
-        while (dynbc__is_blank(*s->at)) s->at++;
-        if (*s->at != '#' || !s->comments) return s->at < s->end;
-        dynbc__skip_line(s);
-    }
+    while (dynbc__has_bytes(s, 1))
+        if (dynbc__is_blank(*s->at)) s->at++;
+        else if (*s->at == '#' && s->comments) dynbc__skip_line(s);
+        else return 1;
+    return 0;
 }
 
 DYNBC__INLINE int dynbc__ends_token(const dynbc__scanner *s, const char *at)
@@ -4316,10 +4369,12 @@ static int dynbc__more_on_line(dynbc__scanner *s)
 }
 
 /* The number of tokens on the next line that has any. */
-static int dynbc__tokens_ahead(dynbc__scanner s)
+static int dynbc__tokens_ahead(dynbc__scanner *s)
 {
+    const int64_t place = dynbc__tell(s);
     int count = 0;
-    for (dynbc__skip_blanks(&s); count < 100 && dynbc__more_on_line(&s); count++) dynbc__skip_token(&s);
+    for (dynbc__skip_blanks(s); count < 100 && dynbc__more_on_line(s); count++) dynbc__skip_token(s);
+    dynbc__go_back(s, place);
     return count;
 }
 
@@ -4346,7 +4401,7 @@ static void dynbc__expected(dynbc__scanner *s, const char *what)
 static uint64_t dynbc__scan_bytes(dynbc__scanner *s, int count)
 {
     uint64_t bits = 0;
-    if (s->end - s->at < count) {
+    if (!dynbc__has_bytes(s, count)) {
         s->at = s->end;
         dynbc__expected(s, "a number");
         return 0;
@@ -4449,15 +4504,17 @@ static int dynbc__scan_count(dynbc__scanner *s, int limit, const char *what)
     const int64_t count = dynbc__scan_whole(s, s->size_bytes);
     if (count < 0 || count > limit)
         dynbc__refuse(s, "%.0f %s are announced, but the limits are 0 and %d", (double)count, what, limit);
-    else if (count > (s->end - s->at) / 2)
+    else if (count > dynbc__bytes_left(s) / 2)
         dynbc__refuse(s, "the file is cut short: it cannot hold the %.0f %s that it announces", (double)count, what);
+    else s->longest = dynbc__imax(s->longest, (int)count);
     return dynbc__scanning(s) ? (int)count : 0;
 }
 
-/* UTF-16 becomes UTF-8. */
+/* UTF-16 becomes UTF-8, all at once. */
 static void dynbc__decode_utf16(dynbc__scanner *s)
 {
-    char *text = DYNBC__RAW(s->pool, char, (s->end - s->at) / 2 * (int64_t)3 + 1), *out = text;
+    if (s->end - s->begin < s->length) dynbc__move_window(s, 0, INT64_MAX);
+    char *text = DYNBC__RAW(s->pool, char, (s->end - s->at) / 2 * (int64_t)3 + 8), *out = text;
     if (!text) return;
     while (s->end - s->at >= 2) {
         uint32_t c = (uint32_t)dynbc__scan_bytes(s, 2);
@@ -4467,50 +4524,30 @@ static void dynbc__decode_utf16(dynbc__scanner *s)
         *out++ = (char)(more ? (0xFF80u >> more & 0xFF) | c >> 6 * more : c);
         while (more-- > 0) *out++ = (char)(0x80 | (c >> 6 * more & 0x3F));
     }
-    *out = '\0';
-    dynbc__release(s->pool, s->begin);
-    s->begin = s->at = text, s->end = out;
+    memset(out, 0, 8);
+    dynbc__release(s->pool, s->buffer);
+    s->begin = s->at = s->buffer = text, s->end = out, s->length = out - text;
 }
 
-/* Reads a whole file and puts a zero after it. A file that cannot tell its size, such as a pipe, is read to its end. */
-static char *dynbc__read_all(dynbc__pool *pool, FILE *file, int64_t *length)
+static void dynbc__unload(const dynbc__scanner *s)
 {
-    const long size = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
-    int64_t capacity = 0;
-    char *text = NULL;
-    if (size >= 0) rewind(file);
-    const int first = getc(file); /* a directory fails here, whatever size it claims */
-    if (first != EOF) ungetc(first, file);
-    for (*length = 0; !ferror(file) && dynbc__ok(pool);) {
-        const int64_t wanted = size >= 0 ? size : 1 << 20;
-        if (size >= 0) text = DYNBC__RAW(pool, char, wanted + (wanted < INT64_MAX));
-        else text = (char *)dynbc__grow(pool, text, &capacity, *length + wanted + 1, 1);
-        if (!dynbc__ok(pool)) break;
-        *length += (int64_t)fread(text + *length, 1, (size_t)wanted, file);
-        text[*length] = '\0';
-        if (!ferror(file) && (size >= 0 || feof(file))) return text;
-    }
-    dynbc__record(pool->err, DYNBC_IO_ERROR, "cannot read the file: %s", strerror(errno));
-    return NULL;
+    if (s->file) fclose(s->file), dynbc__release(s->pool, s->buffer);
 }
 
-/* Starts a scanner on an open file, which it closes. */
+/* Turns a scanner to an open file, which it will close. One that cannot tell its size, as a pipe, is read at once. */
 static int dynbc__load(dynbc__scanner *s, dynbc__pool *pool, FILE *file, const char *path)
 {
-    const dynbc__scanner fresh = {path, "", NULL, NULL, pool, 1, 0, 0, 0, 4};
-    int64_t length = 0;
-    const char *text = dynbc__read_all(pool, file, &length);
-    fclose(file);
+    const long length = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : 0;
+    const dynbc__scanner fresh = {path, NULL, NULL, NULL, pool, file, NULL, 0, 0, length, 1, 0, 0, 0, 4, 0};
+    dynbc__unload(s);
     *s = fresh;
-    if (text) s->begin = text;
-    s->at = s->begin, s->end = s->begin + (text ? length : 0);
+    dynbc__move_window(s, 0, length > 0 ? DYNBC__FILE_WINDOW : INT64_MAX);
     const unsigned char *b = (const unsigned char *)s->begin;
-    if (text && length >= 2 && ((b[0] + b[1] == 0xFF + 0xFE) || (b[0] == 0) != (b[1] == 0))) {
+    if (s->end - s->begin >= 2 && ((b[0] + b[1] == 0xFF + 0xFE) || (b[0] == 0) != (b[1] == 0))) {
         s->big_endian = b[0] == 0xFE || b[0] == 0;
         dynbc__decode_utf16(s);
     }
     while (dynbc__begins_with(s->at, "\xEF\xBB\xBF")) s->at += 3; /* a byte-order mark */
-    dynbc__add_place(pool->err, path);
     if (dynbc__scanning(s) && !dynbc__skip_blanks(s)) dynbc__refuse(s, "the file is empty");
     return dynbc__scanning(s);
 }
@@ -4523,12 +4560,15 @@ typedef struct dynbc__list {
     int64_t capacity;
 } dynbc__list;
 
-/* Appends an item and returns it, or NULL. Lists grow with what the file holds, not with what it announces. */
+/* Appends an item and returns it, or NULL. To spare it moves, a list gets room for what the file announces, but for no
+ * more bytes than the file has left. */
 DYNBC__WARM static void *dynbc__append(dynbc__scanner *s, dynbc__list *list, size_t size)
 {
     if (list->count == list->capacity) {
+        const int more =
+            64 + (int)dynbc__max(dynbc__min(s->longest, (double)dynbc__bytes_left(s) / (double)size), 0) / 2;
         if (list->count >= DYNBC_MAX_CELLS) dynbc__refuse(s, "there are more than %d items", DYNBC_MAX_CELLS);
-        list->items = dynbc__grow(s->pool, list->items, &list->capacity, (int64_t)list->count + 64, size);
+        list->items = dynbc__grow(s->pool, list->items, &list->capacity, (int64_t)list->count + more, size);
     }
     if (!dynbc__scanning(s)) s->at = s->end;
     return dynbc__scanning(s) ? (char *)list->items + (size_t)list->count++ * size : NULL;
@@ -4588,8 +4628,9 @@ typedef struct dynbc__draft {
     dynbc__list coords, simplices[4], labels[4], names[4]; /* by dimension */
     dynbc__tags nodes, entities;
     dynbc__list entity_labels;
-    const char *foreign, *foreign_at; /* the elements of the highest dimension that are no simplices, and where */
-    int foreign_dim, model_dim;       /* the latter of Gmsh's geometry, if the file describes it */
+    const char *foreign;        /* the elements of the highest dimension that are no simplices, */
+    int64_t foreign_at;         /* and where they are */
+    int foreign_dim, model_dim; /* the latter of Gmsh's geometry, if the file describes it */
 } dynbc__draft;
 
 static void dynbc__scan_coords(dynbc__draft *d, int dim)
@@ -4632,7 +4673,7 @@ static void dynbc__label_last_node(dynbc__draft *d, int label)
 
 static void dynbc__note_foreign(dynbc__draft *d, int dim, const char *name)
 {
-    if (dim > d->foreign_dim) d->foreign = name, d->foreign_dim = dim, d->foreign_at = d->s.at;
+    if (dim > d->foreign_dim) d->foreign = name, d->foreign_dim = dim, d->foreign_at = dynbc__tell(&d->s);
 }
 
 /* ---- Gmsh: sections from $Name to $EndName ---- */
@@ -4673,7 +4714,7 @@ static void dynbc__gmsh_element(dynbc__draft *d, const dynbc__element_type *type
 static void dynbc__gmsh_data(dynbc__scanner *s)
 {
     s->binary = s->is_binary;
-    while (s->binary && s->at < s->end && *s->at++ != '\n') continue;
+    while (s->binary && dynbc__has_bytes(s, 1) && *s->at++ != '\n') continue;
 }
 
 /* Returns the version, times ten. */
@@ -4687,7 +4728,7 @@ static int dynbc__gmsh_format(dynbc__scanner *s)
     s->is_binary = is_binary;
     s->size_bytes = version < 4 || size == 4 ? 4 : 8;
     dynbc__gmsh_data(s);
-    s->big_endian = *s->at == 0;
+    s->big_endian = dynbc__has_bytes(s, 1) && *s->at == 0;
     if (is_binary && dynbc__scan_whole(s, 4) != 1)
         dynbc__refuse(s, "the binary data are damaged, as happens when such a file is copied as text");
     return dynbc__scanning(s) ? (int)(10 * version + 0.5) : 0;
@@ -4844,7 +4885,7 @@ static void dynbc__read_gmsh(dynbc__draft *d)
         else if (version && dynbc__accept(s, "$Elements")) dynbc__gmsh2_elements(d);
         else if (dynbc__accept(s, "$Nodes")) dynbc__refuse(s, "$MeshFormat is missing before $Nodes");
         else
-            while (s->at < s->end && !(*s->at == '$' && dynbc__begins_with(s->at, end))) s->at++;
+            while (dynbc__has_bytes(s, 1) && !(*s->at == '$' && dynbc__begins_with(s->at, end))) s->at++;
         s->binary = 0;
         if (!dynbc__accept(s, end)) dynbc__expected(s, end);
     }
@@ -4880,7 +4921,7 @@ static void dynbc__read_freefem(dynbc__draft *d)
     dynbc__scanner *s = &d->s;
     const int nodes = dynbc__scan_count(s, DYNBC_MAX_NODES, "nodes");
     const int cells = dynbc__scan_count(s, DYNBC_MAX_CELLS, "cells");
-    const int facets = dynbc__scan_count(s, DYNBC_MAX_CELLS, "facets"), dim = dynbc__tokens_ahead(*s) == 4 ? 3 : 2;
+    const int facets = dynbc__scan_count(s, DYNBC_MAX_CELLS, "facets"), dim = dynbc__tokens_ahead(s) == 4 ? 3 : 2;
     dynbc__scan_labelled_nodes(d, nodes, dim);
     dynbc__scan_labelled_simplices(d, cells, dim, dim + 1);
     dynbc__scan_labelled_simplices(d, facets, dim - 1, dim);
@@ -4907,10 +4948,12 @@ static int dynbc__medit_elements(dynbc__draft *d)
             return 1;
         }
     for (int k = 0; k < DYNBC__COUNT(foreign); k++) {
-        dynbc__scanner ahead = d->s;
-        dynbc__skip_token(&ahead);
-        if (dynbc__begins_with(d->s.at, foreign[k]) && !dynbc__accept(&ahead, "0"))
-            dynbc__note_foreign(d, k ? 3 : 2, foreign[k]);
+        if (!dynbc__begins_with(d->s.at, foreign[k])) continue;
+        const int64_t place = dynbc__tell(&d->s);
+        dynbc__skip_token(&d->s);
+        const int none = dynbc__accept(&d->s, "0");
+        dynbc__go_back(&d->s, place);
+        if (!none) dynbc__note_foreign(d, k ? 3 : 2, foreign[k]);
     }
     return 0;
 }
@@ -4962,7 +5005,6 @@ static FILE *dynbc__open_companion(dynbc__stem stem, const char *extension)
 static int dynbc__load_companion(dynbc__draft *d, dynbc__stem stem, const char *extension, int required)
 {
     FILE *file = dynbc__scanning(&d->s) ? dynbc__open_companion(stem, extension) : NULL;
-    if (file) dynbc__release(d->s.pool, d->s.begin);
     if (file) return dynbc__load(&d->s, d->s.pool, file, stem.path);
     if (!required || !dynbc__scanning(&d->s)) return 0;
     dynbc__record(d->s.pool->err, DYNBC_IO_ERROR,
@@ -4976,7 +5018,7 @@ static int dynbc__load_companion(dynbc__draft *d, dynbc__stem stem, const char *
 /* Begins a line that must have this many numbers, and returns how many more it has. */
 static int dynbc__begin_row(dynbc__scanner *s, int needed)
 {
-    const int count = dynbc__tokens_ahead(*s);
+    const int count = dynbc__tokens_ahead(s);
     if (!dynbc__skip_blanks(s)) dynbc__expected(s, "another line");
     if (count < needed)
         dynbc__refuse(s, "this line is cut short: it needs %d numbers with blanks between them, but has %d", needed,
@@ -4996,7 +5038,7 @@ static int dynbc__triangle_nodes(dynbc__draft *d)
     dynbc__scanner *s = &d->s;
     const int count = dynbc__scan_count(s, DYNBC_MAX_NODES, "nodes");
     const int dim =
-        dynbc__scan_optional(s, 1, 3, dynbc__imin(dynbc__imax(dynbc__tokens_ahead(*s) - 1, 1), 3), "the dimension");
+        dynbc__scan_optional(s, 1, 3, dynbc__imin(dynbc__imax(dynbc__tokens_ahead(s) - 1, 1), 3), "the dimension");
     const int attributes = dynbc__scan_optional(s, 0, 9999, 0, "the number of attributes");
     const int marked = dynbc__scan_optional(s, 0, 1, 0, "the number of markers") && dim == 1;
     for (int i = 0; dynbc__skip_line(s), i < count && dynbc__scanning(s); i++) {
@@ -5097,7 +5139,7 @@ static void dynbc__read_by_content(dynbc__draft *d, dynbc__stem stem)
                                         {"\x01", "binary Medit"}};
     dynbc__scanner *s = &d->s;
     const char *path = s->path, *kind = "unknown";
-    const int numbers = dynbc__is_digit(*s->at) ? dynbc__tokens_ahead(*s) : 0;
+    const int numbers = dynbc__is_digit(*s->at) ? dynbc__tokens_ahead(s) : 0;
     const int companion = dynbc__has_extension(path, ".ele") || dynbc__has_extension(path, ".edge") ||
                           dynbc__has_extension(path, ".face") || dynbc__has_extension(path, ".poly");
     stem.length = dynbc__stem_length(path);
@@ -5174,13 +5216,13 @@ static int dynbc__read_draft(dynbc__draft *d, dynbc__pool *scratch, const char *
         dynbc__add_place(scratch->err, path);
     }
     if (d->foreign && dynbc__ok(scratch)) {
-        d->s.at = d->foreign_at;
+        dynbc__go_back(&d->s, d->foreign_at);
         dynbc__refuse(&d->s,
                       "the mesh has %s, but only intervals, triangles and tetrahedra are supported; in Gmsh, "
                       "mesh without Recombine",
                       d->foreign);
     }
-    dynbc__release(scratch, d->s.begin);
+    dynbc__unload(&d->s);
     return dynbc__ok(scratch);
 }
 
@@ -9410,11 +9452,11 @@ DYNBC_API dynbc_status dynbc_write_vtu(const char *path, const dynbc_mesh *mesh,
 static const char *dynbc__earlier_frames(dynbc__pool *pool, const char *path, int count)
 {
     if (count == 0) return "";
-    FILE *file = fopen(path, "rb");
-    int64_t length;
-    char *text = file ? dynbc__read_all(pool, file, &length) : NULL;
-    if (file) fclose(file);
-    char *first = text ? strstr(text, "<DataSet ") : NULL, *end = first;
+    dynbc__scanner s = DYNBC__ZERO;
+    s.pool = pool, s.path = path, s.file = fopen(path, "rb");
+    if (s.file) dynbc__move_window(&s, 0, INT64_MAX), fclose(s.file);
+    if (!dynbc__ok(pool)) return NULL;
+    char *first = s.buffer ? strstr(s.buffer, "<DataSet ") : NULL, *end = first;
     for (int frame = 0; frame < count && end; frame++) {
         end = strncmp(end, "<DataSet ", 9) == 0 ? strchr(end, '\n') : NULL;
         if (end) end++;

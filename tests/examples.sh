@@ -65,6 +65,7 @@ run ./heat && check holds 'near(x, 1, 0.001)' "$total"
 check draws heat.png
 run ./heat meshes/square.msh && check holds 'near(x, 0.7, 0.0001)' "$total"
 run ./heat meshes/ball.msh && check holds 'near(x, 1.571, 0.03)' "$total"
+run sh -c 'cat meshes/ball.msh | ./heat /dev/stdin' && check holds 'near(x, 1.571, 0.03)' "$total"
 run ./heat absent.msh && check fails 1 absent.msh
 
 run ./own_method && check holds 'NR == 4 && near(before / last, 4, 0.1)' '{ before = last; last = $NF }'

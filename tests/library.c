@@ -24,5 +24,6 @@ static void counted_free(void *block)
 
 #define DYNBC_MALLOC(size) counted_malloc(size)
 #define DYNBC_FREE(block) counted_free(block)
+#define DYNBC__FILE_WINDOW 24 /* so that even the samples of mesh files are read in many pieces */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"

@@ -34,6 +34,7 @@ static FILE *open_in_input(const char *path, const char *mode)
 }
 
 #define fopen open_in_input
+#define DYNBC__FILE_WINDOW 24 /* far less than an input */
 #define DYNBC_STATIC
 #define DYNBC_IMPLEMENTATION
 #include "../../dynbc.h"
