@@ -191,8 +191,8 @@ typedef struct dynbc_mesh {
  *   - Medit ASCII (.mesh) and FreeFEM (.msh). Labels are the references.
  * A file that was cut short is refused, unless what is left is a whole mesh too, as when only the last number has lost
  * digits. Text may be UTF-8 or UTF-16, with any line ends. Elements of higher order are read by their vertices;
- * periodicity and nodal data are ignored. Triangles must lie in one plane, and intervals on one line. The whole file is
- * held in memory while it is read. */
+ * periodicity and nodal data are ignored. Triangles must lie in one plane, and intervals on one line. Pipes and UTF-16
+ * are held in memory whole while they are read; other files, a piece at a time. */
 DYNBC_API dynbc_mesh *dynbc_mesh_read(const char *path, dynbc_error *err);
 
 typedef struct dynbc_mesh_arrays {
@@ -4240,7 +4240,7 @@ static void dynbc__split_simplex(const double *coords, const int *nodes, int dim
 
 /* ---- The scanner ----
  *
- * It sees a file through a window of whole lines, followed by eight zeros. After a failure it stands at the window's
+ * It sees a file through a window of whole lines, followed by a zero. After a failure it stands at the window's
  * end for good, so that every read gives 0. */
 
 #ifndef DYNBC__FILE_WINDOW
@@ -4281,20 +4281,20 @@ static int64_t dynbc__bytes_left(const dynbc__scanner *s) { return s->length - d
 /* Moves the window to this place in the file, and makes it hold at least so many bytes if the file does. */
 static void dynbc__move_window(dynbc__scanner *s, int64_t place, int64_t least)
 {
-    static const char zeros[8] = "";
     int64_t size = 0;
     if (!dynbc__scanning(s)) return;
     int failed = fseek(s->file, (long)place, SEEK_SET) != 0 && place > 0;
-    while (!failed && !feof(s->file) && (size < least || !dynbc__is_line_end(s->buffer[size - 1]))) {
+    while (!failed && (size < least || !dynbc__is_line_end(s->buffer[size - 1]))) {
         const int count = size < least ? DYNBC__FILE_WINDOW : 1;
-        s->buffer = (char *)dynbc__grow(s->pool, s->buffer, &s->capacity, size + count + 8, 1);
+        s->buffer = (char *)dynbc__grow(s->pool, s->buffer, &s->capacity, size + count + 1, 1);
         if (dynbc__scanning(s)) size += (int64_t)fread(s->buffer + size, 1, (size_t)count, s->file);
         failed = !dynbc__scanning(s) || ferror(s->file);
+        if (feof(s->file)) break;
     }
     if (failed) dynbc__record(s->pool->err, DYNBC_IO_ERROR, "cannot read the file: %s", strerror(errno));
-    else memset(s->buffer + size, 0, 8);
+    else s->buffer[size] = '\0';
     if (feof(s->file)) s->length = place + size;
-    s->begin = s->at = failed ? zeros : s->buffer, s->end = s->begin + (failed ? 0 : size), s->offset = place;
+    s->begin = s->at = failed ? "" : s->buffer, s->end = s->begin + (failed ? 0 : size), s->offset = place;
     dynbc__add_place(s->pool->err, s->path);
 }
 
@@ -4514,7 +4514,7 @@ static int dynbc__scan_count(dynbc__scanner *s, int limit, const char *what)
 static void dynbc__decode_utf16(dynbc__scanner *s)
 {
     if (s->end - s->begin < s->length) dynbc__move_window(s, 0, INT64_MAX);
-    char *text = DYNBC__RAW(s->pool, char, (s->end - s->at) / 2 * (int64_t)3 + 8), *out = text;
+    char *text = DYNBC__RAW(s->pool, char, (s->end - s->at) / 2 * (int64_t)3 + 1), *out = text;
     if (!text) return;
     while (s->end - s->at >= 2) {
         uint32_t c = (uint32_t)dynbc__scan_bytes(s, 2);
@@ -4524,7 +4524,7 @@ static void dynbc__decode_utf16(dynbc__scanner *s)
         *out++ = (char)(more ? (0xFF80u >> more & 0xFF) | c >> 6 * more : c);
         while (more-- > 0) *out++ = (char)(0x80 | (c >> 6 * more & 0x3F));
     }
-    memset(out, 0, 8);
+    *out = '\0';
     dynbc__release(s->pool, s->buffer);
     s->begin = s->at = s->buffer = text, s->end = out, s->length = out - text;
 }
