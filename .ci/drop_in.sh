@@ -22,12 +22,20 @@ stage_drop_in() {
     check x86_64-w64-mingw32-gcc-win32 -std=c99 "${WARNINGS[@]}" -O2 drop_in_main.c drop_in_solve.c -o program.exe
 }
 
+runs_32_bit_programs() {
+    i686-linux-gnu-gcc -static -x c - -o "$SCRATCH/probe" <<<'int main(void) { return 0; }' && "$SCRATCH/probe"
+}
+
 # Some of the tests, on other compilers and processors.
 stage_platforms() {
     local few="reference mesh_files output" cross="-O2 -static ${WARNINGS[*]}"
     check env CC=tcc sh tests/run.sh $few
     check env CC=gcc CFLAGS="-O1 -DDYNBC_NO_SIMD" sh tests/run.sh $few linear_solvers
-    check env CC=i686-linux-gnu-gcc CFLAGS="$cross" sh tests/run.sh $few linear_solvers mesh_refusals
+    if runs_32_bit_programs; then
+        check env CC=i686-linux-gnu-gcc CFLAGS="$cross" sh tests/run.sh $few linear_solvers mesh_refusals
+    else # emulated x87 arithmetic would take minutes for the solvers
+        check env CC=i686-linux-gnu-gcc CFLAGS="$cross" RUNNER=qemu-i386 sh tests/run.sh mesh_files output mesh_refusals
+    fi
     check env CC=aarch64-linux-gnu-gcc CFLAGS="$cross" RUNNER=qemu-aarch64 sh tests/run.sh $few
 }
 
