@@ -17,7 +17,7 @@ CACHE = Path(tempfile.gettempdir(), "dynbc-race")
 SCRATCH = tempfile.TemporaryDirectory()
 OUT = Path(SCRATCH.name, "values")
 SMALL = "--small" in sys.argv
-ROUNDS = 1 if SMALL else 3
+FEWEST_TURNS, MOST_TURNS, SECONDS_OF_TURNS = (1, 1, 0) if SMALL else (3, 15, 60)
 
 # name: shape, mesh size, mesh size with --small
 MESHES = {
@@ -131,5 +131,8 @@ def peer(case: Case, setup: str) -> Result:
 
 def in_turns(*contenders: Callable[[], Result]) -> list[Result]:
     """The median run of each. They take turns, so that a change in the machine's load meets them all."""
-    results = [[contender() for contender in contenders] for _ in range(ROUNDS)]
-    return [sorted(runs, key=attrgetter("seconds"))[ROUNDS // 2] for runs in zip(*results)]
+    turns: list[list[Result]] = []
+    end = time.perf_counter() + SECONDS_OF_TURNS
+    while len(turns) < FEWEST_TURNS or (len(turns) < MOST_TURNS and time.perf_counter() < end):
+        turns.append([contender() for contender in contenders])
+    return [sorted(runs, key=attrgetter("seconds"))[len(turns) // 2] for runs in zip(*turns)]

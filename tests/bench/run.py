@@ -125,7 +125,7 @@ def reading() -> Rows:
 
 def tiny() -> Rows:
     case = Case("disk:11", "hot_spot", 200 if SMALL else 10000)
-    rounds = [(ours(case, 1).seconds, ours(case, 2).seconds) for _ in range(15)]
+    rounds = [(ours(case, 1).seconds, ours(case, 2).seconds) for _ in range(60)]
     plain, threaded = (min(seconds) for seconds in zip(*rounds))
     measured = f"**{threaded / plain:.2f}**: {threaded:.3f} s against {plain:.3f} s"
     yield Row("529 nodes, with against without OpenMP", measured, "≤ 1, to within 5%", threaded <= 1.05 * plain)
