@@ -23,7 +23,8 @@ stage_drop_in() {
 }
 
 runs_32_bit_programs() {
-    i686-linux-gnu-gcc -static -x c - -o "$SCRATCH/probe" <<<'int main(void) { return 0; }' && "$SCRATCH/probe"
+    i686-linux-gnu-gcc -static -x c - -o "$SCRATCH/probe" <<<'int main(void) { return 0; }' &&
+        "$SCRATCH/probe" 2>/dev/null
 }
 
 # Some of the tests, on other compilers and processors.
