@@ -774,15 +774,34 @@ static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int 
 #define DYNBC__COPY(to, from, count) memmove(to, from, (size_t)(count) * sizeof *(to))
 #define DYNBC__CLEAR(array, count) memset(array, 0, (size_t)(count) * sizeof *(array))
 
-/* Frees one allocation early. */
-static void dynbc__release(dynbc__pool *pool, const void *memory)
+/* Takes an allocation out of a pool. Returns NULL if it is not there. */
+static dynbc__block *dynbc__unlink(dynbc__pool *pool, const void *memory)
 {
     dynbc__block **link = &pool->blocks;
     while (*link && (const void *)(*link + 1) != memory) link = &(*link)->next;
     dynbc__block *block = *link;
-    if (!block) return;
-    *link = block->next;
-    DYNBC_FREE(block);
+    if (block) *link = block->next;
+    return block;
+}
+
+/* Frees one allocation early. */
+static void dynbc__release(dynbc__pool *pool, const void *memory)
+{
+    dynbc__block *block = dynbc__unlink(pool, memory);
+    if (block) DYNBC_FREE(block);
+}
+
+/* Gives the pool an array: the same one, if it belongs to a donor, or else a copy. NULL gives zeros. */
+static void *dynbc__adopt(dynbc__pool *pool, dynbc__pool *donor, const void *array, int64_t count, size_t size)
+{
+    dynbc__block *block = donor ? dynbc__unlink(donor, array) : NULL;
+    if (!block) {
+        void *copy = dynbc__allocate(pool, count, size, !array);
+        return copy && array ? memcpy(copy, array, (size_t)count * size) : copy;
+    }
+    block->next = pool->blocks;
+    pool->blocks = block;
+    return block + 1;
 }
 
 /* Returns the array with room for `needed` items, moved to twice that room if it had too little. */
@@ -799,9 +818,7 @@ static void *dynbc__grow(dynbc__pool *pool, void *array, int64_t *capacity, int6
 
 static const int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count)
 {
-    int *copy = DYNBC__RAW(pool, int, count);
-    if (copy) DYNBC__COPY(copy, from, count);
-    return copy;
+    return (const int *)dynbc__adopt(pool, NULL, from, count, sizeof *from);
 }
 
 /* Takes the pool by value, since it may live in one of its own blocks. */
@@ -1665,8 +1682,8 @@ DYNBC__WARM static int dynbc__search_levels(const dynbc_matrix *graph, const int
             level[order[head]] = head > 0 ? level[order[head - 1]] + 2 : 0;
         }
         const int node = order[head], end = graph->row_start[node + 1], onward = level[node] + 1;
-        if (head + 8 < reached) DYNBC__ASK_FOR(graph->row_start + order[head + 8]);
-        if (head + 4 < reached) DYNBC__ASK_FOR(graph->columns + graph->row_start[order[head + 4]]);
+        if (head + 32 < reached) DYNBC__ASK_FOR(graph->row_start + order[head + 32]);
+        if (head + 16 < reached) DYNBC__ASK_FOR(graph->columns + graph->row_start[order[head + 16]]);
         for (int k = graph->row_start[node]; k < end; k++) {
             const int j = graph->columns[k];
             if (level[j] != -1) continue;
@@ -1676,6 +1693,9 @@ DYNBC__WARM static int dynbc__search_levels(const dynbc_matrix *graph, const int
     }
     return level[order[count - 1]] + 1;
 }
+
+/* Whether the rows are as short as those of a mesh in 2D, of either degree. */
+static int dynbc__looks_planar(const dynbc_matrix *a) { return dynbc__entry_count(a) <= 12.0 * a->row_count; }
 
 /* The number of nodes in the middle level of a search: the size of a typical cut. */
 static int dynbc__graph_width(dynbc__pool *pool, const dynbc_matrix *graph)
@@ -1772,13 +1792,14 @@ static dynbc_matrix dynbc__permute_pattern(dynbc__pool *pool, const dynbc_matrix
 /* Nested dissection cuts a graph in two by a small set of nodes, and then the halves in turn. Any level of a
  * breadth-first search is such a cut, so it searches from a few far-apart nodes and takes the best level of all. The
  * same levels serve for the next cuts too, which saves most of the searches. */
-enum { DYNBC__LANDMARKS = 4, DYNBC__CUTS_PER_SEARCH = 4, DYNBC__LEAF_SIZE = 20, DYNBC__MAX_DEPTH = 200 };
+enum { DYNBC__LANDMARKS = 4, DYNBC__LEAF_SIZE = 20, DYNBC__MAX_DEPTH = 200 };
 enum { DYNBC__LONGEST_ROW = 128 }; /* of cuts, roughly; it bounds the depth of the tree */
 enum { DYNBC__IN_CUT = 2, DYNBC__IN_EARLIER_CUT };
 
 typedef struct dynbc__dissection {
     const dynbc_matrix *graph;
     int leaf_size;                 /* smaller subgraphs are not cut */
+    int cuts_per_search;           /* more in 2D, where old levels cut as well as new ones */
     int *nodes;                    /* each subgraph is a range of this list, and ends as: half, half, cut */
     int *halves;                   /* at the position where a subgraph's second half begins: its size */
     int *cuts;                     /* and there: the size of the cut */
@@ -1910,7 +1931,7 @@ static void dynbc__dissect_range(const dynbc__dissection *d, int first, int coun
 {
     int cut_level = 0, sizes[3];
     if (count <= d->leaf_size || depth == DYNBC__MAX_DEPTH) return;
-    const int *level = depth % DYNBC__CUTS_PER_SEARCH ? dynbc__best_cut(d, first, count, &cut_level) : NULL;
+    const int *level = depth % d->cuts_per_search ? dynbc__best_cut(d, first, count, &cut_level) : NULL;
     if (!level) {
         dynbc__search_from_landmarks(d, first, count);
         level = dynbc__best_cut(d, first, count, &cut_level);
@@ -2016,6 +2037,7 @@ static dynbc__tree dynbc__dissect(dynbc__pool *pool, const dynbc_matrix *graph, 
     dynbc__dissection d;
     d.graph = graph;
     d.leaf_size = DYNBC__LEAF_SIZE / unknowns_per_node;
+    d.cuts_per_search = dynbc__looks_planar(graph) ? 8 : 4;
     d.halves = DYNBC__NEW(&scratch, int, n);
     int **const lists[] = {&d.nodes, &d.cuts, &d.side, &d.brings, &d.joined, &d.order};
     for (int k = 0; k < DYNBC__COUNT(lists); k++) *lists[k] = DYNBC__RAW(&scratch, int, n);
@@ -2630,6 +2652,7 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     level->p = dynbc__interpolation(pool, a, strong, aggregate, count);
     if (!dynbc__ok(pool)) return 0;
     level->restriction = dynbc__transpose_pattern(pool, &level->p, &source);
+    if (!level->restriction.values) return 0;
     level->restricted = dynbc__product_pattern(pool, &level->restriction, a, 0);
     if (!dynbc__ok(pool)) return 0;
     level[1].a = dynbc__product_pattern(pool, &level->restricted, &level->p, 1);
@@ -2759,7 +2782,7 @@ typedef struct dynbc__linear {
 static int dynbc__factor_is_cheap(dynbc__pool *pool, const dynbc_matrix *a)
 {
     const double width = dynbc__graph_width(pool, a);
-    return width * width <= 24.0 * a->row_count && (width <= 600 || dynbc__entry_count(a) <= 12.0 * a->row_count);
+    return width * width <= 24.0 * a->row_count && (width <= 600 || dynbc__looks_planar(a));
 }
 
 /* Allocates all that solves will need. Multigrid chooses its aggregates from the present values of A. */
@@ -3670,8 +3693,8 @@ DYNBC__WARM static int *dynbc__match(dynbc__pool *pool, const dynbc__tuples *t, 
 
 typedef struct dynbc__finish {
     const dynbc_mesh_arrays *in;
-    int base; /* the source counts from this number */
-    dynbc__pool *pool, scratch;
+    int base;                           /* the source counts from this number */
+    dynbc__pool *pool, *donor, scratch; /* the donor, if any, gives up the source's coordinates and cells */
     dynbc_mesh *m;
     int *cells, *labels;      /* those of m */
     int *new_node, *old_cell; /* the latter is NULL while no cell has been dropped */
@@ -3681,7 +3704,7 @@ typedef struct dynbc__finish {
 static int dynbc__bad_cell(const dynbc__finish *f, int cell, const char *cause)
 {
     const int old_cell = f->old_cell ? f->old_cell[cell] : cell;
-    const double *x = dynbc__node(f->in->coords, f->in->cells[(ptrdiff_t)old_cell * (f->in->dim + 1)]);
+    const double *x = dynbc__node(f->m->coords, f->cells[(ptrdiff_t)cell * (f->in->dim + 1)]);
     return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH, "%s %d (counting from %d), with a vertex at (%g, %g, %g), %s",
                        dynbc__simplex_names[f->in->dim], old_cell + f->base, f->base, x[0], x[1], x[2], cause);
 }
@@ -3700,7 +3723,7 @@ static int dynbc__check_nodes_exist(const dynbc__finish *f, const int *nodes, in
 static int dynbc__take_nodes(dynbc__finish *f)
 {
     const dynbc_mesh_arrays *in = f->in;
-    double *coords = DYNBC__RAW(f->pool, double, 3 * (int64_t)in->node_count);
+    double *coords = (double *)dynbc__adopt(f->pool, f->donor, in->coords, in->node_count, 3 * sizeof(double));
     f->new_node = DYNBC__NEW(&f->scratch, int, in->node_count);
     if (!dynbc__ok(f->pool)) return 0;
     for (ptrdiff_t k = 0; k < (ptrdiff_t)in->cell_count * (in->dim + 1); k++) f->new_node[in->cells[k]] = 1;
@@ -3712,7 +3735,7 @@ static int dynbc__take_nodes(dynbc__finish *f)
         if (!(fabs(x[0]) + fabs(x[1]) + fabs(x[2]) < 1e70))
             return DYNBC__FAIL(f->pool->err, DYNBC_BAD_MESH, "node %d is at (%g, %g, %g): not finite, or beyond 1e70",
                                i + f->base, x[0], x[1], x[2]);
-        DYNBC__COPY(coords + 3 * (ptrdiff_t)f->new_node[i], x, 3);
+        if (f->new_node[i] < i) DYNBC__COPY(coords + 3 * (ptrdiff_t)f->new_node[i], x, 3);
     }
     return 1;
 }
@@ -3775,11 +3798,12 @@ DYNBC__WARM static int dynbc__take_cells(dynbc__finish *f)
 {
     const dynbc_mesh_arrays *in = f->in;
     const ptrdiff_t size = in->dim + 1, places = in->cell_count * size;
-    f->m->cells = f->cells = DYNBC__RAW(f->pool, int, places);
-    f->m->cell_labels = f->labels = DYNBC__NEW(f->pool, int, f->m->cell_count = in->cell_count);
+    f->m->cell_count = in->cell_count;
+    f->m->cells = f->cells = (int *)dynbc__adopt(f->pool, f->donor, in->cells, places, sizeof(int));
+    f->m->cell_labels = f->labels =
+        (int *)dynbc__adopt(f->pool, f->donor, in->cell_labels, in->cell_count, sizeof(int));
     if (!dynbc__ok(f->pool)) return 0;
-    if (in->cell_labels) DYNBC__COPY(f->labels, in->cell_labels, in->cell_count);
-    for (ptrdiff_t k = 0; k < places; k++) f->cells[k] = f->new_node[in->cells[k]];
+    for (ptrdiff_t k = 0; k < places && f->m->node_count < in->node_count; k++) f->cells[k] = f->new_node[f->cells[k]];
     for (int c = 0; c < in->cell_count; c++) {
         for (ptrdiff_t k = (c + 8) * size; k < (c + 9) * size && k < places; k++)
             DYNBC__ASK_FOR(dynbc__node(f->m->coords, f->cells[k]));
@@ -3916,11 +3940,11 @@ static int dynbc__index_boundary(dynbc__pool *pool, dynbc__mesh *mesh)
     return 1;
 }
 
-static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, const dynbc_mesh_arrays *in, int base)
+static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, dynbc__pool *donor, const dynbc_mesh_arrays *in, int base)
 {
     dynbc__mesh *mesh = DYNBC__NEW(pool, dynbc__mesh, 1);
     if (!mesh) return NULL;
-    dynbc__finish f = {in, base, pool, {NULL, pool->err}, &mesh->m, NULL, NULL, NULL, NULL, {{0}}};
+    dynbc__finish f = {in, base, pool, donor, {NULL, pool->err}, &mesh->m, NULL, NULL, NULL, NULL, {{0}}};
     mesh->m.dim = mesh->m.nodes_per_facet = in->dim;
     mesh->m.nodes_per_cell = in->dim + 1;
     mesh->m.degree = 1;
@@ -3949,7 +3973,7 @@ DYNBC_API dynbc_mesh *dynbc_mesh_create(const dynbc_mesh_arrays *arrays, dynbc_e
                    DYNBC__REQUIRE(&e, arrays->coords && arrays->cells, "arrays.coords or arrays.cells is NULL") &&
                    DYNBC__REQUIRE(&e, !arrays->facet_count || (arrays->facets && arrays->facet_labels),
                                   "arrays.facet_count needs arrays.facets and arrays.facet_labels");
-    return dynbc__hand_over_mesh(&pool, ok ? dynbc__build_mesh(&pool, arrays, 0) : NULL, err);
+    return dynbc__hand_over_mesh(&pool, ok ? dynbc__build_mesh(&pool, NULL, arrays, 0) : NULL, err);
 }
 
 /* ---- Labels ---- */
@@ -4096,9 +4120,7 @@ static dynbc__mesh *dynbc__build_grid(dynbc__pool *pool, const dynbc__grid *g)
         for (int a = 0; a < g->dim; a++) has_cube &= index[a] < g->counts[a];
         if (has_cube) cells = dynbc__cut_cube(g, index, node, cells);
     }
-    dynbc__mesh *mesh = dynbc__build_mesh(pool, &in, 0);
-    dynbc__release(pool, in.coords);
-    dynbc__release(pool, in.cells);
+    dynbc__mesh *mesh = dynbc__build_mesh(pool, pool, &in, 0);
     if (mesh) dynbc__label_sides(g, &mesh->m, pool);
     dynbc__labelled_shape sphere = DYNBC__ZERO;
     sphere.label = DYNBC_ALL_LABELS;
@@ -5185,7 +5207,7 @@ static dynbc__mesh *dynbc__finish_draft(dynbc__pool *pool, dynbc__draft *d)
                                   d->simplices[dim - 1].count,
                                   (const int *)d->simplices[dim - 1].items,
                                   (const int *)d->labels[dim - 1].items};
-    dynbc__mesh *mesh = dynbc__build_mesh(pool, &in, 1);
+    dynbc__mesh *mesh = dynbc__build_mesh(pool, d->s.pool, &in, 1);
     if (mesh) mesh->names = DYNBC__RAW(pool, dynbc__name, d->names[dim - 1].count + d->names[dim].count);
     for (int k = dim - 1; mesh && mesh->names && k <= dim; k++)
         for (int i = 0; i < d->names[k].count; i++) {
@@ -5312,11 +5334,17 @@ DYNBC__INLINE void dynbc__complete_frame(int dim, dynbc__frame *f)
 }
 
 /* The frame of the flat simplex through these vertices, at the first. */
-DYNBC__INLINE void dynbc__flat_frame(int dim, const double *coords, const int *vertices, dynbc__frame *f)
+DYNBC__INLINE void dynbc__flat_frame_inline(int dim, const double *coords, const int *vertices, dynbc__frame *f)
 {
     dynbc__scale3(1, dynbc__node(coords, vertices[0]), f->x);
     DYNBC__FOR_FEW (a, dim) dynbc__add3(dynbc__node(coords, vertices[a + 1]), -1, f->x, f->tangents[a]);
     dynbc__complete_frame(dim, f);
+}
+
+/* One copy of that for all callers whose dimension is not a constant. */
+DYNBC__WARM static void dynbc__flat_frame(int dim, const double *coords, const int *vertices, dynbc__frame *f)
+{
+    dynbc__flat_frame_inline(dim, coords, vertices, f);
 }
 
 /* The frame of a simplex of either degree. Working from its first vertex keeps the digits far from the origin. */
@@ -5901,7 +5929,7 @@ static dynbc__mesh *dynbc__refine(dynbc__pool *pool, dynbc__pool *scratch, const
     in.cells = dynbc__split_all(scratch, &cells, &in.cell_labels);
     in.facets = dynbc__split_all(scratch, &facets, &in.facet_labels);
     if (!dynbc__ok(pool) || !dynbc__check_children(&fine->m, in.cells, pool->err)) return NULL;
-    return dynbc__describe(pool, dynbc__build_mesh(pool, &in, 0), fine->names, fine->name_count, fine->shapes,
+    return dynbc__describe(pool, dynbc__build_mesh(pool, scratch, &in, 0), fine->names, fine->name_count, fine->shapes,
                            fine->shape_count);
 }
 
@@ -6398,7 +6426,7 @@ DYNBC__INLINE void dynbc__linear_element(const dynbc__domain *d, int size, int e
     double sum = -0.0, gradients[4][3] = {{0}};
     dynbc__frame f = DYNBC__ZERO;
     if (matrices && (stiffness || !d->measures))
-        dynbc__flat_frame(size - 1, d->s.coords, d->s.nodes + (ptrdiff_t)e * size, &f);
+        dynbc__flat_frame_inline(size - 1, d->s.coords, d->s.nodes + (ptrdiff_t)e * size, &f);
     const double weight = (matrices && !d->measures ? f.measure : d->measures[e]) * (1.0 / size);
     DYNBC__FOR_FEW (q, size) sum += c[q];
     DYNBC__FOR_FEW (i, size) out->load[i] = weight * (a * sum + b * c[i]);
