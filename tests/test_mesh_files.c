@@ -292,6 +292,20 @@ static void triangle_labels_are_optional(void)
     remove(scratch_path("outline.edge"));
 }
 
+static void unused_nodes_drop_out_and_the_others_keep_their_order(void)
+{
+    static const double kept[] = {0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0};
+    static const int cells[] = {0, 1, 2, 0, 2, 3};
+    save_text("gaps.node", "6 2 0 0\n1 7 7\n2 0 0\n3 1 0\n4 9 9\n5 1 1\n6 0 1\n");
+    save_text("gaps.ele", "2 3 0\n1 2 3 5\n2 2 5 6\n");
+    dynbc_mesh *m = dynbc_mesh_read(scratch_path("gaps"), NULL);
+    if (CHECK(m && m->node_count == 4 && m->cell_count == 2)) {
+        for (int k = 0; k < COUNT(kept); k++) CHECK(m->coords[k] == kept[k]);
+        for (int k = 0; k < COUNT(cells); k++) CHECK(m->cells[k] == cells[k]);
+    }
+    dynbc_mesh_free(m);
+}
+
 static void quadratic_cells_are_read_by_their_vertices(void)
 {
     static const char *const files[][2] = {
@@ -403,6 +417,7 @@ int main(void)
     RUN(names_beyond_latin_survive_utf16);
     RUN(what_the_formats_allow_changes_nothing);
     RUN(triangle_labels_are_optional);
+    RUN(unused_nodes_drop_out_and_the_others_keep_their_order);
     RUN(quadratic_cells_are_read_by_their_vertices);
     RUN(coordinates_are_exact_and_tags_cost_no_memory);
     RUN(a_decimal_comma_locale_changes_nothing);
