@@ -4023,11 +4023,10 @@ static dynbc__mesh *dynbc__describe(dynbc__pool *pool, dynbc__mesh *mesh, const 
                                     const dynbc__labelled_shape *shapes, int shape_count)
 {
     if (!mesh) return NULL;
-    mesh->names = DYNBC__RAW(pool, dynbc__name, name_count);
-    mesh->shapes = DYNBC__RAW(pool, dynbc__labelled_shape, shape_count);
+    mesh->names = (dynbc__name *)dynbc__adopt(pool, NULL, names, name_count, sizeof *names);
+    mesh->shapes = (dynbc__labelled_shape *)dynbc__adopt(pool, NULL, shapes, shape_count, sizeof *shapes);
     if (!dynbc__ok(pool)) return NULL;
-    for (mesh->name_count = 0; mesh->name_count < name_count;) mesh->names[mesh->name_count++] = *names++;
-    for (mesh->shape_count = 0; mesh->shape_count < shape_count;) mesh->shapes[mesh->shape_count++] = *shapes++;
+    mesh->name_count = name_count, mesh->shape_count = shape_count;
     return mesh;
 }
 
