@@ -7,7 +7,7 @@ sources() { find dynbc.h examples tests -name "$1" | sort; }
 
 # Builds tests/ci/NAME.c as $SCRATCH/NAME, on a library that is compiled once for all stages.
 build() {
-    flock "$WORK/library.lock" sh -c "[ -f '$WORK/library.o' ] || cc -O2 -c tests/library.c -o '$WORK/library.o'" &&
+    flock "$WORK/library.lock" sh -c "[ -f '$WORK/library.o' ] || cc -O2 -c tests/support/library.c -o '$WORK/library.o'" &&
         cc -std=c99 -O2 "tests/ci/$1.c" "$WORK/library.o" -lm -o "$SCRATCH/$1"
 }
 

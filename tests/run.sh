@@ -1,7 +1,7 @@
 #!/bin/sh
 # Builds and runs the tests: sh tests/run.sh [NAME...], where NAME picks tests/test_NAME.c; all by default.
 # CC and CFLAGS choose the compiler. BUILD names a folder in which the compiled library is kept between runs.
-# RUNNER is put before each test program, as for an emulator. ONLY and VERBOSE are explained in check.h.
+# RUNNER is put before each test program, as for an emulator. ONLY and VERBOSE are explained in support/check.h.
 set -u
 cd "$(dirname "$0")/.." || exit 2
 CC=${CC:-cc}
@@ -13,8 +13,8 @@ trap 'exit 130' INT TERM
 BUILD=${BUILD:-$SCRATCH}
 mkdir -p "$BUILD" || exit 2
 
-library=$BUILD/library-$({ echo "$CC $CFLAGS"; cat dynbc.h tests/library.c tests/allocator.h; } | cksum | cut -d' ' -f1).o
-[ -f "$library" ] || { $CC -std=c99 $CFLAGS -c tests/library.c -o "$library"; } || exit 2
+library=$BUILD/library-$({ echo "$CC $CFLAGS"; cat dynbc.h tests/support/library.c tests/support/allocator.h; } | cksum | cut -d' ' -f1).o
+[ -f "$library" ] || { $CC -std=c99 $CFLAGS -c tests/support/library.c -o "$library"; } || exit 2
 
 [ $# -gt 0 ] || set -- $(for file in tests/test_*.c; do basename "$file" .c | cut -c6-; done)
 passed=0

@@ -1,6 +1,6 @@
 /* Step 0: the error against the tolerance, and the work that it takes. */
-#include "runs.h"
-#include "semidiscrete.h"
+#include "support/runs.h"
+#include "support/semidiscrete.h"
 
 typedef enum start { SMOOTH, DISCONTINUOUS, AT_REST } start;
 

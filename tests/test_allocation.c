@@ -1,6 +1,6 @@
 /* Each allocation of each call fails in turn: the result is always the error for that, and never a leak. */
-#include "runs.h"
-#include "writers.h"
+#include "support/runs.h"
+#include "support/writers.h"
 
 enum { MOST_NODES = 1400 };
 

@@ -1,6 +1,6 @@
 /* Matrices and loads, against computations by hand and integrals in closed form. */
-#include "domains.h"
-#include "semidiscrete.h"
+#include "support/domains.h"
+#include "support/semidiscrete.h"
 
 static dense interpolant(const dynbc_mesh *mesh, dynbc_fn *fn, void *user)
 {

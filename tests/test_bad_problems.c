@@ -1,5 +1,5 @@
 /* Bad problems, options and times are refused with the name of the field, and leave a solver as it was. */
-#include "runs.h"
+#include "support/runs.h"
 #include <stddef.h>
 
 #define PROBLEM_FIELD(name) "problem." #name, offsetof(dynbc_problem, name)

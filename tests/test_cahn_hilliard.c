@@ -1,6 +1,6 @@
 /* The three Cahn-Hilliard models: orders, chemical potentials, conservation, linear theory, work and refusals. */
-#include "manufactured.h"
-#include "phase_field.h"
+#include "support/manufactured.h"
+#include "support/phase_field.h"
 
 static const char *const names[] = {"heat", "Allen-Cahn boundary", "GMS", "Liu-Wu"};
 static const int left[] = {1};

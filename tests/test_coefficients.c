@@ -1,5 +1,5 @@
 /* Coefficients of place, time and label, and Dirichlet values beside dynamic conditions. */
-#include "manufactured.h"
+#include "support/manufactured.h"
 
 static const int left[] = {1}, left_and_right[] = {1, 2};
 

@@ -1,7 +1,7 @@
 /* The orders in space that Kovacs and Lubich prove: in their section 3 on polygons, and in section 4 on smooth domains.
  * An observed order may be higher than the proved one, and on these coarse meshes up to 8% lower. */
-#include "domains.h"
-#include "semidiscrete.h"
+#include "support/domains.h"
+#include "support/semidiscrete.h"
 
 /* ---- Manufactured solutions ---- */
 

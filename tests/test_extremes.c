@@ -1,7 +1,7 @@
 /* Ordinary extremes of units, coefficients, steps and meshes, with every method, against exact answers. */
-#include "domains.h"
-#include "phase_field.h"
-#include "semidiscrete.h"
+#include "support/domains.h"
+#include "support/phase_field.h"
+#include "support/semidiscrete.h"
 
 /* ---- Units: one problem, whose solution is offset + size * v(x / length, t / time) ---- */
 

@@ -1,6 +1,6 @@
 /* The formula parser of examples/solve.c: values against C's own arithmetic, and the place and cause of refusals. */
 #include "../examples/formula.h"
-#include "check.h"
+#include "support/check.h"
 #include <locale.h>
 
 enum { ANY = FORMULA_PLACE | FORMULA_TIME | FORMULA_SOLUTION | FORMULA_NORMAL | FORMULA_LABEL };

@@ -1,5 +1,5 @@
 /* Shapes, refinement and quadratic meshes. */
-#include "domains.h"
+#include "support/domains.h"
 
 /* ---- Shapes ---- */
 

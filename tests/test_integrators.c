@@ -1,6 +1,6 @@
 /* The methods with a fixed step: their formulas, their orders in time, and what they conserve. */
-#include "runs.h"
-#include "semidiscrete.h"
+#include "support/runs.h"
+#include "support/semidiscrete.h"
 
 static forcing wave = {.omega = 3};
 static const double end = 1;

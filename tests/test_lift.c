@@ -1,5 +1,5 @@
 /* The lift of cells and facets onto the true domain, and its inverse, the value of a function at a point. */
-#include "domains.h"
+#include "support/domains.h"
 
 static void random_barycentric(int dim, uint64_t *seed, double lambda[4])
 {

@@ -1,5 +1,5 @@
 /* CG with each preconditioner, on finite element matrices and on others. */
-#include "semidiscrete.h"
+#include "support/semidiscrete.h"
 
 enum { PRECONDITIONERS = 4, MANY_ROWS = 6000 }; /* enough rows for threads, and for coarse levels */
 static const char *const names[PRECONDITIONERS] = {"default", "Jacobi", "Cholesky", "multigrid"};

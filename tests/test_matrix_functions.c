@@ -1,5 +1,5 @@
 /* dynbc_phi against dense eigendecompositions, and the work and memory that it takes. */
-#include "semidiscrete.h"
+#include "support/semidiscrete.h"
 
 enum { VARIANTS = 3 };
 static const char *const names[VARIANTS] = {"default", "plain", "shift-invert"};

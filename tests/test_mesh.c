@@ -1,5 +1,5 @@
 /* Meshes made without a file: from arrays, and by the generators. */
-#include "mesh_checks.h"
+#include "support/mesh_checks.h"
 #include <limits.h>
 
 /* The unit square in two triangles, of which the second is clockwise. Node 2 is unused. */

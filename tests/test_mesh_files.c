@@ -1,5 +1,5 @@
 /* Good mesh files: every format, and the forms in which people save them. */
-#include "mesh_samples.h"
+#include "support/mesh_samples.h"
 #include <ctype.h>
 #include <float.h>
 #include <locale.h>

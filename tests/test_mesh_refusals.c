@@ -1,5 +1,5 @@
 /* Bad mesh files: each is refused with the file, the place and the cause, and at little cost in memory. */
-#include "mesh_samples.h"
+#include "support/mesh_samples.h"
 #include <ctype.h>
 
 /* Reads `name`, and checks that the message blames this file and goes on with the place. */

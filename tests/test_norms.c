@@ -1,6 +1,6 @@
 /* Error norms against closed forms, and the projections against the equations that define them. */
-#include "domains.h"
-#include "semidiscrete.h"
+#include "support/domains.h"
+#include "support/semidiscrete.h"
 
 static dynbc_norms norms_of(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *exact,
                             const double *u)

@@ -1,5 +1,5 @@
 /* The writers: what their files hold, and what they leave when they fail. Other programs open the files in ci/. */
-#include "writers.h"
+#include "support/writers.h"
 #include <float.h>
 
 enum { MOST_NODES = 400 };

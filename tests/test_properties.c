@@ -1,7 +1,7 @@
 /* Properties that hold for any mesh and problem, tried on seeded random ones. */
-#include "domains.h"
-#include "phase_field.h"
-#include "semidiscrete.h"
+#include "support/domains.h"
+#include "support/phase_field.h"
+#include "support/semidiscrete.h"
 
 static int random_below(int count, uint64_t *seed) { return (int)(count * uniform(seed)); }
 

@@ -1,6 +1,6 @@
 /* Reactions in the bulk and on the surface: orders, stiffness, failures, and the free energy of Allen-Cahn. */
-#include "manufactured.h"
-#include "phase_field.h"
+#include "support/manufactured.h"
+#include "support/phase_field.h"
 #include <float.h>
 
 static double absorption(const dynbc_point *p) { return -(1 + p->t + 0.5 * p->x) * p->label * sinh(p->u) / 2; }

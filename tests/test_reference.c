@@ -1,5 +1,5 @@
 /* The solver against the tables in tests/data/reference, which its README explains. */
-#include "check.h"
+#include "support/check.h"
 
 #define FOLDER "tests/data/reference/"
 

@@ -1,6 +1,6 @@
 /* The solver as an object: stepping, observing, restarting, counting, measuring, and what it refuses. */
-#include "runs.h"
-#include "semidiscrete.h"
+#include "support/runs.h"
+#include "support/semidiscrete.h"
 
 static forcing wave = {.omega = 3, .start = -10};
 static dynbc_mesh *disk; /* main makes it */

@@ -1,5 +1,5 @@
 /* Products and sums of CSR matrices, against dense ones. */
-#include "dense.h"
+#include "support/dense.h"
 
 static const struct {
     int rows, columns;

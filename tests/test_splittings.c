@@ -1,6 +1,6 @@
 /* The force splitting and the component splitting, against the paper's formulas and its stability results. */
-#include "runs.h"
-#include "semidiscrete.h"
+#include "support/runs.h"
+#include "support/semidiscrete.h"
 
 /* A subproblem moves the selected nodes by M u' = -A u + b(t), and takes the other nodes as given. */
 typedef struct subproblem {

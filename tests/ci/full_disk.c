@@ -1,6 +1,6 @@
 /* The writers under a limit on the size of files, which stops a write as a full disk does, or kills the process. */
 #define _XOPEN_SOURCE 700 /* NOLINT(bugprone-reserved-identifier): the standard asks for this name */
-#include "../writers.h"
+#include "../support/writers.h"
 #include <glob.h>
 #include <signal.h>
 #include <sys/resource.h>

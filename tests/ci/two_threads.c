@@ -1,7 +1,7 @@
 /* Two threads share a mesh, each with its own solvers. Meant for ThreadSanitizer; the results must also equal, bit for
  * bit, those of a run alone. */
 #define DYNBC_IMPLEMENTATION
-#include "../runs.h"
+#include "../support/runs.h"
 #include <pthread.h>
 
 allocator_state allocator; /* for the harness only: the library uses malloc here */

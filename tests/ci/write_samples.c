@@ -1,6 +1,6 @@
 /* write_samples [LOCALE]: fills the folder $SCRATCH with every kind of output, for open_samples.py and for comparing
  * locales. A locale must have another decimal mark than the point. */
-#include "../writers.h"
+#include "../support/writers.h"
 #include <locale.h>
 
 static double u[4000], v[COUNT(u)];

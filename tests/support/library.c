@@ -26,4 +26,4 @@ static void counted_free(void *block)
 #define DYNBC_FREE(block) counted_free(block)
 #define DYNBC__FILE_WINDOW 24 /* so that even the samples of mesh files are read in many pieces */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#include "../../dynbc.h"

@@ -3,7 +3,7 @@
 #ifndef CHECK_H
 #define CHECK_H
 
-#include "../dynbc.h"
+#include "../../dynbc.h"
 #include "allocator.h"
 #include <math.h>
 #include <stdint.h>
