@@ -6,7 +6,7 @@
  * the free energy falls. Writes allen_cahn_1.png to allen_cahn_3.png. */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
-#include "formula.h" /* for its noise */
+#include "support/formula.h" /* for its noise */
 #include <stdio.h>
 
 static const double eps = 0.03, beta = 0.1;

@@ -13,7 +13,7 @@
  * noise. Writes cahn_hilliard_allen_cahn.png, cahn_hilliard_gms.png and cahn_hilliard_liu_wu.png. */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
-#include "formula.h" /* for its noise */
+#include "support/formula.h" /* for its noise */
 #include <stdio.h>
 
 static const double eps = 0.02, depth = 0.05, end = 0.05;

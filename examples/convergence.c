@@ -11,7 +11,7 @@
  * prints the errors at t = 1/2 with the observed orders, and draws those for beta = 1 in convergence.svg. */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
-#include "plot.h"
+#include "support/plot.h"
 
 enum { LEVELS = 5, NORMS = 3 };
 
@@ -63,7 +63,8 @@ static int study(double beta, int degree, plot *figure)
         snprintf(name, sizeof name, "degree %d, %s", degree, names[k]);
         if (figure && k < 2) curves[k] = plot_add_curve(figure, name, degree + k);
     }
-    for (int level = 0, layers = 2; level < LEVELS; level++, layers *= 2) {
+    for (int level = 0; level < LEVELS; level++) {
+        const int layers = 2 << level;
         dynbc_mesh *linear = dynbc_mesh_disk(1, layers, NULL);
         dynbc_mesh *quadratic = degree == 2 ? dynbc_mesh_quadratic(linear, NULL) : NULL;
         const dynbc_mesh *mesh = degree == 2 ? quadratic : linear;

@@ -7,7 +7,7 @@
  * Writes integrators_work.svg and integrators_splitting.svg. */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
-#include "plot.h"
+#include "support/plot.h"
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

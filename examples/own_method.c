@@ -18,7 +18,8 @@ static double g(const dynbc_point *p) { return p->x * (cos(p->t) + 2 * sin(p->t)
 static dynbc_matrix *add(dynbc_matrix *a, dynbc_matrix *b)
 {
     dynbc_matrix *sum = dynbc_matrix_sum(1, a, 1, b, NULL);
-    dynbc_matrix_free(a), dynbc_matrix_free(b);
+    dynbc_matrix_free(a);
+    dynbc_matrix_free(b);
     return sum;
 }
 
@@ -47,8 +48,13 @@ int main(void)
         double error = 0;
         for (int i = 0; i < n; i++) error = fmax(error, fabs(u[i] - mesh->coords[3 * i] * sin(2.0)));
         if (!failed) printf("%2d steps to t = 2: largest error %.3e\n", steps, error);
-        dynbc_cg_free(cg), dynbc_matrix_free(left), dynbc_matrix_free(right);
+        dynbc_cg_free(cg);
+        dynbc_matrix_free(left);
+        dynbc_matrix_free(right);
     }
-    free(u), dynbc_matrix_free(m), dynbc_matrix_free(a), dynbc_mesh_free(mesh);
+    free(u);
+    dynbc_matrix_free(m);
+    dynbc_matrix_free(a);
+    dynbc_mesh_free(mesh);
     return failed;
 }

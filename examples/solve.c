@@ -10,8 +10,8 @@
  * A function that can fail returns nonzero for success, or prints the cause, sets the exit status and returns 0. */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
-#include "progress.h"
-#include "solve_flags.h"
+#include "support/progress.h"
+#include "support/solve_flags.h"
 #include <errno.h>
 
 enum { FAILED = 1, WRONG_COMMAND = 2, NORM_COUNT = 8 };
@@ -139,7 +139,10 @@ static int read_label(job *j, const flag_value *value, size_t start, size_t end,
         return 1;
     }
     *label = dynbc_mesh_label(j->linear, name, &j->err);
-    if (j->err.status && strcmp(name, "all") == 0) *label = DYNBC_ALL_LABELS, j->err.status = DYNBC_OK;
+    if (j->err.status && strcmp(name, "all") == 0) {
+        *label = DYNBC_ALL_LABELS;
+        j->err.status = DYNBC_OK;
+    }
     return went_well_for(j, value, start);
 }
 
@@ -306,7 +309,8 @@ static void write_matrix(job *j, int index, const char *path)
     dynbc_matrix *sum;
     if (index == MASS_MATRIX) {
         bulk.lumped = lumped || o->mass == DYNBC_MASS_LUMPED_BULK;
-        surface.fn = mu, surface.lumped = lumped;
+        surface.fn = mu;
+        surface.lumped = lumped;
         sum = dynbc_assemble_mass(j->mesh, &bulk, err);
     } else {
         bulk.fn = if_given(&j->flags, DIFFUSIVITY, diffusivity);
@@ -367,7 +371,10 @@ static int print_summary(job *j)
     const dynbc_stats s = dynbc_solver_stats(j->solver);
     const double *u = dynbc_solver_values(j->solver);
     double least = u[0], greatest = u[0];
-    for (int i = 1; i < m->node_count; i++) least = fmin(least, u[i]), greatest = fmax(greatest, u[i]);
+    for (int i = 1; i < m->node_count; i++) {
+        least = fmin(least, u[i]);
+        greatest = fmax(greatest, u[i]);
+    }
     dynbc_measures measures;
     if (dynbc_solver_measure(j->solver, &measures, &j->err)) return went_well(j);
     printf("mesh         %d nodes (%d on the boundary), %d cells, %dD, degree %d\n", m->node_count,
@@ -438,7 +445,8 @@ static void end_level(job *j)
 {
     dynbc_solver_free(j->solver);
     dynbc_mesh_free(j->quadratic);
-    j->solver = NULL, j->quadratic = NULL;
+    j->solver = NULL;
+    j->quadratic = NULL;
 }
 
 static int solve_level(job *j, int level, int is_last)

@@ -1,5 +1,5 @@
 /* The formula parser of examples/solve.c: values against C's own arithmetic, and the place and cause of refusals. */
-#include "../examples/formula.h"
+#include "../examples/support/formula.h"
 #include "support/check.h"
 #include <locale.h>
 

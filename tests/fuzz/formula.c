@@ -1,7 +1,7 @@
 /* libFuzzer target for the formula parser. The input is the text, parsed once with everything allowed and once under
  * restrictions picked by its length. A refusal must point into the text. An accepted formula must be a tree that keeps
  * to its limits, and must keep its value when it is put in parentheses. */
-#include "../../examples/formula.h"
+#include "../../examples/support/formula.h"
 
 static void require(int claim)
 {

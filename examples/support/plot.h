@@ -8,8 +8,10 @@
 #ifndef PLOT_H
 #define PLOT_H
 
+#include <errno.h>
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 enum { PLOT_MAX_CURVES = 12, PLOT_MAX_POINTS = 32 };
 enum { PLOT_WIDTH = 840, PLOT_HEIGHT = 520, PLOT_LEFT = 80, PLOT_RIGHT = 590, PLOT_TOP = 44, PLOT_BOTTOM = 460 };
@@ -148,6 +150,12 @@ static inline void plot_draw_curve(const plot_canvas *c, const plot_curve *curve
     fputs("</g>\n", c->file);
 }
 
+static inline int plot_fail(const char *path, const char *cause)
+{
+    fprintf(stderr, "%s: %s\n", path, cause);
+    return 1;
+}
+
 /* Returns 0, or says what went wrong and returns 1. */
 static inline int plot_write(const plot *figure, const char *path)
 {
@@ -157,13 +165,14 @@ static inline int plot_write(const plot *figure, const char *path)
         plot_make_room(&c, &figure->curves[k]);
         plot_make_room(&c, &reference);
     }
-    if (c.low[0] > c.high[0]) return fprintf(stderr, "%s: there is no point to plot\n", path), 1;
+    if (c.low[0] > c.high[0]) return plot_fail(path, "there is no point to plot");
     for (int axis = 0; axis < 2; axis++) {
         const double margin = 0.05 + 0.03 * (c.high[axis] - c.low[axis]);
-        c.low[axis] -= margin, c.high[axis] += margin;
+        c.low[axis] -= margin;
+        c.high[axis] += margin;
     }
     c.file = fopen(path, "w");
-    if (!c.file) return perror(path), 1;
+    if (!c.file) return plot_fail(path, strerror(errno));
     fprintf(c.file, "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' ", PLOT_WIDTH, PLOT_HEIGHT);
     fprintf(c.file, "viewBox='0 0 %d %d' font-family='sans-serif' font-size='14'>\n", PLOT_WIDTH, PLOT_HEIGHT);
     fputs("<rect width='100%' height='100%' fill='white'/>\n", c.file);
@@ -177,7 +186,7 @@ static inline int plot_write(const plot *figure, const char *path)
     plot_text(c.file, -middle_y, 20, "text-anchor='middle' transform='rotate(-90)'", figure->y_label);
     fputs("</svg>\n", c.file);
     const int failed = ferror(c.file);
-    if (fclose(c.file) != 0 || failed) return perror(path), 1;
+    if (fclose(c.file) != 0 || failed) return plot_fail(path, strerror(errno));
     return 0;
 }
 

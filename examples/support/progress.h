@@ -67,7 +67,8 @@ static inline void progress_update(progress *bar, double t)
     if (now < bar->drawn_at + 0.1) return;
     bar->seconds = 0.9 * bar->seconds + (now - bar->drawn_at);
     bar->covered = 0.9 * bar->covered + (t - bar->drawn_t);
-    bar->drawn_at = now, bar->drawn_t = t;
+    bar->drawn_at = now;
+    bar->drawn_t = t;
     progress_draw(bar, t);
 }
 

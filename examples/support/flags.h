@@ -109,7 +109,9 @@ static inline int flags_refuse_unknown(const flags *f, char *const *argv, int po
         const char *name = f->table[k].name;
         const int contained = strlen(word) > 4 && strstr(name, word + 2);
         const size_t distance = contained ? 2 : flags_distance(word, strcspn(word, "="), name);
-        if (distance < least) least = distance, snprintf(cause, sizeof cause, "unknown flag; did you mean %s?", name);
+        if (distance >= least) continue;
+        least = distance;
+        snprintf(cause, sizeof cause, "unknown flag; did you mean %s?", name);
     }
     return flags_refuse_argument(f, argv, position, cause);
 }

@@ -11,7 +11,7 @@
 #ifndef FORMULA_H
 #define FORMULA_H
 
-#include "../dynbc.h"
+#include "../../dynbc.h"
 #include <math.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -204,9 +204,13 @@ static inline int formula_number(formula_parser *p)
     char digits[FORMULA_MAX_DIGITS + 24];
     int count = 0, decimals = 0;
     for (int point = 0; formula_is_digit(*p->at) || (*p->at == '.' && !point); p->at++) {
-        if (*p->at == '.') point = 1;
-        else if (count == FORMULA_MAX_DIGITS) return formula_fail(p, start, "this number has over %d digits", count);
-        else digits[count++] = *p->at, decimals += point;
+        if (*p->at == '.') {
+            point = 1;
+            continue;
+        }
+        if (count == FORMULA_MAX_DIGITS) return formula_fail(p, start, "this number has over %d digits", count);
+        digits[count++] = *p->at;
+        decimals += point;
     }
     if (count == 0) return formula_fail(p, start, "a stray point");
     snprintf(digits + count, 24, "e%ld", formula_exponent(p) - decimals);
@@ -319,7 +323,8 @@ static inline int formula_parse(formula *f, const char *text, int allowed, int m
 {
     formula_parser p = {text, text, allowed, 0, f, error};
     f->part_count = f->variables = f->node_count = 0;
-    error->position = 0, *error->cause = '\0';
+    error->position = 0;
+    *error->cause = '\0';
     do f->parts[f->part_count++] = formula_comparison(&p);
     while (f->part_count < max_parts && f->part_count < FORMULA_MAX_PARTS && formula_accept(&p, ","));
     if (formula_peek(&p)) formula_unexpected(&p, 0);
