@@ -114,7 +114,7 @@
 #include <stddef.h>
 
 #define DYNBC_VERSION_MAJOR 1
-#define DYNBC_VERSION_MINOR 0
+#define DYNBC_VERSION_MINOR 1
 #define DYNBC_VERSION_PATCH 0
 
 #define DYNBC_MAX_NODES 50000000
@@ -156,9 +156,13 @@ typedef struct dynbc_point {
     double x, y, z, t;
     double u;          /* the solution at this point, for reactions and potentials; NaN for other callbacks */
     double nx, ny, nz; /* the outward unit normal, on the boundary */
-    int label;         /* of the cell, or on the boundary of the facet */
+    int label;         /* of the cell, or on the boundary of the facet; the largest, if it is in several groups */
     void *user;        /* from the struct that holds the callback */
+    const int *groups; /* for dynbc_has_label; NULL in a point that you make */
 } dynbc_point;
+
+/* Whether the cell or facet of a callback's point is in the group with this label. */
+DYNBC_API int dynbc_has_label(const dynbc_point *p, int label);
 
 typedef double dynbc_fn(const dynbc_point *p);
 typedef void dynbc_vector_fn(const dynbc_point *p, double result[3]); /* result starts as zeros */
@@ -167,10 +171,19 @@ typedef enum dynbc_region { DYNBC_BULK = 0, DYNBC_SURFACE } dynbc_region;
 
 /* ---- Meshes ------------------------------------------------------------------------------------------------------ */
 
+/* The cells or the facets with one label. Groups may overlap, and one of cells and one of facets may share a label. */
+typedef struct dynbc_group {
+    int label;
+    const char *name; /* or NULL */
+    dynbc_region region;
+    int outside_g; /* facets of which none is on G: an inner curve or face, or a periodic side */
+} dynbc_group;
+
 /* Read-only, and made only by the functions below. Nodes and cells keep the order of the file or arrays, less unused
  * nodes and repeated cells. Cells are turned to positive orientation. The facets are those on the boundary, found from
  * the cells and oriented outwards. A simplex lists its vertices and then, for degree 2, the nodes on its edges in the
- * order 01, 12, 02, 03, 13, 23. A label is 0 where none was given, and the largest where several were. */
+ * order 01, 12, 02, 03, 13, 23. The label arrays hold 0 where no label was given, and the largest where several
+ * were; everything else that takes a label means its whole group. */
 typedef struct dynbc_mesh {
     int dim, degree;
     int node_count, cell_count, facet_count;
@@ -181,6 +194,10 @@ typedef struct dynbc_mesh {
     const int *facet_cells;              /* the cell behind each facet */
     int boundary_node_count;
     const int *boundary_nodes; /* ascending */
+    int piece_count; /* parts that share no node. No heat flows between them, even where they touch: in Gmsh, fuse them
+                        with Coherence or BooleanFragments */
+    int group_count;
+    const dynbc_group *groups; /* those of the cells, then of G, then the others, each by ascending label */
 } dynbc_mesh;
 
 /* Reads a mesh, telling the format from the content:
@@ -199,8 +216,8 @@ typedef struct dynbc_mesh_arrays {
     int dim, node_count, cell_count;
     const double *coords;   /* x, y, z per node, in every dimension */
     const int *cells;       /* dim + 1 nodes each, counted from 0 */
-    const int *cell_labels; /* optional */
-    int facet_count;        /* optional: facets serve only to label the boundary; inner ones are ignored */
+    const int *cell_labels; /* optional. A cell or facet that is listed with several labels is in all their groups */
+    int facet_count;        /* optional: facets serve only to give labels, on the boundary or inside */
     const int *facets;      /* dim nodes each */
     const int *facet_labels;
 } dynbc_mesh_arrays;
@@ -220,9 +237,7 @@ DYNBC_API dynbc_mesh *dynbc_mesh_box(double x0, double x1, double y0, double y1,
 DYNBC_API dynbc_mesh *dynbc_mesh_disk(double radius, int layers, dynbc_error *err);
 DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *err);
 
-/* The label with this name, or -1 and an error that lists the names. Where physical groups overlap, the facets and
- * cells that they share belong only to the one with the largest number. A label of cells and one of facets may have the
- * same number. */
+/* The label with this name, or -1 and an error that lists the names. */
 DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_error *err);
 
 DYNBC_API void dynbc_mesh_free(dynbc_mesh *mesh);
@@ -480,7 +495,9 @@ typedef struct dynbc_options {
     dynbc_lanczos lanczos;
     dynbc_linear_solver_fn *linear_solver; /* replaces the preconditioner; BDF and Radau only */
     dynbc_observer_fn *observer;
-    void *user; /* for these two callbacks */
+    void *user;                /* for these two callbacks */
+    const double *breakpoints; /* times at which the data jump or bend, in any order: no step crosses one */
+    int breakpoint_count;
 } dynbc_options;
 
 /* Starts at t = 0. Copies both structs and their arrays, and borrows the mesh. All memory is allocated here. */
@@ -666,8 +683,19 @@ DYNBC__INLINE int dynbc__imin(int a, int b) { return a < b ? a : b; }
 DYNBC__INLINE int dynbc__imax(int a, int b) { return a > b ? a : b; }
 DYNBC__INLINE double dynbc__min(double a, double b) { return a < b ? a : b; }
 DYNBC__INLINE double dynbc__max(double a, double b) { return a > b ? a : b; }
-DYNBC__INLINE int dynbc__finite(double x) { return fabs(x) <= DBL_MAX; }
-static int dynbc__is_nan(double x) { return !(fabs(x) >= 0); }
+
+/* NaN and infinity are told by the bits in memory, since some flags let a compiler assume that no number is either. */
+DYNBC__INLINE uint64_t dynbc__unsigned_bits(double x)
+{
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    const volatile uint64_t opaque = bits;
+    return opaque << 1;
+}
+
+#define DYNBC__INFINITE_BITS ((uint64_t)0x7FF << 53)
+DYNBC__INLINE int dynbc__finite(double x) { return dynbc__unsigned_bits(x) < DYNBC__INFINITE_BITS; }
+static int dynbc__is_nan(double x) { return dynbc__unsigned_bits(x) > DYNBC__INFINITE_BITS; }
 
 /* Inside the library, a function that can fail returns 1 for success, or records the cause and returns 0. The first
  * cause stands, so several calls can share one check. */
@@ -816,9 +844,9 @@ static void *dynbc__grow(dynbc__pool *pool, void *array, int64_t *capacity, int6
     return larger;
 }
 
-static const int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count)
+static int *dynbc__copy_ints(dynbc__pool *pool, const int *from, int count)
 {
-    return (const int *)dynbc__adopt(pool, NULL, from, count, sizeof *from);
+    return (int *)dynbc__adopt(pool, NULL, from, count, sizeof *from);
 }
 
 /* Takes the pool by value, since it may live in one of its own blocks. */
@@ -1116,6 +1144,38 @@ DYNBC__INLINE int dynbc__search(const int *list, int count, int item)
     int low = 0;
     for (; count > 1; count -= count / 2) low += count / 2 & -(list[low + count / 2] <= item);
     return low;
+}
+
+/* Disjoint sets of nodes, in which each node points to a lower one of its set, or to itself. */
+static int *dynbc__new_sets(dynbc__pool *pool, int count)
+{
+    int *lower = DYNBC__RAW(pool, int, count);
+    for (int i = 0; lower && i < count; i++) lower[i] = i;
+    return lower;
+}
+
+DYNBC__INLINE int dynbc__lowest(int *lower, int node)
+{
+    while (lower[node] != node) {
+        lower[node] = lower[lower[node]];
+        node = lower[node];
+    }
+    return node;
+}
+
+DYNBC__INLINE void dynbc__unite(int *lower, int a, int b)
+{
+    if (lower[a] == lower[b]) return;
+    const int first = dynbc__lowest(lower, a), second = dynbc__lowest(lower, b);
+    lower[dynbc__imax(first, second)] = dynbc__imin(first, second);
+}
+
+/* Replaces each pointer by the number of its set, and returns how many there are. */
+static int dynbc__number_sets(int *lower, int count)
+{
+    int sets = 0;
+    for (int i = 0; i < count; i++) lower[i] = lower[i] == i ? sets++ : lower[lower[i]];
+    return sets;
 }
 
 /* ---- CSR matrices ---- */
@@ -1728,18 +1788,13 @@ typedef struct dynbc__pieces {
 DYNBC__WARM static dynbc__pieces dynbc__find_pieces(dynbc__pool *pool, const dynbc_matrix *graph)
 {
     dynbc__pieces p = DYNBC__ZERO;
-    int *of = p.of = DYNBC__RAW(pool, int, p.n = graph->row_count);
-    if (!of) return p;
-    for (int i = 0; i < p.n; i++) { /* union-find, in which each node points to a lower one of its piece */
-        int root = of[i] = i;
-        for (int k = graph->row_start[i]; k < graph->row_start[i + 1] && graph->columns[k] < i; k++) {
-            int other = graph->columns[k];
-            while (of[other] != other) other = of[other] = of[of[other]];
-            of[dynbc__imax(root, other)] = dynbc__imin(root, other);
-            root = dynbc__imin(root, other);
-        }
-    }
-    for (int i = 0; i < p.n; i++) of[i] = of[i] == i ? p.count++ : of[of[i]];
+    p.n = graph->row_count;
+    p.of = dynbc__new_sets(pool, p.n);
+    if (!p.of) return p;
+    for (int i = 0; i < p.n; i++)
+        for (int k = graph->row_start[i]; k < graph->row_start[i + 1] && graph->columns[k] < i; k++)
+            dynbc__unite(p.of, i, graph->columns[k]);
+    p.count = dynbc__number_sets(p.of, p.n);
     p.exempt = DYNBC__NEW(pool, unsigned char, p.count);
     p.wanted = DYNBC__NEW(pool, double, p.count);
     p.excess = DYNBC__NEW(pool, double, p.count);
@@ -3578,6 +3633,7 @@ static const int dynbc__faces[4][4][4] = {
 
 typedef struct dynbc__name {
     int label;
+    dynbc_region region;
     char text[256];
 } dynbc__name;
 
@@ -3586,10 +3642,24 @@ typedef struct dynbc__labelled_shape {
     dynbc_shape shape;
 } dynbc__labelled_shape;
 
+/* The labels of some simplices. A list of groups is its length and then its labels, ascending. */
+typedef struct dynbc__labelling {
+    int *largest;
+    const int **groups; /* NULL unless a simplex is in several */
+} dynbc__labelling;
+
+/* A side is a face on the outside of the mesh, or a labelled one within. The first two kinds make up G. */
+typedef enum dynbc__side { DYNBC__WALL, DYNBC__LAYER, DYNBC__INNER, DYNBC__PERIODIC } dynbc__side;
+
 /* The whole of a mesh, of which users see the first part. */
 typedef struct dynbc__mesh {
     dynbc_mesh m;
     dynbc__pool pool;
+    int side_count;          /* the facets of m are the first of the sides */
+    int *sides, *side_cells; /* their nodes, and the cell behind each */
+    int *side_kinds;
+    dynbc__labelling labels[2]; /* of the cells, and of the sides */
+    int stray_count;            /* of the source's labelled facets that are no face of the mesh */
     int name_count, shape_count;
     dynbc__name *names;
     dynbc__labelled_shape *shapes; /* the last one that matches a label counts */
@@ -3597,6 +3667,36 @@ typedef struct dynbc__mesh {
 } dynbc__mesh;
 
 static const dynbc__mesh *dynbc__whole(const dynbc_mesh *mesh) { return (const dynbc__mesh *)mesh; }
+
+/* Cells or facets: a triangle in the plane and a facet of a ball are the same to most of this file. */
+typedef struct dynbc__simplices {
+    int dim, degree, size, count; /* size: the nodes of each */
+    const int *nodes;
+    dynbc__labelling labels;
+    const double *coords;
+} dynbc__simplices;
+
+static dynbc__simplices dynbc__region(const dynbc_mesh *m, dynbc_region region)
+{
+    const dynbc__labelling *labels = dynbc__whole(m)->labels;
+    const dynbc__simplices cells = {m->dim,   m->degree, m->nodes_per_cell, m->cell_count,
+                                    m->cells, labels[0], m->coords};
+    const dynbc__simplices facets = {m->dim - 1, m->degree, m->nodes_per_facet, m->facet_count,
+                                     m->facets,  labels[1], m->coords};
+    return region == DYNBC_BULK ? cells : facets;
+}
+
+static dynbc__simplices dynbc__sides(const dynbc_mesh *m)
+{
+    dynbc__simplices sides = dynbc__region(m, DYNBC_SURFACE);
+    sides.count = dynbc__whole(m)->side_count;
+    return sides;
+}
+
+DYNBC__INLINE const int *dynbc__simplex(const dynbc__simplices *s, int index)
+{
+    return s->nodes + (ptrdiff_t)index * s->size;
+}
 
 static dynbc_mesh *dynbc__hand_over_mesh(dynbc__pool *pool, dynbc__mesh *mesh, dynbc_error *err)
 {
@@ -3613,6 +3713,91 @@ static int dynbc__check_size(double nodes, double cells, dynbc_error *err)
     return (nodes <= DYNBC_MAX_NODES && cells <= DYNBC_MAX_CELLS) ||
            DYNBC__FAIL(err, DYNBC_BAD_MESH, "%.0f nodes and %.0f cells exceed the limits of %d nodes and %d cells",
                        nodes, cells, DYNBC_MAX_NODES, DYNBC_MAX_CELLS);
+}
+
+/* ---- Labels ---- */
+
+DYNBC__INLINE int dynbc__contains(const int *list, int count, int item)
+{
+    for (int i = 0; i < count; i++)
+        if (list[i] == item) return 1;
+    return 0;
+}
+
+DYNBC_API int dynbc_has_label(const dynbc_point *p, int label)
+{
+    if (!p) return 0;
+    if (label == p->label || label == DYNBC_ALL_LABELS) return 1;
+    return p->groups && dynbc__contains(p->groups + 1, p->groups[0], label);
+}
+
+DYNBC__INLINE int dynbc__label_count(const dynbc__labelling *l, int e) { return l->groups ? l->groups[e][0] : 1; }
+
+DYNBC__INLINE const int *dynbc__labels_of(const dynbc__labelling *l, int e)
+{
+    return l->groups ? l->groups[e] + 1 : l->largest + e;
+}
+
+static int dynbc__in_group(const dynbc__labelling *l, int e, int label)
+{
+    return dynbc__contains(dynbc__labels_of(l, e), dynbc__label_count(l, e), label);
+}
+
+/* Sorts a list, drops its repeats, and returns its new length. */
+static int dynbc__sort_uniquely(int *list, int count)
+{
+    int kept = 0;
+    dynbc__sort(list, count);
+    for (int k = 0; k < count; k++)
+        if (k == 0 || list[k] != list[kept - 1]) list[kept++] = list[k];
+    return kept;
+}
+
+/* The labelling of `count` simplices, of which number owners[k] has labels[k]. The owner `count` is nobody. */
+static dynbc__labelling dynbc__collect_labels(dynbc__pool *pool, int count, const int *owners, const int *labels,
+                                              int given)
+{
+    const dynbc__buckets own = dynbc__sort_by_key(pool, owners, 1, given, count + 1);
+    dynbc__labelling l = {DYNBC__RAW(pool, int, count), DYNBC__RAW(pool, const int *, count)};
+    int *lists = DYNBC__RAW(pool, int, 2 * (int64_t)count + given), *list = lists, overlap = 0;
+    if (!dynbc__ok(pool)) return l;
+    for (int e = 0; e < count; e++) {
+        int length = 0;
+        list[1] = 0;
+        for (int k = own.start[e]; k < own.start[e + 1]; k++)
+            if (labels[own.order[k]]) list[++length] = labels[own.order[k]];
+        list[0] = dynbc__imax(dynbc__sort_uniquely(list + 1, length), 1);
+        l.largest[e] = list[list[0]];
+        l.groups[e] = list;
+        overlap |= list[0] > 1;
+        list += list[0] + 1;
+    }
+    dynbc__release(pool, own.start);
+    dynbc__release(pool, own.order);
+    if (overlap) return l;
+    dynbc__release(pool, lists);
+    dynbc__release(pool, l.groups);
+    l.groups = NULL;
+    return l;
+}
+
+/* A labelling in which simplex e has the labels of simplex parents[e] of another. */
+static dynbc__labelling dynbc__copy_labels(dynbc__pool *pool, const dynbc__labelling *from, const int *parents,
+                                           int count)
+{
+    dynbc__labelling l = {DYNBC__RAW(pool, int, count), NULL};
+    int64_t room = 0;
+    for (int e = 0; l.largest && e < count; e++) l.largest[e] = from->largest[parents[e]];
+    if (!from->groups || !l.largest) return l;
+    for (int e = 0; e < count; e++) room += 1 + dynbc__label_count(from, parents[e]);
+    l.groups = DYNBC__RAW(pool, const int *, count);
+    int *list = DYNBC__RAW(pool, int, room);
+    for (int e = 0; list && e < count; e++) {
+        DYNBC__COPY(list, from->groups[parents[e]], 1 + dynbc__label_count(from, parents[e]));
+        l.groups[e] = list;
+        list += list[0] + 1;
+    }
+    return l;
 }
 
 /* ---- Finding equal simplices: repeated cells, shared faces, shared edges ---- */
@@ -3695,9 +3880,11 @@ typedef struct dynbc__finish {
     const dynbc_mesh_arrays *in;
     int base;                           /* the source counts from this number */
     dynbc__pool *pool, *donor, scratch; /* the donor, if any, gives up the source's coordinates and cells */
+    dynbc__mesh *mesh;
     dynbc_mesh *m;
-    int *cells, *labels;      /* those of m */
+    int *cells;               /* those of m */
     int *new_node, *old_cell; /* the latter is NULL while no cell has been dropped */
+    int *windings;            /* by node: how many of its cells lie in one fixed direction from it */
     double axes[3][3];        /* orthonormal; the first dim of them span the mesh */
 } dynbc__finish;
 
@@ -3772,6 +3959,28 @@ static int dynbc__find_axes(dynbc__finish *f)
     return 1;
 }
 
+/* Counts a cell at the vertex from which the fixed direction leads into it, if there is one. That is the only vertex
+ * whose barycentric coordinate falls in this direction. Flat meshes take their other axes for the missing edges. */
+DYNBC__INLINE void dynbc__count_winding(const dynbc__finish *f, const int *cell, double edges[3][3], double height)
+{
+    const double direction[3] = {0.5377, 0.3188, 0.7805};
+    const int dim = f->m->dim;
+    double turned[3][3], sum = 0;
+    int falling = 0, vertex = 0;
+    for (int a = dim; a < 3; a++) dynbc__scale3(1, f->axes[a], edges[a]);
+    dynbc__cross(edges[1], edges[2], turned[0]);
+    dynbc__cross(edges[2], edges[0], turned[1]);
+    dynbc__cross(edges[0], edges[1], turned[2]);
+    if (dim == 1) dynbc__scale3(1, f->axes[0], turned[0]);
+    for (int a = 0; a < dim; a++) {
+        const double slope = dynbc__dot3(turned[a], direction) * (height < 0 ? -1 : 1);
+        sum += slope;
+        falling += slope < 0;
+        vertex += (slope < 0) * (a + 1);
+    }
+    if (falling + (sum > 0) == 1) f->windings[cell[vertex]]++;
+}
+
 /* Turns a cell to positive orientation. It is flat if its height is lost beside its size, or in its coordinates. */
 DYNBC__WARM static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int index)
 {
@@ -3788,6 +3997,7 @@ DYNBC__WARM static int dynbc__orient_cell(const dynbc__finish *f, int *cell, int
     if (size > 0 && (size < 1e-50 || size > 1e50)) return dynbc__bad_cell(f, index, "has a size beyond 1e-50 to 1e50");
     if (!(fabs(height) > 1e-12 * size + 4 * DBL_EPSILON * dynbc__largest3(origin)))
         return dynbc__bad_cell(f, index, "is flat");
+    dynbc__count_winding(f, cell, edges, height);
     const int last = cell[dim], swaps = height < 0;
     cell[dim] = cell[dim - swaps];
     cell[dim - swaps] = last;
@@ -3800,8 +4010,8 @@ DYNBC__WARM static int dynbc__take_cells(dynbc__finish *f)
     const ptrdiff_t size = in->dim + 1, places = in->cell_count * size;
     f->m->cell_count = in->cell_count;
     f->m->cells = f->cells = (int *)dynbc__adopt(f->pool, f->donor, in->cells, places, sizeof(int));
-    f->m->cell_labels = f->labels =
-        (int *)dynbc__adopt(f->pool, f->donor, in->cell_labels, in->cell_count, sizeof(int));
+    f->mesh->labels[0].largest = (int *)dynbc__adopt(f->pool, f->donor, in->cell_labels, in->cell_count, sizeof(int));
+    f->windings = DYNBC__NEW(&f->scratch, int, f->m->node_count);
     if (!dynbc__ok(f->pool)) return 0;
     for (ptrdiff_t k = 0; k < places && f->m->node_count < in->node_count; k++) f->cells[k] = f->new_node[f->cells[k]];
     for (int c = 0; c < in->cell_count; c++) {
@@ -3812,7 +4022,7 @@ DYNBC__WARM static int dynbc__take_cells(dynbc__finish *f)
     return 1;
 }
 
-/* Keeps the first copy of each cell, with the largest label of all copies. */
+/* Keeps the first copy of each cell, with the labels of all copies. */
 static int dynbc__drop_repeated_cells(dynbc__finish *f)
 {
     const int count = f->m->cell_count, size = f->m->dim + 1;
@@ -3823,11 +4033,15 @@ static int dynbc__drop_repeated_cells(dynbc__finish *f)
     int *first = dynbc__match(&f->scratch, &tuples, f->m->node_count); /* turns into the new numbers */
     f->m->cell_count = 0;
     for (int c = 0; first && c < count; c++) {
-        const int is_new = first[c] == c, kept = first[c] = is_new ? f->m->cell_count++ : first[first[c]];
-        f->labels[kept] = is_new ? f->labels[c] : dynbc__imax(f->labels[kept], f->labels[c]);
-        if (is_new)
-            f->old_cell[kept] = c, DYNBC__COPY(f->cells + (ptrdiff_t)kept * size, f->cells + (ptrdiff_t)c * size, size);
+        const int is_new = first[c] == c;
+        first[c] = is_new ? f->m->cell_count++ : first[first[c]];
+        if (!is_new) continue;
+        f->old_cell[first[c]] = c;
+        DYNBC__COPY(f->cells + (ptrdiff_t)first[c] * size, f->cells + (ptrdiff_t)c * size, size);
     }
+    const int *given = f->mesh->labels[0].largest;
+    f->mesh->labels[0] = dynbc__collect_labels(f->pool, f->m->cell_count, first, given, count);
+    dynbc__release(f->pool, given);
     return dynbc__ok(f->pool);
 }
 
@@ -3839,40 +4053,71 @@ typedef struct dynbc__opening {
     uint64_t x, sum;
 } dynbc__opening;
 
-DYNBC__WARM static const dynbc__opening *dynbc__find_openings(dynbc__pool *pool, const dynbc_mesh *m)
+static const dynbc__opening *dynbc__find_openings(dynbc__pool *pool, const dynbc_mesh *m)
 {
     dynbc__opening *nodes = DYNBC__NEW(pool, dynbc__opening, m->node_count);
     uint64_t state = 0;
-    for (int i = 0; nodes && i < m->node_count; i++)
-        state = state * 0xD1342543DE82EF95u + 1, nodes[i].x = state ^ state >> 29;
+    for (int i = 0; nodes && i < m->node_count; i++) {
+        state = state * 0xD1342543DE82EF95u + 1;
+        nodes[i].x = state ^ state >> 29;
+    }
     for (int k = 0, dim = m->dim; nodes && k < m->cell_count; k++) {
         const int *cell = m->cells + (ptrdiff_t)k * (dim + 1);
         dynbc__opening *a = nodes + cell[0], *b = nodes + cell[1], *c = nodes + cell[1 + (dim > 1)],
                        *d = nodes + cell[dim];
         const uint64_t ab = b->x - a->x, ac = c->x - a->x, ad = d->x - a->x, bc = ac - ab, bd = ad - ab, cd = ad - ac;
-        if (dim == 1) a->sum++, b->sum--;
-        else if (dim == 2) a->sum += bc, b->sum -= ac, c->sum += ab;
-        else a->sum += bc * bd * cd, b->sum -= ac * ad * cd, c->sum += ab * ad * bd, d->sum -= ab * ac * bc;
+        a->sum += dim == 3 ? bc * bd * cd : dim == 2 ? bc : 1;
+        b->sum -= dim == 3 ? ac * ad * cd : dim == 2 ? ac : 1;
+        if (dim > 1) c->sum += dim == 3 ? ab * ad * bd : ab;
+        if (dim > 2) d->sum -= ab * ac * bc;
     }
     return nodes;
 }
 
-/* Appends the faces without an inner node: only they can be on the boundary, or be folded. Returns their places in the
- * list of all faces. */
-DYNBC__WARM static const int *dynbc__add_outer_faces(dynbc__pool *pool, const dynbc_mesh *m, dynbc__tuples *faces)
+/* Marks the nodes whose faces need no look: their cells close around them just once, and no labelled facet has them. */
+static const unsigned char *dynbc__find_plain_nodes(dynbc__finish *f)
 {
+    const dynbc_mesh_arrays *in = f->in;
+    const dynbc__opening *nodes = dynbc__find_openings(&f->scratch, f->m);
+    unsigned char *plain = DYNBC__RAW(&f->scratch, unsigned char, f->m->node_count);
+    if (!dynbc__ok(f->pool)) return NULL;
+    for (int i = 0; i < f->m->node_count; i++) plain[i] = nodes[i].sum == 0 && f->windings[i] == 1;
+    for (ptrdiff_t k = 0; k < (ptrdiff_t)in->facet_count * in->dim; k++)
+        if (in->facet_labels[k / in->dim] && f->new_node[in->facets[k]] >= 0) plain[f->new_node[in->facets[k]]] = 0;
+    return plain;
+}
+
+/* Appends the faces without a plain node: only they can be sides, or be faulty. Returns their places in the list of
+ * all faces. */
+static const int *dynbc__add_notable_faces(dynbc__finish *f, dynbc__tuples *faces)
+{
+    const dynbc_mesh *m = f->m;
     const int dim = m->dim, size = dim + 1;
-    const dynbc__opening *nodes = dynbc__find_openings(pool, m);
-    int *places = DYNBC__RAW(pool, int, ((int64_t)m->cell_count * size));
-    for (int c = 0; places && c < m->cell_count; c++) {
+    const unsigned char *plain = dynbc__find_plain_nodes(f);
+    int *places = DYNBC__RAW(&f->scratch, int, ((int64_t)m->cell_count * size));
+    for (int c = 0; plain && places && c < m->cell_count; c++) {
         const int *cell = m->cells + (ptrdiff_t)c * size;
-        int inner = 0;
-        DYNBC__FOR_FEW (i, size) inner += nodes[cell[i]].sum == 0;
-        for (int i = 0; inner < 2 && i < size; i++)
-            if (inner == (nodes[cell[i]].sum == 0))
-                places[faces->count] = c * size + i, dynbc__add_tuples(faces, cell, 1, size, dynbc__faces[dim] + i, 1);
+        int count = 0;
+        for (int i = 0; i < size; i++) count += plain[cell[i]];
+        for (int i = 0; count < 2 && i < size; i++) {
+            if (count != plain[cell[i]]) continue;
+            places[faces->count] = c * size + i;
+            dynbc__add_tuples(faces, cell, 1, size, dynbc__faces[dim] + i, 1);
+        }
     }
     return places;
+}
+
+/* Appends the source's facets. A dropped node becomes one beyond the last, which matches no face. */
+static void dynbc__add_given_facets(const dynbc__finish *f, dynbc__tuples *faces)
+{
+    const int dim = f->m->dim;
+    for (int k = 0; k < f->in->facet_count; k++) {
+        int facet[4] = {0, 0, 0, 0};
+        for (int i = 0; i < dim; i++) facet[i] = f->new_node[f->in->facets[(ptrdiff_t)k * dim + i]];
+        for (int i = 0; i < dim; i++) facet[i] = facet[i] < 0 ? f->m->node_count : facet[i];
+        dynbc__add_tuples(faces, facet, 1, dim, NULL, 1);
+    }
 }
 
 /* Counts in `uses` the cells at each face, under the face's first tuple. Returns the number of boundary faces, or 0. */
@@ -3890,61 +4135,60 @@ static int dynbc__count_face_uses(const dynbc__finish *f, const dynbc__tuples *f
     return boundary ? boundary : dynbc__bad_cell(f, 0, "belongs to a mesh without a boundary");
 }
 
-/* The boundary consists of the faces that belong to one cell only. The source's facets are matched along with the
- * faces, to give their labels. */
-static int dynbc__find_boundary(dynbc__finish *f)
+/* Appends the face at this place in the list of all faces, and returns its number. */
+static int dynbc__add_side(dynbc__mesh *mesh, int place, dynbc__side kind)
 {
-    dynbc_mesh *m = f->m;
-    const int dim = m->dim, size = dim + 1;
-    dynbc__tuples faces = dynbc__new_tuples(&f->scratch, dim, (int64_t)m->cell_count * size + f->in->facet_count);
-    const int *places = dynbc__add_outer_faces(&f->scratch, m, &faces), face_count = faces.count;
-    unsigned char *uses = DYNBC__NEW(&f->scratch, unsigned char, face_count);
+    const int dim = mesh->m.dim, cell = place / (dim + 1), side = mesh->side_count++;
+    for (int i = 0; i < dim; i++)
+        mesh->sides[(ptrdiff_t)side * dim + i] =
+            mesh->m.cells[cell * (dim + 1) + dynbc__faces[dim][place % (dim + 1)][i]];
+    mesh->side_cells[side] = cell;
+    mesh->side_kinds[side] = (int)kind;
+    return side;
+}
+
+/* The walls are the faces that belong to one cell only. The source's facets are matched along with the faces, to give
+ * their labels. An inner one keeps the orientation that it was given. */
+static int dynbc__find_sides(dynbc__finish *f)
+{
+    dynbc__mesh *mesh = f->mesh;
+    const int dim = f->m->dim, given = f->in->facet_count;
+    dynbc__tuples faces = dynbc__new_tuples(&f->scratch, dim, (int64_t)f->m->cell_count * (dim + 1) + given);
+    const int *places = dynbc__add_notable_faces(f, &faces), count = faces.count;
+    unsigned char *uses = DYNBC__NEW(&f->scratch, unsigned char, count);
+    int *side = DYNBC__RAW(&f->scratch, int, count), *twin = DYNBC__RAW(&f->scratch, int, count);
     if (!dynbc__ok(f->pool)) return 0;
-    for (int k = 0; k < f->in->facet_count; k++) {
-        int facet[4] = {0, 0, 0, 0}; /* a dropped node becomes one beyond the last, which matches no face */
-        for (int i = 0; i < dim; i++) facet[i] = f->new_node[f->in->facets[(ptrdiff_t)k * dim + i]];
-        for (int i = 0; i < dim; i++) facet[i] = facet[i] < 0 ? m->node_count : facet[i];
-        dynbc__add_tuples(&faces, facet, 1, dim, NULL, 1);
-    }
-    int *first = dynbc__match(&f->scratch, &faces, m->node_count + 1);
-    m->facet_count = first ? dynbc__count_face_uses(f, &faces, face_count, places, first, uses) : 0;
-    int *facets = DYNBC__RAW(f->pool, int, ((int64_t)m->facet_count * dim));
-    int *labels = DYNBC__NEW(f->pool, int, m->facet_count), *cells = DYNBC__RAW(f->pool, int, m->facet_count);
+    dynbc__add_given_facets(f, &faces);
+    int *first = dynbc__match(&f->scratch, &faces, f->m->node_count + 1);
+    const int room = first ? dynbc__count_face_uses(f, &faces, count, places, first, uses) + given : 0;
+    mesh->sides = DYNBC__RAW(f->pool, int, ((int64_t)room * dim));
+    mesh->side_cells = DYNBC__RAW(f->pool, int, room);
+    mesh->side_kinds = DYNBC__RAW(f->pool, int, room);
     if (!first || !dynbc__ok(f->pool)) return 0;
-    m->facets = facets, m->facet_labels = labels, m->facet_cells = cells;
-    for (int k = 0, count = 0; k < face_count; k++) {
-        if (uses[k] != 1) continue;
-        const int cell = cells[count] = places[k] / size;
-        for (int i = 0; i < dim; i++) *facets++ = m->cells[cell * size + dynbc__faces[dim][places[k] % size][i]];
-        first[k] = count++;
+    for (int k = 0; k < count; k++) {
+        side[k] = uses[k] == 1 ? dynbc__add_side(mesh, places[k], DYNBC__WALL) : -1;
+        twin[first[k]] = k;
     }
-    for (int k = 0; k < f->in->facet_count; k++) {
-        const int face = first[face_count + k], label = f->in->facet_labels[k];
-        if (face >= face_count || uses[face] != 1 || label == 0) continue;
-        labels[first[face]] = labels[first[face]] ? dynbc__imax(labels[first[face]], label) : label;
+    int *owners = first + count;
+    for (int k = 0; k < given; k++) {
+        const int face = owners[k], labelled = f->in->facet_labels[k] != 0;
+        mesh->stray_count += labelled && face >= count;
+        if (labelled && face < count && side[face] < 0)
+            side[face] = dynbc__add_side(mesh, places[faces.odd[face] == faces.odd[count + k] ? face : twin[face]],
+                                         DYNBC__INNER);
+        owners[k] = labelled && face < count ? side[face] : -1;
     }
-    return 1;
+    for (int k = 0; k < given; k++) owners[k] = owners[k] < 0 ? mesh->side_count : owners[k];
+    mesh->labels[1] = dynbc__collect_labels(f->pool, mesh->side_count, owners, f->in->facet_labels, given);
+    return dynbc__ok(f->pool);
 }
 
-static int dynbc__index_boundary(dynbc__pool *pool, dynbc__mesh *mesh)
-{
-    dynbc_mesh *m = &mesh->m;
-    const int places = m->facet_count * m->nodes_per_facet;
-    mesh->facets_at = dynbc__sort_by_key(pool, m->facets, 1, places, m->node_count);
-    int *nodes = DYNBC__RAW(pool, int, dynbc__imin(places, m->node_count));
-    if (!dynbc__ok(pool)) return 0;
-    m->boundary_nodes = nodes;
-    m->boundary_node_count = 0;
-    for (int i = 0; i < m->node_count; i++)
-        if (mesh->facets_at.start[i + 1] > mesh->facets_at.start[i]) nodes[m->boundary_node_count++] = i;
-    return 1;
-}
-
+/* A cell or facet in several groups comes once for each. The mesh has yet to be completed. */
 static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, dynbc__pool *donor, const dynbc_mesh_arrays *in, int base)
 {
     dynbc__mesh *mesh = DYNBC__NEW(pool, dynbc__mesh, 1);
     if (!mesh) return NULL;
-    dynbc__finish f = {in, base, pool, donor, {NULL, pool->err}, &mesh->m, NULL, NULL, NULL, NULL, {{0}}};
+    dynbc__finish f = {in, base, pool, donor, {NULL, pool->err}, mesh, &mesh->m, NULL, NULL, NULL, NULL, {{0}}};
     mesh->m.dim = mesh->m.nodes_per_facet = in->dim;
     mesh->m.nodes_per_cell = in->dim + 1;
     mesh->m.degree = 1;
@@ -3953,12 +4197,143 @@ static dynbc__mesh *dynbc__build_mesh(dynbc__pool *pool, dynbc__pool *donor, con
              dynbc__check_nodes_exist(&f, in->facets, in->facet_count, in->dim - 1) && dynbc__take_nodes(&f) &&
              dynbc__find_axes(&f) && dynbc__take_cells(&f);
     /* A repeated cell overlaps its twin. That is rare, so repeats are looked for only after a first failure. */
-    if (ok && !dynbc__find_boundary(&f)) {
+    if (ok && !dynbc__find_sides(&f)) {
         if (pool->err->status == DYNBC_BAD_MESH) pool->err->status = DYNBC_OK;
-        ok = dynbc__drop_repeated_cells(&f) && dynbc__find_boundary(&f);
+        ok = dynbc__drop_repeated_cells(&f) && dynbc__find_sides(&f);
     }
     dynbc__free_pool(f.scratch);
-    return ok && dynbc__index_boundary(pool, mesh) ? mesh : NULL;
+    return ok ? mesh : NULL;
+}
+
+/* ---- What follows from the arrays: the facets of G, the groups and the pieces ---- */
+
+/* Puts the items of an array into this order, by way of `room`. */
+static void dynbc__reorder(void *items, size_t size, const int *order, int count, char *room)
+{
+    for (int k = 0; k < count; k++) memcpy(room + (size_t)k * size, (char *)items + (size_t)order[k] * size, size);
+    memcpy(items, room, (size_t)count * size);
+}
+
+/* Sorts the sides by their kinds, and shows users those of G. */
+static void dynbc__sort_sides(dynbc__pool *pool, dynbc__mesh *mesh)
+{
+    dynbc_mesh *m = &mesh->m;
+    const dynbc__labelling *labels = &mesh->labels[DYNBC_SURFACE];
+    const int count = mesh->side_count;
+    const size_t side_bytes = (size_t)m->nodes_per_facet * sizeof(int);
+    dynbc__pool scratch = {NULL, pool->err};
+    const dynbc__buckets sorted = dynbc__sort_by_key(&scratch, mesh->side_kinds, 1, count, DYNBC__PERIODIC + 1);
+    char *room = (char *)dynbc__allocate(&scratch, count, side_bytes + sizeof(int *), 0);
+    if (room) {
+        dynbc__reorder(mesh->sides, side_bytes, sorted.order, count, room);
+        dynbc__reorder(mesh->side_cells, sizeof(int), sorted.order, count, room);
+        dynbc__reorder(mesh->side_kinds, sizeof(int), sorted.order, count, room);
+        dynbc__reorder(labels->largest, sizeof(int), sorted.order, count, room);
+        if (labels->groups) dynbc__reorder(labels->groups, sizeof(int *), sorted.order, count, room);
+        m->facet_count = sorted.start[DYNBC__INNER];
+        m->facets = mesh->sides;
+        m->facet_cells = mesh->side_cells;
+        m->facet_labels = labels->largest;
+        m->cell_labels = mesh->labels[DYNBC_BULK].largest;
+    }
+    dynbc__free_pool(scratch);
+}
+
+static void dynbc__index_boundary(dynbc__pool *pool, dynbc__mesh *mesh)
+{
+    dynbc_mesh *m = &mesh->m;
+    const int places = m->facet_count * m->nodes_per_facet;
+    mesh->facets_at = dynbc__sort_by_key(pool, m->facets, 1, places, m->node_count);
+    int *nodes = DYNBC__RAW(pool, int, dynbc__imin(places, m->node_count));
+    if (!dynbc__ok(pool)) return;
+    m->boundary_nodes = nodes;
+    m->boundary_node_count = 0;
+    for (int i = 0; i < m->node_count; i++)
+        if (mesh->facets_at.start[i + 1] > mesh->facets_at.start[i]) nodes[m->boundary_node_count++] = i;
+}
+
+/* The labels of the simplices from `first` to `last` - 1, ascending and each once. */
+static int *dynbc__distinct_labels(dynbc__pool *pool, const dynbc__labelling *l, int first, int last, int *count)
+{
+    int64_t room = 0;
+    int found = 0;
+    for (int e = first; e < last; e++) room += dynbc__label_count(l, e);
+    int *labels = DYNBC__RAW(pool, int, room);
+    for (int e = first; labels && e < last; e++)
+        for (int k = 0; k < dynbc__label_count(l, e); k++) {
+            const int label = dynbc__labels_of(l, e)[k], recent = dynbc__imin(found, 4);
+            if (!dynbc__contains(labels + found - recent, recent, label)) labels[found++] = label;
+        }
+    *count = dynbc__sort_uniquely(labels, found);
+    return labels;
+}
+
+static int dynbc__sorted_has(const int *list, int count, int item)
+{
+    return count > 0 && list[dynbc__search(list, count, item)] == item;
+}
+
+/* Lists the groups of the cells, of G and of the other sides. Names without a group are dropped. */
+static void dynbc__list_groups(dynbc__pool *pool, dynbc__mesh *mesh)
+{
+    dynbc_mesh *m = &mesh->m;
+    dynbc__pool scratch = {NULL, pool->err};
+    int counts[3], starts[3], *labels[3], names = 0, outside = 0;
+    labels[0] = dynbc__distinct_labels(&scratch, &mesh->labels[0], 0, m->cell_count, &counts[0]);
+    labels[1] = dynbc__distinct_labels(&scratch, &mesh->labels[1], 0, m->facet_count, &counts[1]);
+    labels[2] = dynbc__distinct_labels(&scratch, &mesh->labels[1], m->facet_count, mesh->side_count, &counts[2]);
+    for (int k = 0; k < counts[2]; k++)
+        if (!dynbc__sorted_has(labels[1], counts[1], labels[2][k])) labels[2][outside++] = labels[2][k];
+    counts[2] = outside;
+    dynbc_group *groups = DYNBC__RAW(pool, dynbc_group, counts[0] + counts[1] + counts[2]);
+    m->groups = groups;
+    m->group_count = 0;
+    for (int kind = 0; groups && kind < 3; kind++) {
+        starts[kind] = m->group_count;
+        for (int k = 0; k < counts[kind]; k++) {
+            const dynbc_group group = {labels[kind][k], NULL, kind ? DYNBC_SURFACE : DYNBC_BULK, kind == 2};
+            groups[m->group_count++] = group;
+        }
+    }
+    for (int i = 0; groups && i < mesh->name_count; i++) {
+        const dynbc__name name = mesh->names[i];
+        const int kind = name.region == DYNBC_BULK ? 0 : dynbc__sorted_has(labels[1], counts[1], name.label) ? 1 : 2;
+        if (!dynbc__sorted_has(labels[kind], counts[kind], name.label)) continue;
+        mesh->names[names] = name;
+        groups[starts[kind] + dynbc__search(labels[kind], counts[kind], name.label)].name = mesh->names[names++].text;
+    }
+    if (groups) mesh->name_count = names;
+    dynbc__free_pool(scratch);
+}
+
+static void dynbc__count_pieces(dynbc__pool *pool, dynbc_mesh *m)
+{
+    const dynbc__simplices cells = dynbc__region(m, DYNBC_BULK);
+    int *sets = dynbc__new_sets(pool, m->node_count);
+    if (!sets) return;
+    for (int c = 0; c < cells.count; c++)
+        for (int i = 1; i < cells.size; i++)
+            dynbc__unite(sets, dynbc__simplex(&cells, c)[0], dynbc__simplex(&cells, c)[i]);
+    m->piece_count = dynbc__number_sets(sets, m->node_count);
+    dynbc__release(pool, sets);
+}
+
+static int dynbc__index_mesh(dynbc__pool *pool, dynbc__mesh *mesh)
+{
+    dynbc__sort_sides(pool, mesh);
+    dynbc__index_boundary(pool, mesh);
+    dynbc__list_groups(pool, mesh);
+    dynbc__count_pieces(pool, &mesh->m);
+    return dynbc__ok(pool);
+}
+
+/* Completes a mesh that has been built, with copies of these names. */
+static dynbc__mesh *dynbc__complete_mesh(dynbc__pool *pool, dynbc__mesh *mesh, const dynbc__name *names, int count)
+{
+    if (!mesh) return NULL;
+    mesh->names = (dynbc__name *)dynbc__adopt(pool, NULL, names, count, sizeof *names);
+    mesh->name_count = count;
+    return dynbc__index_mesh(pool, mesh) ? mesh : NULL;
 }
 
 DYNBC_API dynbc_mesh *dynbc_mesh_create(const dynbc_mesh_arrays *arrays, dynbc_error *err)
@@ -3973,29 +4348,54 @@ DYNBC_API dynbc_mesh *dynbc_mesh_create(const dynbc_mesh_arrays *arrays, dynbc_e
                    DYNBC__REQUIRE(&e, arrays->coords && arrays->cells, "arrays.coords or arrays.cells is NULL") &&
                    DYNBC__REQUIRE(&e, !arrays->facet_count || (arrays->facets && arrays->facet_labels),
                                   "arrays.facet_count needs arrays.facets and arrays.facet_labels");
-    return dynbc__hand_over_mesh(&pool, ok ? dynbc__build_mesh(&pool, NULL, arrays, 0) : NULL, err);
+    dynbc__mesh *mesh = ok ? dynbc__build_mesh(&pool, NULL, arrays, 0) : NULL;
+    return dynbc__hand_over_mesh(&pool, dynbc__complete_mesh(&pool, mesh, NULL, 0), err);
 }
 
-/* ---- Labels ---- */
+/* ---- Looking labels up ---- */
 
-DYNBC__INLINE int dynbc__has_label(const int *labels, int count, int label)
+/* DYNBC_ALL_LABELS means the walls. */
+static int dynbc__facet_matches(const dynbc_mesh *m, int side, int label)
 {
-    for (int i = 0; i < count; i++)
-        if (labels[i] == label) return 1;
-    return 0;
+    const dynbc__mesh *mesh = dynbc__whole(m);
+    if (label == DYNBC_ALL_LABELS) return mesh->side_kinds[side] == DYNBC__WALL;
+    return dynbc__in_group(&mesh->labels[DYNBC_SURFACE], side, label);
+}
+
+/* The kind of the first side with this label, or -1. */
+static int dynbc__kind_of_label(const dynbc_mesh *m, int label)
+{
+    for (int side = 0; side < dynbc__whole(m)->side_count; side++)
+        if (dynbc__facet_matches(m, side, label)) return dynbc__whole(m)->side_kinds[side];
+    return -1;
+}
+
+/* Lists for a message the labels of the facets on G, or of those outside it, and then their names. */
+static const char *dynbc__list_labels(const dynbc_mesh *m, int outside_g, char list[320])
+{
+    char names[180] = "";
+    list[0] = '\0';
+    for (const dynbc_group *g = m->groups; g < m->groups + m->group_count; g++) {
+        const size_t length = strlen(list), named = strlen(names);
+        if (g->region == DYNBC_BULK || g->outside_g != outside_g || length >= 100) continue;
+        snprintf(list + length, 24, length < 88 ? "%s%d" : "%s%d, and more", length ? ", " : "", g->label);
+        if (g->name && named < 110) snprintf(names + named, 64, " \"%.50s\"", g->name);
+    }
+    if (*names) snprintf(list + strlen(list), 200, ", with the names%s", names);
+    return *list ? list : "none";
 }
 
 static int dynbc__require_facet_label(const dynbc_mesh *m, int label, const char *name, dynbc_error *err)
 {
-    char list[200] = "";
-    if (dynbc__has_label(m->facet_labels, m->facet_count, label)) return 1;
-    int found[12], count = 0;
-    for (int f = 0; f < m->facet_count && count < DYNBC__COUNT(found); f++)
-        if (!dynbc__has_label(found, count, m->facet_labels[f])) found[count++] = m->facet_labels[f];
-    dynbc__sort(found, count);
-    for (int i = 0; i < count; i++) snprintf(list + strlen(list), 16, "%s%d", i ? ", " : "", found[i]);
-    return DYNBC__FAIL(err, DYNBC_BAD_ARGUMENT, "%s: no boundary facet has the label %d; the labels are %s%s", name,
-                       label, list, count == DYNBC__COUNT(found) ? ", ..." : "");
+    char list[320];
+    const int kind = dynbc__kind_of_label(m, label);
+    if (kind == DYNBC__WALL || kind == DYNBC__LAYER || label == DYNBC_ALL_LABELS) return 1;
+    return DYNBC__FAIL(
+        err, DYNBC_BAD_ARGUMENT, "%s: no boundary facet has the label %d%s; the labels are %s", name, label,
+        kind == DYNBC__INNER      ? ", only inner ones, which dynbc_mesh_add_layer can make a part of the surface"
+        : kind == DYNBC__PERIODIC ? ", which is that of a periodic side"
+                                  : "",
+        dynbc__list_labels(m, 0, list));
 }
 
 DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_error *err)
@@ -4009,25 +4409,14 @@ DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_e
             if (label < 0 && strcmp(known->text, name) == 0) label = known->label;
             if (strlen(list) < 180) snprintf(list + strlen(list), 100, " \"%.90s\"", known->text);
         }
-        (void)DYNBC__REQUIRE(&e, label >= 0,
-                             "no cell or boundary facet has a label named \"%.60s\" (each keeps only its largest "
-                             "label, and Gmsh's -save_all drops them in format 2.2); %s%s",
-                             name, *list ? "the names are" : "the mesh has no names", list);
+        (void)DYNBC__REQUIRE(
+            &e, label >= 0, "\"%.60s\" is not the name of a label; %s%s%s", name,
+            *list ? "the names are" : "the mesh has no names (Gmsh's -save_all drops them in format 2.2)", list,
+            dynbc__whole(mesh)->stray_count ? "; the file also has curves or faces that are not embedded in the mesh"
+                                            : "");
     }
     dynbc__report(&e, err);
     return label;
-}
-
-/* Gives a mesh copies of these names and shapes. */
-static dynbc__mesh *dynbc__describe(dynbc__pool *pool, dynbc__mesh *mesh, const dynbc__name *names, int name_count,
-                                    const dynbc__labelled_shape *shapes, int shape_count)
-{
-    if (!mesh) return NULL;
-    mesh->names = (dynbc__name *)dynbc__adopt(pool, NULL, names, name_count, sizeof *names);
-    mesh->shapes = (dynbc__labelled_shape *)dynbc__adopt(pool, NULL, shapes, shape_count, sizeof *shapes);
-    if (!dynbc__ok(pool)) return NULL;
-    mesh->name_count = name_count, mesh->shape_count = shape_count;
-    return mesh;
 }
 
 /* ---- Generators ---- */
@@ -4067,21 +4456,19 @@ static int *dynbc__cut_cube(const dynbc__grid *g, const int index[3], int node, 
 }
 
 /* A facet lies on the side that all its nodes share. */
-static void dynbc__label_sides(const dynbc__grid *g, dynbc_mesh *m, dynbc__pool *pool)
+static void dynbc__label_sides(const dynbc__grid *g, const dynbc__mesh *mesh)
 {
-    int *labels = DYNBC__RAW(pool, int, m->facet_count);
-    for (int f = 0; labels && f < m->facet_count; f++) {
+    int *labels = mesh->labels[DYNBC_SURFACE].largest;
+    for (int f = 0; f < mesh->side_count; f++) {
         labels[f] = 1;
         for (int side = 0; side < 2 * g->dim && !g->round; side++) {
             int on_side = 1;
             for (int i = 0; i < g->dim; i++)
-                on_side &= dynbc__node(m->coords, m->facets[f * g->dim + i])[side / 2] ==
+                on_side &= dynbc__node(mesh->m.coords, mesh->sides[f * g->dim + i])[side / 2] ==
                            (side % 2 ? g->high : g->low)[side / 2];
             if (on_side) labels[f] = side + 1;
         }
     }
-    dynbc__release(pool, m->facet_labels);
-    m->facet_labels = labels;
 }
 
 static int dynbc__check_grid(const dynbc__grid *g, dynbc_error *err)
@@ -4102,8 +4489,10 @@ static int dynbc__check_grid(const dynbc__grid *g, dynbc_error *err)
 
 static dynbc__mesh *dynbc__build_grid(dynbc__pool *pool, const dynbc__grid *g)
 {
-    static const dynbc__name names[] = {{1, "left"}, {2, "right"}, {3, "bottom"},  {4, "top"},
-                                        {5, "back"}, {6, "front"}, {1, "boundary"}};
+    static const dynbc__name names[] = {{1, DYNBC_SURFACE, "left"},    {2, DYNBC_SURFACE, "right"},
+                                        {3, DYNBC_SURFACE, "bottom"},  {4, DYNBC_SURFACE, "top"},
+                                        {5, DYNBC_SURFACE, "back"},    {6, DYNBC_SURFACE, "front"},
+                                        {1, DYNBC_SURFACE, "boundary"}};
     if (!dynbc__check_grid(g, pool->err)) return NULL;
     const int nx = g->counts[0] + 1, ny = g->counts[1] + 1;
     dynbc_mesh_arrays in = {g->dim, nx * ny * (g->counts[2] + 1), 1, NULL, NULL, NULL, 0, NULL, NULL};
@@ -4120,11 +4509,14 @@ static dynbc__mesh *dynbc__build_grid(dynbc__pool *pool, const dynbc__grid *g)
         if (has_cube) cells = dynbc__cut_cube(g, index, node, cells);
     }
     dynbc__mesh *mesh = dynbc__build_mesh(pool, pool, &in, 0);
-    if (mesh) dynbc__label_sides(g, &mesh->m, pool);
-    dynbc__labelled_shape sphere = DYNBC__ZERO;
-    sphere.label = DYNBC_ALL_LABELS;
-    sphere.shape.radius = g->high[0];
-    return dynbc__describe(pool, mesh, g->round ? names + 6 : names, g->round ? 1 : 2 * g->dim, &sphere, g->round);
+    dynbc__labelled_shape *sphere = DYNBC__NEW(pool, dynbc__labelled_shape, 1);
+    if (!mesh || !sphere) return NULL;
+    dynbc__label_sides(g, mesh);
+    sphere->label = DYNBC_ALL_LABELS;
+    sphere->shape.radius = g->high[0];
+    mesh->shapes = sphere;
+    mesh->shape_count = g->round;
+    return dynbc__complete_mesh(pool, mesh, g->round ? names + 6 : names, g->round ? 1 : 2 * g->dim);
 }
 
 static dynbc_mesh *dynbc__generate(const dynbc__grid *g, dynbc_error *err)
@@ -4177,9 +4569,30 @@ DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *er
 
 /* ---- Subdivision ---- */
 
+/* Completes a mesh whose cells are those of an old one, or their children, with all that the old one knows. Side k
+ * lies on the old side origins[k] - 1, or for NULL on the old side k. */
+static dynbc__mesh *dynbc__inherit(dynbc__pool *pool, dynbc__mesh *mesh, const dynbc__mesh *old, const int *origins)
+{
+    const int cells = mesh->m.cell_count, children = cells / old->m.cell_count;
+    const dynbc__labelling own[2] = {mesh->labels[0], mesh->labels[1]};
+    int *parents = DYNBC__RAW(pool, int, dynbc__imax(cells, mesh->side_count));
+    if (!parents) return NULL;
+    for (int c = 0; c < cells; c++) parents[c] = c / children;
+    mesh->labels[0] = dynbc__copy_labels(pool, &old->labels[0], parents, cells);
+    for (int k = 0; k < mesh->side_count; k++) parents[k] = origins ? origins[k] - 1 : k;
+    for (int k = 0; k < mesh->side_count; k++) mesh->side_kinds[k] = old->side_kinds[parents[k]];
+    mesh->labels[1] = dynbc__copy_labels(pool, &old->labels[1], parents, mesh->side_count);
+    dynbc__release(pool, parents);
+    dynbc__release(pool, own[0].largest);
+    dynbc__release(pool, own[1].largest);
+    mesh->shapes =
+        (dynbc__labelled_shape *)dynbc__adopt(pool, NULL, old->shapes, old->shape_count, sizeof *old->shapes);
+    mesh->shape_count = old->shape_count;
+    return dynbc__complete_mesh(pool, mesh, old->names, old->name_count);
+}
+
 /* Lists simplices with their vertices and then the nodes on their edges. */
-static const int *dynbc__with_edge_nodes(dynbc__pool *pool, const int *simplices, int count, int dim,
-                                         const int *edge_nodes)
+static int *dynbc__with_edge_nodes(dynbc__pool *pool, const int *simplices, int count, int dim, const int *edge_nodes)
 {
     const ptrdiff_t vertices = dim + 1, edges = dynbc__edge_counts[dim];
     int *nodes = DYNBC__RAW(pool, int, ((int64_t)count * (vertices + edges)));
@@ -4193,28 +4606,32 @@ static const int *dynbc__with_edge_nodes(dynbc__pool *pool, const int *simplices
 /* The mesh of degree 2 with a new node in the middle of each edge. The caller may move them through *coords. */
 static dynbc__mesh *dynbc__add_midpoints(dynbc__pool *pool, const dynbc_mesh *old, double **coords)
 {
-    const int dim = old->dim, cell_edges = dynbc__edge_counts[dim], facet_edges = dynbc__edge_counts[dim - 1];
+    const dynbc__mesh *source = dynbc__whole(old);
+    const int dim = old->dim, sides = source->side_count;
+    const int cell_edges = dynbc__edge_counts[dim], side_edges = dynbc__edge_counts[dim - 1];
     dynbc__mesh *mesh = DYNBC__NEW(pool, dynbc__mesh, 1);
     dynbc__tuples edges =
-        dynbc__new_tuples(pool, 2, (int64_t)old->cell_count * cell_edges + (int64_t)old->facet_count * facet_edges);
+        dynbc__new_tuples(pool, 2, (int64_t)old->cell_count * cell_edges + (int64_t)sides * side_edges);
     if (!dynbc__ok(pool)) return NULL;
     dynbc__add_tuples(&edges, old->cells, old->cell_count, dim + 1, dynbc__edges, cell_edges);
-    dynbc__add_tuples(&edges, old->facets, old->facet_count, dim, dynbc__edges, facet_edges);
+    dynbc__add_tuples(&edges, source->sides, sides, dim, dynbc__edges, side_edges);
     int *node = dynbc__match(pool, &edges, old->node_count);
     if (!node) return NULL;
     dynbc_mesh *m = &mesh->m;
     *m = *old;
     for (int k = 0; k < edges.count; k++) node[k] = node[k] == k ? m->node_count++ : node[node[k]];
     if (!dynbc__check_size(m->node_count, m->cell_count, pool->err)) return NULL;
-    m->degree = 2, m->nodes_per_cell += cell_edges, m->nodes_per_facet += facet_edges;
+    m->degree = 2;
+    m->nodes_per_cell += cell_edges;
+    m->nodes_per_facet += side_edges;
     m->coords = *coords = DYNBC__RAW(pool, double, 3 * (int64_t)m->node_count);
     m->cells = dynbc__with_edge_nodes(pool, old->cells, m->cell_count, dim, node);
-    m->facets = dynbc__with_edge_nodes(pool, old->facets, m->facet_count, dim - 1,
-                                       node + (ptrdiff_t)m->cell_count * cell_edges);
-    m->cell_labels = dynbc__copy_ints(pool, old->cell_labels, m->cell_count);
-    m->facet_labels = dynbc__copy_ints(pool, old->facet_labels, m->facet_count);
-    m->facet_cells = dynbc__copy_ints(pool, old->facet_cells, m->facet_count);
-    if (!dynbc__ok(pool) || !dynbc__index_boundary(pool, mesh)) return NULL;
+    mesh->side_count = sides;
+    mesh->sides =
+        dynbc__with_edge_nodes(pool, source->sides, sides, dim - 1, node + (ptrdiff_t)m->cell_count * cell_edges);
+    mesh->side_cells = dynbc__copy_ints(pool, source->side_cells, sides);
+    mesh->side_kinds = DYNBC__RAW(pool, int, sides);
+    if (!dynbc__ok(pool)) return NULL;
     DYNBC__COPY(*coords, old->coords, 3 * old->node_count);
     for (ptrdiff_t k = 0; k < edges.count; k++) {
         double *x = *coords + 3 * (ptrdiff_t)node[k];
@@ -4225,8 +4642,7 @@ static dynbc__mesh *dynbc__add_midpoints(dynbc__pool *pool, const dynbc_mesh *ol
     dynbc__release(pool, edges.nodes);
     dynbc__release(pool, edges.odd);
     dynbc__release(pool, node);
-    const dynbc__mesh *source = dynbc__whole(old);
-    return dynbc__describe(pool, mesh, source->names, source->name_count, source->shapes, source->shape_count);
+    return dynbc__inherit(pool, mesh, source, NULL);
 }
 
 /* Writes the 2^dim children of a simplex of degree 2. A tetrahedron loses its corners, and the octahedron that is left
@@ -4648,10 +5064,10 @@ typedef struct dynbc__draft {
     dynbc__scanner s;
     dynbc__list coords, simplices[4], labels[4], names[4]; /* by dimension */
     dynbc__tags nodes, entities;
-    dynbc__list entity_labels;
-    const char *foreign;        /* the elements of the highest dimension that are no simplices, */
-    int64_t foreign_at;         /* and where they are */
-    int foreign_dim, model_dim; /* the latter of Gmsh's geometry, if the file describes it */
+    dynbc__list entity_labels, entity_starts; /* the physical groups of all entities, and where those of each begin */
+    const char *foreign;                      /* the elements of the highest dimension that are no simplices, */
+    int64_t foreign_at;                       /* and where they are */
+    int foreign_dim, model_dim;               /* the latter of Gmsh's geometry, if the file describes it */
 } dynbc__draft;
 
 static void dynbc__scan_coords(dynbc__draft *d, int dim)
@@ -4773,13 +5189,30 @@ static void dynbc__gmsh_names(dynbc__draft *d)
     }
 }
 
-/* Reads a list of tags, and returns the largest. */
-static int dynbc__gmsh_tag_list(dynbc__scanner *s)
+/* Reads a list of tags, and appends them to `kept` unless that is NULL. */
+static void dynbc__gmsh_tag_list(dynbc__scanner *s, dynbc__list *kept)
 {
-    int largest = 0;
-    for (int count = dynbc__scan_count(s, INT_MAX, "tags"); count > 0 && dynbc__scanning(s); count--)
-        largest = dynbc__imax(largest, abs(dynbc__scan_int(s)));
-    return largest;
+    for (int count = dynbc__scan_count(s, kept ? 256 : INT_MAX, "tags"); count > 0 && dynbc__scanning(s); count--) {
+        const int tag = abs(dynbc__scan_int(s));
+        int *slot = kept ? (int *)dynbc__append(s, kept, sizeof(int)) : NULL;
+        if (slot) *slot = tag;
+    }
+}
+
+/* Reads an element of an entity, or of none for -1, and repeats it for each further group of that. */
+static void dynbc__gmsh4_element(dynbc__draft *d, const dynbc__element_type *type, int entity, int bytes)
+{
+    const int *starts = (const int *)d->entity_starts.items, *labels = (const int *)d->entity_labels.items;
+    const int first = entity < 0 ? 0 : starts[entity], size = type->dim + 1;
+    const int last = entity < 0 ? 0 : entity + 1 < d->entity_starts.count ? starts[entity + 1] : d->entity_labels.count;
+    dynbc__gmsh_element(d, type, first < last ? labels[first] : 0, bytes);
+    for (int k = first + 1; k < last; k++) {
+        int *nodes = (int *)dynbc__append(&d->s, &d->simplices[type->dim], (size_t)size * sizeof(int));
+        int *label = (int *)dynbc__append(&d->s, &d->labels[type->dim], sizeof(int));
+        if (!nodes || !label) return;
+        DYNBC__COPY(nodes, nodes - size, size);
+        *label = labels[k];
+    }
 }
 
 /* In version 4, elements belong to entities, and entities to physical groups. */
@@ -4796,13 +5229,15 @@ static void dynbc__gmsh_entities(dynbc__draft *d, int version, int partitioned)
         for (int i = 0; i < counts[dim] && dynbc__scanning(s); i++) {
             d->model_dim = dynbc__imax(d->model_dim, dim);
             dynbc__add_tag(s, &d->entities, 4 * (int64_t)dynbc__scan_int(s) + dim);
-            if (partitioned) dynbc__scan_int(s), dynbc__scan_int(s), dynbc__gmsh_tag_list(s); /* parent, partitions */
+            if (partitioned)
+                dynbc__scan_int(s), dynbc__scan_int(s), dynbc__gmsh_tag_list(s, NULL); /* parent, partitions */
             for (int k = dim == 0 && version == 41 ? 3 : 6; k > 0; k--) /* a box, whose numbers may overflow */
                 if (s->binary) dynbc__scan_bytes(s, 8);
                 else dynbc__skip_blanks(s), dynbc__skip_token(s);
-            int *label = (int *)dynbc__append(s, &d->entity_labels, sizeof(int));
-            if (label) *label = dynbc__gmsh_tag_list(s);
-            if (dim > 0) dynbc__gmsh_tag_list(s); /* what bounds it */
+            int *start = (int *)dynbc__append(s, &d->entity_starts, sizeof(int));
+            if (start) *start = d->entity_labels.count;
+            dynbc__gmsh_tag_list(s, &d->entity_labels);
+            if (dim > 0) dynbc__gmsh_tag_list(s, NULL); /* what bounds it */
         }
     dynbc__index_tags(s, &d->entities);
 }
@@ -4875,7 +5310,7 @@ static void dynbc__gmsh4_blocks(dynbc__draft *d, int version, int of_nodes)
         if (of_nodes) dynbc__gmsh4_node_block(d, version, count, parametric ? dim : 0);
         for (int i = 0; type && i < count && dynbc__scanning(s); i++) {
             dynbc__scan_whole(s, bytes);
-            dynbc__gmsh_element(d, type, entity < 0 ? 0 : ((const int *)d->entity_labels.items)[entity], bytes);
+            dynbc__gmsh4_element(d, type, entity, bytes);
         }
     }
     if (left > 0) dynbc__refuse(s, "%d of the announced %s are missing", left, what);
@@ -5178,7 +5613,7 @@ static void dynbc__read_by_content(dynbc__draft *d, dynbc__stem stem)
                       kind);
 }
 
-/* The cells are the simplices of the highest dimension. Names are kept if a facet or a cell has their label. */
+/* The cells are the simplices of the highest dimension. */
 static dynbc__mesh *dynbc__finish_draft(dynbc__pool *pool, dynbc__draft *d)
 {
     int dim = 3;
@@ -5207,15 +5642,14 @@ static dynbc__mesh *dynbc__finish_draft(dynbc__pool *pool, dynbc__draft *d)
                                   (const int *)d->simplices[dim - 1].items,
                                   (const int *)d->labels[dim - 1].items};
     dynbc__mesh *mesh = dynbc__build_mesh(pool, d->s.pool, &in, 1);
-    if (mesh) mesh->names = DYNBC__RAW(pool, dynbc__name, d->names[dim - 1].count + d->names[dim].count);
-    for (int k = dim - 1; mesh && mesh->names && k <= dim; k++)
+    dynbc__name *names = DYNBC__RAW(d->s.pool, dynbc__name, d->names[dim - 1].count + d->names[dim].count);
+    int count = 0;
+    for (int k = dim - 1; names && k <= dim; k++)
         for (int i = 0; i < d->names[k].count; i++) {
-            const dynbc__name *name = (const dynbc__name *)d->names[k].items + i;
-            if (k < dim ? dynbc__has_label(mesh->m.facet_labels, mesh->m.facet_count, name->label)
-                        : dynbc__has_label(mesh->m.cell_labels, mesh->m.cell_count, name->label))
-                mesh->names[mesh->name_count++] = *name;
+            names[count] = ((const dynbc__name *)d->names[k].items)[i];
+            names[count++].region = k < dim ? DYNBC_SURFACE : DYNBC_BULK;
         }
-    return mesh;
+    return dynbc__complete_mesh(pool, mesh, names, count);
 }
 
 static int dynbc__read_draft(dynbc__draft *d, dynbc__pool *scratch, const char *path)
@@ -5268,26 +5702,6 @@ DYNBC_API dynbc_mesh *dynbc_mesh_read(const char *path, dynbc_error *err)
 /* ---- Simplices in space: a triangle in the plane and a facet of a ball are the same to this code ---- */
 
 enum { DYNBC__MAX_SIZE = 10 }; /* the nodes of a quadratic tetrahedron */
-
-typedef struct dynbc__simplices {
-    int dim, degree, size, count; /* size: the nodes of each */
-    const int *nodes, *labels;
-    const double *coords;
-} dynbc__simplices;
-
-static dynbc__simplices dynbc__region(const dynbc_mesh *m, dynbc_region region)
-{
-    const dynbc__simplices cells = {m->dim,   m->degree,      m->nodes_per_cell, m->cell_count,
-                                    m->cells, m->cell_labels, m->coords};
-    const dynbc__simplices facets = {m->dim - 1, m->degree,       m->nodes_per_facet, m->facet_count,
-                                     m->facets,  m->facet_labels, m->coords};
-    return region == DYNBC_BULK ? cells : facets;
-}
-
-DYNBC__INLINE const int *dynbc__simplex(const dynbc__simplices *s, int index)
-{
-    return s->nodes + (ptrdiff_t)index * s->size;
-}
 
 /* The Lagrange basis at one point, with its derivatives along the edges from vertex 0. */
 typedef struct dynbc__basis {
@@ -5389,10 +5803,16 @@ static double dynbc__diameter(int dim, const dynbc__frame *f)
     return longest;
 }
 
-DYNBC__INLINE dynbc_point dynbc__point_at(const double x[3], double t, int label, void *user)
+DYNBC__INLINE dynbc_point dynbc__point_at(const double x[3], double t, void *user)
 {
-    const dynbc_point p = {x[0], x[1], x[2], t, (double)NAN, 0, 0, 0, label, user};
+    const dynbc_point p = {x[0], x[1], x[2], t, (double)NAN, 0, 0, 0, 0, user, NULL};
     return p;
+}
+
+DYNBC__INLINE void dynbc__label_point(dynbc_point *p, const dynbc__labelling *l, int index)
+{
+    p->label = l->largest[index];
+    p->groups = l->groups ? l->groups[index] : NULL;
 }
 
 /* The central difference quotient of fn at p along a vector, of which it goes 1e-4 each way. */
@@ -5460,12 +5880,12 @@ static int dynbc__shape_kinds(const dynbc_shape *s)
     return (s->radius != 0) + (dynbc__largest3(s->semi_axes) != 0) + !!s->level_set + !!s->closest_point;
 }
 
-/* The shape of a facet, or NULL if it is flat. */
+/* The shape of a facet, or NULL if it is flat. A layer has only the shapes that name its label. */
 static const dynbc_shape *dynbc__shape_of(const dynbc_mesh *m, int facet)
 {
     const dynbc__labelled_shape *shapes = dynbc__whole(m)->shapes;
     for (int k = dynbc__whole(m)->shape_count - 1; k >= 0; k--)
-        if (shapes[k].label == DYNBC_ALL_LABELS || shapes[k].label == m->facet_labels[facet])
+        if (dynbc__facet_matches(m, facet, shapes[k].label))
             return dynbc__shape_kinds(&shapes[k].shape) ? &shapes[k].shape : NULL;
     return NULL;
 }
@@ -5479,7 +5899,8 @@ DYNBC__WARM static int dynbc__closest(const dynbc_mesh *m, int facet, const doub
     int found = 1;
     dynbc__flat_frame(m->dim - 1, m->coords, m->facets + (ptrdiff_t)facet * m->nodes_per_facet, &flat);
     const double size = dynbc__diameter(m->dim - 1, &flat);
-    const dynbc_point at = dynbc__point_at(x, 0, m->facet_labels[facet], shape ? shape->user : NULL);
+    dynbc_point at = dynbc__point_at(x, 0, shape ? shape->user : NULL);
+    dynbc__label_point(&at, &dynbc__whole(m)->labels[DYNBC_SURFACE], facet);
     if (!shape) {
         dynbc__add3(x, -1, flat.x, away);
         DYNBC__COPY(q, flat.x, 3);
@@ -5512,7 +5933,7 @@ static void dynbc__facets_with(const dynbc_mesh *m, const int *vertices, int cou
         const int facet = at->order[k] / m->nodes_per_facet;
         int has_all = 1;
         for (int i = 1; i < count; i++)
-            has_all &= dynbc__has_label(m->facets + (ptrdiff_t)facet * m->nodes_per_facet, m->dim, vertices[i]);
+            has_all &= dynbc__contains(m->facets + (ptrdiff_t)facet * m->nodes_per_facet, m->dim, vertices[i]);
         if (!has_all) continue;
         if (facets[0] < 0) facets[0] = facets[1] = facet;
         else if (!dynbc__shape_of(m, facets[0])) facets[1] = facets[0], facets[0] = facet;
@@ -5582,7 +6003,7 @@ DYNBC_API dynbc_status dynbc_mesh_set_shape(dynbc_mesh *mesh, int label, const d
     dynbc_error e = DYNBC__ZERO;
     dynbc__mesh *whole = (dynbc__mesh *)mesh;
     if (!dynbc__require_linear(mesh, err, &e) || (shape && !dynbc__check_shape(shape, &e)) ||
-        (label != DYNBC_ALL_LABELS && !dynbc__require_facet_label(mesh, label, "label", &e)) || mesh->dim == 1)
+        !dynbc__require_facet_label(mesh, label, "label", &e) || mesh->dim == 1)
         return dynbc__report(&e, err); /* the ends of an interval are exact as they are */
     whole->pool.err = &e;
     dynbc__labelled_shape *shapes = DYNBC__NEW(&whole->pool, dynbc__labelled_shape, whole->shape_count + 1);
@@ -5715,8 +6136,11 @@ static int dynbc__add_curve_term(const dynbc__chart *c, const dynbc__curve *curv
 
 static int dynbc__refuse_inverted(const double x[3], dynbc_error *err)
 {
-    return DYNBC__FAIL(err, DYNBC_BAD_MESH, "curving the boundary inverts the cell at (%g, %g, %g); use a finer mesh",
-                       x[0], x[1], x[2]);
+    return DYNBC__FAIL(
+        err, DYNBC_BAD_MESH,
+        "curving the boundary inverts the cell at (%g, %g, %g), which is too thin for the curvature; remesh with "
+        "shorter facets or a finer mesh there, since refinement keeps the cell's shape",
+        x[0], x[1], x[2]);
 }
 
 /* The frames of a point before and after the lift. */
@@ -5747,7 +6171,7 @@ DYNBC__WARM static void dynbc__normal(const dynbc_mesh *m, int facet, const dynb
     const int *cell = m->cells + (ptrdiff_t)m->facet_cells[facet] * m->nodes_per_cell;
     const int *vertices = m->facets + (ptrdiff_t)facet * m->nodes_per_facet;
     dynbc__frame flat;
-    while (dynbc__has_label(vertices, m->dim, *cell)) cell++;
+    while (dynbc__contains(vertices, m->dim, *cell)) cell++;
     dynbc__flat_frame(m->dim - 1, m->coords, vertices, &flat);
     dynbc__add3(flat.x, -1, dynbc__node(m->coords, *cell), normal);
     for (int pass = 0; pass < 2; pass++) {
@@ -5762,7 +6186,8 @@ DYNBC__WARM static void dynbc__normal(const dynbc_mesh *m, int facet, const dynb
 static dynbc_point dynbc__describe_point(const dynbc_mesh *m, dynbc_region region, int index, const dynbc__frame *f)
 {
     double normal[3] = {0, 0, 0};
-    dynbc_point p = dynbc__point_at(f->x, 0, (region == DYNBC_BULK ? m->cell_labels : m->facet_labels)[index], NULL);
+    dynbc_point p = dynbc__point_at(f->x, 0, NULL);
+    dynbc__label_point(&p, &dynbc__whole(m)->labels[region], index);
     if (region == DYNBC_SURFACE) dynbc__normal(m, index, f, normal);
     p.nx = normal[0], p.ny = normal[1], p.nz = normal[2];
     return p;
@@ -5873,17 +6298,13 @@ DYNBC_API dynbc_mesh *dynbc_mesh_quadratic(const dynbc_mesh *mesh, dynbc_error *
     return dynbc__hand_over_mesh(&pool, result, err);
 }
 
-/* Splits simplices of degree 2 into their children, which inherit the labels. */
-static int *dynbc__split_all(dynbc__pool *pool, const dynbc__simplices *s, const int **child_labels)
+/* Splits simplices of degree 2 into their children. */
+static int *dynbc__split_all(dynbc__pool *pool, const dynbc__simplices *s)
 {
-    const int children = 1 << s->dim;
-    int *nodes = DYNBC__RAW(pool, int, ((int64_t)s->count * children * (s->dim + 1)));
-    int *labels = DYNBC__RAW(pool, int, ((int64_t)s->count * children));
-    for (int i = 0; nodes && labels && s->labels && i < s->count; i++) {
-        dynbc__split_simplex(s->coords, dynbc__simplex(s, i), s->dim, nodes + (ptrdiff_t)i * children * (s->dim + 1));
-        for (int k = 0; k < children; k++) labels[i * children + k] = s->labels[i];
-    }
-    *child_labels = labels;
+    const ptrdiff_t places = (ptrdiff_t)(s->dim + 1) << s->dim;
+    int *nodes = DYNBC__RAW(pool, int, s->count *(int64_t)places);
+    for (int i = 0; nodes && i < s->count; i++)
+        dynbc__split_simplex(s->coords, dynbc__simplex(s, i), s->dim, nodes + i * places);
     return nodes;
 }
 
@@ -5915,21 +6336,21 @@ static dynbc__mesh *dynbc__refine(dynbc__pool *pool, dynbc__pool *scratch, const
     if (!dynbc__check_size(old->node_count, ldexp(old->cell_count, old->dim), pool->err)) return NULL;
     const dynbc__mesh *fine = dynbc__add_curved_midpoints(scratch, old);
     if (!fine) return NULL;
-    const dynbc__simplices cells = dynbc__region(&fine->m, DYNBC_BULK), facets = dynbc__region(&fine->m, DYNBC_SURFACE);
-    dynbc_mesh_arrays in = {cells.dim,
-                            fine->m.node_count,
-                            cells.count << cells.dim,
-                            cells.coords,
-                            NULL,
-                            NULL,
-                            facets.count << facets.dim,
-                            NULL,
-                            NULL};
-    in.cells = dynbc__split_all(scratch, &cells, &in.cell_labels);
-    in.facets = dynbc__split_all(scratch, &facets, &in.facet_labels);
+    const dynbc__simplices cells = dynbc__region(&fine->m, DYNBC_BULK), sides = dynbc__sides(&fine->m);
+    dynbc_mesh_arrays in = DYNBC__ZERO;
+    in.dim = cells.dim;
+    in.node_count = fine->m.node_count;
+    in.coords = cells.coords;
+    in.cell_count = cells.count << cells.dim;
+    in.cells = dynbc__split_all(scratch, &cells);
+    in.facet_count = sides.count << sides.dim;
+    in.facets = dynbc__split_all(scratch, &sides);
+    int *parents = DYNBC__RAW(scratch, int, in.facet_count); /* counted from 1, they pass through as labels */
     if (!dynbc__ok(pool) || !dynbc__check_children(&fine->m, in.cells, pool->err)) return NULL;
-    return dynbc__describe(pool, dynbc__build_mesh(pool, scratch, &in, 0), fine->names, fine->name_count, fine->shapes,
-                           fine->shape_count);
+    for (int k = 0; k < in.facet_count; k++) parents[k] = 1 + (k >> sides.dim);
+    in.facet_labels = parents;
+    dynbc__mesh *mesh = dynbc__build_mesh(pool, scratch, &in, 0);
+    return mesh ? dynbc__inherit(pool, mesh, dynbc__whole(old), mesh->labels[DYNBC_SURFACE].largest) : NULL;
 }
 
 DYNBC_API dynbc_mesh *dynbc_mesh_refine(const dynbc_mesh *mesh, dynbc_error *err)
@@ -6335,13 +6756,13 @@ DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, int size, int e, c
 {
     const int *nodes = d->s.nodes + (ptrdiff_t)e * (size ? size : d->s.size), points = size ? size : d->points;
     double x[DYNBC__MAX_POINTS], y[DYNBC__MAX_POINTS], z[DYNBC__MAX_POINTS], u[DYNBC__MAX_POINTS];
-    const int label = d->s.labels[e];
+    DYNBC__FOR_FEW (q, points) dynbc__label_point(&p[q], &d->s.labels, e);
     if (d->sites) {
         const ptrdiff_t first = (ptrdiff_t)e * points;
         const double *site = d->sites + 3 * first, *n = d->normals + 3 * (d->flat ? e : first);
         DYNBC__READ_AHEAD(site, 2048), DYNBC__READ_AHEAD(n, 2048);
         DYNBC__FOR_FEW (q, points) {
-            p[q].x = site[0], p[q].y = site[1], p[q].z = site[2], p[q].label = label;
+            p[q].x = site[0], p[q].y = site[1], p[q].z = site[2];
             p[q].nx = n[0], p[q].ny = n[1], p[q].nz = n[2];
             site += 3, n += d->flat ? 0 : 3;
         }
@@ -6349,7 +6770,7 @@ DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, int size, int e, c
         dynbc__to_points(d, size, nodes, d->s.coords, 3, x);
         dynbc__to_points(d, size, nodes, d->s.coords + 1, 3, y);
         dynbc__to_points(d, size, nodes, d->s.coords + 2, 3, z);
-        DYNBC__FOR_FEW (q, points) p[q].x = x[q], p[q].y = y[q], p[q].z = z[q], p[q].label = label;
+        DYNBC__FOR_FEW (q, points) p[q].x = x[q], p[q].y = y[q], p[q].z = z[q];
     }
     if (!f->u) return;
     dynbc__to_points(d, size, nodes, f->u, 1, u);
@@ -6362,7 +6783,7 @@ DYNBC__INLINE void dynbc__sample_sized(const dynbc__domain *d, int size, int fir
 {
     const int points = size ? size : d->points;
     dynbc_point p[DYNBC__MAX_POINTS];
-    for (int q = 0; q < points; q++) p[q] = dynbc__point_at(d->basis[0].lambda, f->t, 0, f->user);
+    for (int q = 0; q < points; q++) p[q] = dynbc__point_at(d->basis[0].lambda, f->t, f->user);
     for (int e = first; e < last; e++, values += points) {
         dynbc__move_points(d, size, e, f, p);
         DYNBC__FOR_FEW (q, points) values[q] = f->fn(&p[q]);
@@ -6685,47 +7106,49 @@ static int dynbc__read_problem(const dynbc_mesh *m, const dynbc_problem *given, 
         DYNBC__REQUIRE(err, p->dirichlet_count ? p->dirichlet_labels != NULL : !p->dirichlet && !p->dirichlet_labels,
                        "Dirichlet values need both problem.dirichlet_labels and problem.dirichlet_count");
     for (int k = 0; ok && k < p->dirichlet_count; k++)
-        if (p->dirichlet_labels[k] != DYNBC_ALL_LABELS &&
-            !dynbc__require_facet_label(m, p->dirichlet_labels[k], "problem.dirichlet_labels", err))
-            return 0;
+        if (!dynbc__require_facet_label(m, p->dirichlet_labels[k], "problem.dirichlet_labels", err)) return 0;
     return ok;
 }
 
-static int dynbc__is_dirichlet(const dynbc_problem *p, int label)
-{
-    return dynbc__has_label(p->dirichlet_labels, p->dirichlet_count, label) ||
-           dynbc__has_label(p->dirichlet_labels, p->dirichlet_count, DYNBC_ALL_LABELS);
-}
-
-/* The Dirichlet facet with the largest label at a node, as a place in m->facets, or -1. */
+/* The Dirichlet facet with the largest Dirichlet label at a node, as a place in m->facets, or -1. */
 static int dynbc__dirichlet_place(const dynbc_mesh *m, const dynbc_problem *p, int node)
 {
     const dynbc__buckets *at = &dynbc__whole(m)->facets_at;
-    int best = -1;
-    for (int k = at->start[node]; k < at->start[node + 1]; k++) {
-        const int label = m->facet_labels[at->order[k] / m->nodes_per_facet];
-        if (dynbc__is_dirichlet(p, label) && (best < 0 || label > m->facet_labels[best / m->nodes_per_facet]))
+    int best = -1, largest = 0;
+    for (int k = at->start[node]; k < at->start[node + 1]; k++)
+        for (int l = 0; l < p->dirichlet_count; l++) {
+            const int facet = at->order[k] / m->nodes_per_facet, given = p->dirichlet_labels[l];
+            const int label = given == DYNBC_ALL_LABELS ? m->facet_labels[facet] : given;
+            if (!dynbc__facet_matches(m, facet, given) || (best >= 0 && label <= largest)) continue;
             best = at->order[k];
-    }
+            largest = label;
+        }
     return best;
 }
 
-/* The values of f at the nodes, each of which takes the largest label of its cells. */
+/* Whether a simplex has a larger label than another, or the same and more groups. */
+static int dynbc__outranks(const dynbc__labelling *l, int e, int other)
+{
+    if (l->largest[e] != l->largest[other]) return l->largest[e] > l->largest[other];
+    return dynbc__label_count(l, e) > dynbc__label_count(l, other);
+}
+
+/* The values of f at the nodes, each of which counts as a point of its cell with the largest label. */
 static int dynbc__interpolate(dynbc__pool *pool, const dynbc_mesh *m, const dynbc__integrand *f, double *u)
 {
-    int *labels = DYNBC__RAW(pool, int, m->node_count);
-    if (!labels) return 0;
-    for (int i = 0; i < m->node_count; i++) labels[i] = INT_MIN;
-    for (int c = 0; c < m->cell_count; c++)
-        for (int i = 0; i < m->nodes_per_cell; i++) {
-            int *label = &labels[m->cells[(ptrdiff_t)c * m->nodes_per_cell + i]];
-            *label = dynbc__imax(*label, m->cell_labels[c]);
-        }
+    const dynbc__simplices s = dynbc__region(m, DYNBC_BULK);
+    int *cells = DYNBC__NEW(pool, int, m->node_count); /* counted from 1 */
+    if (!cells) return 0;
+    const int varies = m->group_count > 1 && m->groups[1].region == DYNBC_BULK;
+    for (int c = 0; c < s.count && varies; c++)
+        for (const int *node = dynbc__simplex(&s, c); node < dynbc__simplex(&s, c + 1); node++)
+            if (!cells[*node] || dynbc__outranks(&s.labels, c, cells[*node] - 1)) cells[*node] = c + 1;
     for (int i = 0; i < m->node_count; i++) {
-        const dynbc_point p = dynbc__point_at(dynbc__node(m->coords, i), f->t, labels[i], f->user);
+        dynbc_point p = dynbc__point_at(dynbc__node(m->coords, i), f->t, f->user);
+        dynbc__label_point(&p, &s.labels, varies ? cells[i] - 1 : 0);
         if (!dynbc__call(f, &p, &u[i], pool->err)) return 0;
     }
-    dynbc__release(pool, labels);
+    dynbc__release(pool, cells);
     return 1;
 }
 
@@ -7530,10 +7953,18 @@ DYNBC__WARM static int *dynbc__renumber(dynbc__pool *pool, dynbc__simplices *s, 
         if (e + 16 < old.count) DYNBC__ASK_FOR(dynbc__simplex(&old, sorted.order[e + 16]));
         for (int i = 0; i < old.size; i++) nodes[(ptrdiff_t)e * old.size + i] = number[from[i]];
     });
-    DYNBC__FOR_EACH(e, old.count, labels[e] = old.labels[sorted.order[e]]);
-    s->nodes = nodes, s->labels = labels;
+    s->nodes = nodes;
+    s->labels = dynbc__copy_labels(pool, &old.labels, sorted.order, old.count);
+    dynbc__release(pool, labels);
     dynbc__release(pool, sorted.start);
     return sorted.order;
+}
+
+static int dynbc__same_labels(const dynbc__labelling *l, int e, int other)
+{
+    const int count = dynbc__label_count(l, e);
+    return count == dynbc__label_count(l, other) &&
+           memcmp(dynbc__labels_of(l, e), dynbc__labels_of(l, other), (size_t)count * sizeof(int)) == 0;
 }
 
 /* The trapezoidal rule in the bulk, as one point for each node and each label that it touches, in the nodes' order. */
@@ -7541,17 +7972,24 @@ static void dynbc__lump_domain(dynbc__pool *pool, const dynbc__domain *d, int n,
 {
     const int size = d->s.size, places = d->s.count * size;
     const dynbc__buckets at = dynbc__sort_by_key(pool, d->s.nodes, 1, places, n);
-    int *nodes = DYNBC__RAW(pool, int, places), *labels = DYNBC__RAW(pool, int, places);
+    int *nodes = DYNBC__RAW(pool, int, places), *cells = DYNBC__RAW(pool, int, places);
     double *measures = DYNBC__RAW(pool, double, places);
-    dynbc__simplices points = {0, 1, 1, 0, nodes, labels, d->s.coords};
+    dynbc__simplices points = {0, 1, 1, 0, nodes, {NULL, NULL}, d->s.coords};
     for (int i = 0; dynbc__ok(pool) && i < n; i++)
         for (int k = at.start[i], first = points.count; k < at.start[i + 1]; k++) {
             const int cell = at.order[k] / size;
             int p = first;
-            while (p < points.count && labels[p] != d->s.labels[cell]) p++;
-            if (p == points.count) nodes[p] = i, labels[p] = d->s.labels[cell], measures[p] = 0, points.count++;
+            while (p < points.count && !dynbc__same_labels(&d->s.labels, cells[p], cell)) p++;
+            if (p == points.count) {
+                nodes[p] = i;
+                cells[p] = cell;
+                measures[p] = 0;
+                points.count++;
+            }
             measures[p] += d->measures[cell] / size;
         }
+    points.labels = dynbc__copy_labels(pool, &d->s.labels, cells, points.count);
+    dynbc__release(pool, cells);
     dynbc__release(pool, at.start);
     dynbc__release(pool, at.order);
     dynbc__choose_rule(lumped, &points, 1);
@@ -7623,7 +8061,7 @@ static int dynbc__assemble_bulk(dynbc__pool *pool, dynbc__system *s)
     if (needed && s->lumped[0]) dynbc__lump_domain(pool, cells, s->n, &s->loads[0]);
     if (needed && !s->lumped[0]) return dynbc__ok(pool);
     dynbc__release(pool, cells->s.nodes);
-    dynbc__release(pool, cells->s.labels);
+    dynbc__release(pool, cells->s.labels.largest);
     dynbc__release(pool, cells->measures);
     if (!needed) dynbc__release(pool, cells->s.coords);
     return dynbc__ok(pool);
@@ -9454,7 +9892,7 @@ static int dynbc__write_vtu(dynbc__pool *pool, const char *path, const dynbc_mes
     for (int k = 0; k < field_count; k++)
         dynbc__put_nodal(f.stream, fields[k].name, 1, fields[k].values, nodes, n, room);
     fputs("</PointData>\n<CellData>\n", f.stream);
-    dynbc__put_array(f.stream, "Int32", "label", 1, s.labels, count * sizeof(int));
+    dynbc__put_array(f.stream, "Int32", "label", 1, s.labels.largest, count * sizeof(int));
     fputs("</CellData>\n<Points>\n", f.stream);
     dynbc__put_nodal(f.stream, "Points", 3, m->coords, nodes, n, room);
     fputs("</Points>\n<Cells>\n", f.stream);
@@ -9905,7 +10343,7 @@ static void dynbc__draw_curve(const dynbc__scene *s)
         dynbc__draw_edge(s, &cells, e, 0, 0, 0.7 * c->dot, 1);
     }
     for (int i = 0; i < s->mesh->node_count; i++) {
-        const int on_boundary = dynbc__has_label(s->mesh->boundary_nodes, s->mesh->boundary_node_count, i);
+        const int on_boundary = dynbc__contains(s->mesh->boundary_nodes, s->mesh->boundary_node_count, i);
         dynbc__spot spot = dynbc__view(s, dynbc__node(s->mesh->coords, i), s->u[i]);
         spot.nearness = 1;
         if (on_boundary || c->show_mesh)
