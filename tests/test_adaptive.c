@@ -72,7 +72,8 @@ static void begin_trial(trial *t, const scenario *c, dynbc_mass mass)
     const semidiscrete s = semidiscrete_of(t->mesh, &t->problem, mass);
     if (c->drive == DIRICHLET) {
         t->problem.dirichlet = forcing_factor;
-        t->problem.dirichlet_labels = &boundary_label, t->problem.dirichlet_count = 1;
+        t->problem.dirichlet_labels = &boundary_label;
+        t->problem.dirichlet_count = 1;
         solve_dirichlet_exactly(t, &s);
     } else {
         solve_exactly(t, &s, u, mass);
@@ -142,7 +143,8 @@ static void every_method_meets_the_tolerance(void)
             for (int digits = 3; digits <= (s->order == 1 ? 3 : 5); digits += 2) {
                 dynbc_options options = lumped_options(s, 0);
                 dynbc_stats stats;
-                options.tolerance = pow(10, -digits), options.observer = too_many_steps;
+                options.tolerance = pow(10, -digits);
+                options.observer = too_many_steps;
                 CONTEXT("%s, %s, tolerance %g", scenarios[c].name, s->name, options.tolerance);
                 CHECK_BETWEEN(trial_error(&t, &options, &stats) / options.tolerance, 0, 5);
             }
@@ -190,7 +192,8 @@ static step_log logged_run(const dynbc_mesh *mesh, dynbc_options options, double
 {
     const dynbc_problem problem = {.mu = 1, .beta = 1, .initial = block};
     step_log seen = {0};
-    options.observer = log_step, options.user = &seen;
+    options.observer = log_step;
+    options.user = &seen;
     solved(mesh, &problem, &options, t, stats);
     dense_free_all();
     return seen;
@@ -221,7 +224,8 @@ static void step_and_order_vary_within_their_limits(void)
     {
         if (!adapts(s)) continue;
         dynbc_options options = lumped_options(s, 0);
-        options.tolerance = 1e-3, options.max_step = 0.1;
+        options.tolerance = 1e-3;
+        options.max_step = 0.1;
         const step_log limited = logged_run(mesh, options, 20, &stats);
         CONTEXT("%s", s->name);
         CHECK_BETWEEN(limited.highest_order, fmin(s->order, 3), s->order);
@@ -241,7 +245,8 @@ static void max_step_catches_a_short_pulse(void)
     {
         if (!adapts(s)) continue;
         dynbc_options options = lumped_options(s, 0);
-        options.tolerance = 1e-3, options.max_step = 0.04;
+        options.tolerance = 1e-3;
+        options.max_step = 0.04;
         const run r = run_until(mesh, &problem, options, 10);
         CONTEXT("%s", s->name);
         CHECK_OK(&r.err);

@@ -18,8 +18,12 @@ static int attempt_again(void)
     const int failed = allocator.countdown == 0;
     allocator.countdown = 0;
     if (attempt.number == 0) attempt.live = allocator.live;
-    else if (!failed) return CHECK_OK(&err), CHECK(allocator.live == attempt.live), CHECK(attempt.number > 1), 0;
-    else if (!CHECK_ERROR(&err, DYNBC_OUT_OF_MEMORY, "out of memory") || !CHECK(allocator.live == attempt.live))
+    else if (!failed) {
+        CHECK_OK(&err);
+        CHECK(allocator.live == attempt.live);
+        CHECK(attempt.number > 1);
+        return 0;
+    } else if (!CHECK_ERROR(&err, DYNBC_OUT_OF_MEMORY, "out of memory") || !CHECK(allocator.live == attempt.live))
         return 0;
     err.status = DYNBC_OK;
     allocator.countdown = ++attempt.number;
@@ -83,7 +87,10 @@ static void save_as_utf16(const char *name, const char *text)
     FILE *file = fopen(scratch_path(name), "wb");
     if (!CHECK(file)) return;
     fputs("\xFF\xFE", file);
-    for (; *text; text++) putc(*text, file), putc(0, file);
+    for (; *text; text++) {
+        putc(*text, file);
+        putc(0, file);
+    }
     fclose(file);
 }
 
@@ -147,7 +154,9 @@ static void check_assembly(const dynbc_mesh *mesh)
             dynbc_matrix *a = m ? made(dynbc_assemble_stiffness(mesh, &term, &err)) : NULL;
             dynbc_matrix *sum = made(dynbc_matrix_sum(1, m, 1, a, &err));
             if (dynbc_matrix_multiply(sum, u, result, &err) == DYNBC_OK) dynbc_assemble_load(mesh, &term, result, &err);
-            dynbc_matrix_free(sum), dynbc_matrix_free(a), dynbc_matrix_free(m);
+            dynbc_matrix_free(sum);
+            dynbc_matrix_free(a);
+            dynbc_matrix_free(m);
         }
     }
 }
@@ -184,7 +193,9 @@ static void krylov_methods(void)
         options.lanczos = kind < DYNBC_PRECONDITIONER_CHOLESKY ? (dynbc_lanczos)kind : DYNBC_LANCZOS_SHIFT_INVERT;
         FAIL_EACH_ALLOCATION dynbc_phi(1, 0.01, kind ? m : NULL, a, u, result, &options, NULL, &err);
     }
-    dynbc_matrix_free(a), dynbc_matrix_free(k), dynbc_matrix_free(m);
+    dynbc_matrix_free(a);
+    dynbc_matrix_free(k);
+    dynbc_matrix_free(m);
     dynbc_mesh_free(mesh);
 }
 

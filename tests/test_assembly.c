@@ -101,7 +101,8 @@ static matrices matrices_by_hand(const dynbc_mesh *mesh, dynbc_region region)
         const double weight = (1 + s.labels[k]) * flat_measure(mesh, s.dim, nodes);
         const dense e = dense_zero(s.dim, 3), b = dense_zero(s.size, s.dim);
         for (int a = 0; a < s.dim; a++) {
-            AT(b, 0, a) = -1, AT(b, a + 1, a) = 1;
+            AT(b, 0, a) = -1;
+            AT(b, a + 1, a) = 1;
             for (int i = 0; i < 3; i++) AT(e, a, i) = node_at(mesh, nodes[a + 1])[i] - node_at(mesh, nodes[0])[i];
         }
         const dense products = dense_product(b, dense_solve(dense_product(e, dense_transpose(e)), dense_transpose(b)));
@@ -263,7 +264,8 @@ static void matrices_are_symmetric_and_hold_only_neighbours(void)
             CHECK(count_entries(dynbc_assemble_mass(mesh, &lumped, NULL), n) == n);
             CHECK(count_entries(dynbc_assemble_stiffness(quadratic, &term, NULL), quadratic->node_count) > 0);
         }
-        dynbc_mesh_free(mesh), dynbc_mesh_free(quadratic);
+        dynbc_mesh_free(mesh);
+        dynbc_mesh_free(quadratic);
     }
     dense_free_all();
 }

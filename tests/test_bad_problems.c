@@ -87,7 +87,8 @@ static void labels_that_the_mesh_lacks(void)
     r = run_until(mesh, &problem, (dynbc_options){0}, 1);
     CHECK_ERROR(&r.err, DYNBC_BAD_ARGUMENT, "problem.dirichlet_count");
     const int misspelt = dynbc_mesh_label(mesh, "lefft", &r.err);
-    problem.dirichlet_labels = &misspelt, problem.dirichlet_count = 1;
+    problem.dirichlet_labels = &misspelt;
+    problem.dirichlet_count = 1;
     r = run_until(mesh, &problem, (dynbc_options){0}, 1);
     CHECK_ERROR(&r.err, DYNBC_BAD_ARGUMENT, "problem.dirichlet_labels");
 }

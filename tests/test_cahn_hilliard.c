@@ -29,7 +29,8 @@ static void manufactured_solutions_converge_in_space(void)
 {
     for (int model = 1; model < COUNT(names); model++) {
         dynbc_problem given = mixture(model, 0.8);
-        given.mu_fn = varying_mu, given.diffusivity_fn = varying_diffusivity;
+        given.mu_fn = varying_mu;
+        given.diffusivity_fn = varying_diffusivity;
         check_orders_in_space(names[model], &given, DYNBC_MASS_CONSISTENT);
     }
 }
@@ -41,7 +42,10 @@ static void every_variant_of_bdf_keeps_its_order(void)
         manufactured m = {.dim = 2, .given = mixture(model, 0.3)};
         m.given.mu_fn = varying_mu;
         m.given.mobility = m.given.surface_mobility = 0.05; /* so that the steps resolve the initial layer */
-        if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) m.given.dirichlet_labels = left, m.given.dirichlet_count = 1;
+        if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) {
+            m.given.dirichlet_labels = left;
+            m.given.dirichlet_count = 1;
+        }
         const dynbc_problem problem = wave_problem(&m);
         const run reference =
             run_until(mesh, &problem, (dynbc_options){.order = 5, .step = 1.0 / 1024, .solver_tolerance = 1e-14}, 0.5);
@@ -88,7 +92,9 @@ static void a_uniform_mixture_has_the_potential_of_its_well(void)
     for (int model = 1; model < COUNT(names); model++)
         for (int adaptive = 0; adaptive < 2; adaptive++) {
             dynbc_problem problem = mixture(model, 0.5);
-            problem.mu = 1, problem.kappa = 0, problem.initial_values = noise(0.9, 0);
+            problem.mu = 1;
+            problem.kappa = 0;
+            problem.initial_values = noise(0.9, 0);
             if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) problem.surface_reaction = problem.surface_potential = NULL;
             dynbc_solver *solver =
                 dynbc_solver_create(mesh, &problem, &(dynbc_options){.step = adaptive ? 0 : 0.3}, NULL);
@@ -207,7 +213,9 @@ static mode growing_mode(const dynbc_problem *p, int dim, double sigma)
     mode m = {dim, {(1 - root) / (2 * d), (1 + root) / (2 * d)}, 0, 0};
     double u[2], flux[2], w[2], misfit[2];
     for (int k = 0; k < 2; k++) {
-        u[k] = radial(dim, m.q[k], 1, 0), flux[k] = radial(dim, m.q[k], 1, 1), w[k] = (d * m.q[k] - 1) * u[k];
+        u[k] = radial(dim, m.q[k], 1, 0);
+        flux[k] = radial(dim, m.q[k], 1, 1);
+        w[k] = (d * m.q[k] - 1) * u[k];
         misfit[k] = p->mobility * (d * m.q[k] - 1) * flux[k];
         if (p->model == DYNBC_CAHN_HILLIARD_GMS)
             misfit[k] += p->mu * sigma * u[k] + p->surface_mobility * curvature * w[k];
@@ -231,8 +239,11 @@ static void perturbations_grow_as_in_linear_theory(void)
             if (dim == 1 && model == DYNBC_CAHN_HILLIARD_LIU_WU) continue; /* the end values cannot move */
             dynbc_problem problem = mixture(model, 0.3);
             mode m = growing_mode(&problem, dim, sigma);
-            problem.kappa = 0, problem.initial = perturbed, problem.user = &m;
-            problem.bulk_reaction = shifted_well, problem.surface_reaction = shifted_surface_well;
+            problem.kappa = 0;
+            problem.initial = perturbed;
+            problem.user = &m;
+            problem.bulk_reaction = shifted_well;
+            problem.surface_reaction = shifted_surface_well;
             const dynbc_options options = {.step = dim < 3 ? 0 : end / 5};
             const run a = run_until(mesh, &problem, options, end), b = run_until(mesh, &problem, options, 2 * end);
             const double rate = log(run_distance_from_constant(&b, 0.3) / run_distance_from_constant(&a, 0.3)) / end;
@@ -293,7 +304,10 @@ static void what_does_not_apply_is_refused(void)
             odd.surface_reaction = odd.surface_potential = NULL;
             if (k == 0) odd.mu = 0;
             else if (k == 1) odd.mu_fn = vanishing_mu;
-            else odd.dirichlet_labels = left, odd.dirichlet_count = 1;
+            else {
+                odd.dirichlet_labels = left;
+                odd.dirichlet_count = 1;
+            }
             r = run_until(mesh, &odd, (dynbc_options){.step = 0.01}, 0.02);
             if (model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) CHECK_OK(&r.err);
             else CHECK_ERROR(&r.err, DYNBC_BAD_ARGUMENT, k < 2 ? "problem.mu" : "problem.dirichlet_labels");

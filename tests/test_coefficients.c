@@ -58,7 +58,11 @@ static void adaptive_steps_follow_varying_data(void)
                              .bulk_source = line_rate,
                              .surface_source = line_surface_source};
     for (int fixed = 0; fixed <= 2; fixed++) {
-        if (fixed) problem.dirichlet = line, problem.dirichlet_labels = left_and_right, problem.dirichlet_count = fixed;
+        if (fixed) {
+            problem.dirichlet = line;
+            problem.dirichlet_labels = left_and_right;
+            problem.dirichlet_count = fixed;
+        }
         FOR_EACH_SCHEME(s)
         {
             if (s->method == DYNBC_COMPONENT_SPLITTING) continue;

@@ -31,7 +31,10 @@ static derivatives profile(const dynbc_point *p)
     for (int j = 0; j < 3; j++) {
         const double k[3] = {waves[j][0], dim > 1 ? waves[j][1] : 0, dim > 2 ? waves[j][2] : 0};
         const double c = amplitudes[j] * cos(dot3(k, x)), s = amplitudes[j] * sin(dot3(k, x));
-        u.value += c, u.laplacian -= dot3(k, k) * c, u.dn -= dot3(k, n) * s, u.dnn -= dot3(k, n) * dot3(k, n) * c;
+        u.value += c;
+        u.laplacian -= dot3(k, k) * c;
+        u.dn -= dot3(k, n) * s;
+        u.dnn -= dot3(k, n) * dot3(k, n) * c;
         for (int a = 0; a < 3; a++) u.gradient[a] -= k[a] * s;
     }
     return u;
@@ -91,9 +94,19 @@ static dynbc_problem problem_of(experiment *e)
     dynbc_problem problem = {
         .initial = solution, .bulk_source = bulk_source, .surface_source = surface_source, .user = e};
     const dynbc_point origin = {.user = e};
-    if (e->kind == VARYING) problem.mu_fn = mu, problem.kappa_fn = kappa, problem.beta_fn = beta;
-    else problem.mu = mu(&origin), problem.kappa = kappa(&origin), problem.beta = e->beta;
-    if (e->kind == SEMILINEAR) problem.bulk_reaction = bulk_reaction, problem.surface_reaction = surface_reaction;
+    if (e->kind == VARYING) {
+        problem.mu_fn = mu;
+        problem.kappa_fn = kappa;
+        problem.beta_fn = beta;
+    } else {
+        problem.mu = mu(&origin);
+        problem.kappa = kappa(&origin);
+        problem.beta = e->beta;
+    }
+    if (e->kind == SEMILINEAR) {
+        problem.bulk_reaction = bulk_reaction;
+        problem.surface_reaction = surface_reaction;
+    }
     return problem;
 }
 

@@ -44,7 +44,8 @@ static void check_kinds_of_sphere(int dim, dynbc_shape sphere)
             onto_sphere(
                 &(dynbc_point){.x = l.mesh_point[0], .y = l.mesh_point[1], .z = l.mesh_point[2], .user = &sphere}, p);
             for (int a = 0; a < 3; a++) normal[a] = (p[a] - c[a]) / r;
-            miss = larger(miss, distance3(l.point, p) / r), tilt = larger(tilt, distance3(l.normal, normal));
+            miss = larger(miss, distance3(l.point, p) / r);
+            tilt = larger(tilt, distance3(l.normal, normal));
         }
         CHECK_BETWEEN(miss, 0, 1e-9);
         CHECK_BETWEEN(tilt, 0, 1e-6);
@@ -206,7 +207,9 @@ static void refinement_keeps_labels_and_their_names(void)
                 CHECK_NEAR(labelled_measure(fine, region, label), labelled_measure(mesh, region, label), 1e-11);
         grid = with_degree(refined(grid), 2);
         CHECK(dynbc_mesh_label(grid, "right", NULL) == 2);
-        dynbc_mesh_free(grid), dynbc_mesh_free(mesh), dynbc_mesh_free(fine);
+        dynbc_mesh_free(grid);
+        dynbc_mesh_free(mesh);
+        dynbc_mesh_free(fine);
     }
 }
 
@@ -292,7 +295,9 @@ static void quadratic_meshes_have_a_node_on_each_edge(void)
             check_keeps_nodes_and_follows_boundary(d, linear, mesh);
             free(outer);
         }
-        dynbc_mesh_free(linear), dynbc_mesh_free(mesh), dynbc_mesh_free(fine);
+        dynbc_mesh_free(linear);
+        dynbc_mesh_free(mesh);
+        dynbc_mesh_free(fine);
     }
 }
 

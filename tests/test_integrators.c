@@ -96,7 +96,8 @@ static void splittings_have_their_order_with_every_option(void)
     {
         for (int variant = 1; variant < 4 && is_splitting(s); variant++) {
             dynbc_options options = lumped_options(s, 0);
-            options.mean_bulk_load = variant & 1, options.surface_substeps = variant & 2 ? 3 : 1;
+            options.mean_bulk_load = variant & 1;
+            options.surface_substeps = variant & 2 ? 3 : 1;
             CONTEXT("%s, mean load %d, %d substeps", s->name, options.mean_bulk_load, options.surface_substeps);
             check_order(&b, s, options, AT_ONCE);
         }
@@ -209,7 +210,8 @@ static void mass_is_conserved_for_kappa_zero(void)
         {
             for (int c = 0; c < 4 && s->method != DYNBC_COMPONENT_SPLITTING; c++) {
                 dynbc_options options = lumped_options(s, c ? 0.03 : 0);
-                options.tolerance = 1e-2, options.preconditioner = (dynbc_preconditioner)c;
+                options.tolerance = 1e-2;
+                options.preconditioner = (dynbc_preconditioner)c;
                 if (is_implicit(s)) options.mass = (dynbc_mass)c;
                 else options.lanczos = (dynbc_lanczos)(c % 3);
                 CONTEXT("%dD, %s, case %d", m + 1, s->name, c);

@@ -144,7 +144,8 @@ static double jacobian_error(const dynbc_mesh *mesh, dynbc_region region, int in
         dynbc_lifted ends[2];
         for (int side = 0; side < 2; side++) {
             double near[4] = {lambda[0], lambda[1], lambda[2], lambda[3]};
-            near[0] -= side ? 3e-5 : -3e-5, near[a + 1] += side ? 3e-5 : -3e-5;
+            near[0] -= side ? 3e-5 : -3e-5;
+            near[a + 1] += side ? 3e-5 : -3e-5;
             ends[side] = lift(mesh, region, index, near);
         }
         for (int i = 0; i < 3; i++) {
@@ -247,7 +248,8 @@ static void check_corners(const domain *d, const dynbc_mesh *mesh)
             lambda[j] = 1;
             refused += dynbc_lift(mesh, DYNBC_BULK, mesh->facet_cells[k / mesh->dim], lambda, &l, &err) != DYNBC_OK;
             memset(lambda, 0, sizeof lambda);
-            lambda[vertex] = 1 - 1e-4, lambda[j % mesh->dim] += 1e-4;
+            lambda[vertex] = 1 - 1e-4;
+            lambda[j % mesh->dim] += 1e-4;
             refused += dynbc_lift(mesh, DYNBC_SURFACE, k / mesh->dim, lambda, &l, &err) != DYNBC_OK;
         }
     CHECK_NEAR(refused, 0, 0);
@@ -364,7 +366,8 @@ static void points_off_the_mesh_and_bad_values_are_errors(void)
 static void counted_closest_point(const dynbc_point *p, double result[3])
 {
     ++*(double *)p->user;
-    result[0] = p->x / hypot(p->x, p->y), result[1] = p->y / hypot(p->x, p->y);
+    result[0] = p->x / hypot(p->x, p->y);
+    result[1] = p->y / hypot(p->x, p->y);
 }
 
 /* Each curved cell that the search tries shows in calls of the shape. */

@@ -85,16 +85,22 @@ static dynbc_matrix forest_matrix(int n, parent_fn *parent, double sign)
     int *columns = dense_allocate(3 * n, sizeof(int));
     double *values = dense_zero(3 * n, 1).values;
     for (int i = 0; i < n; i++)
-        if (parent(i) >= 0) start[i + 1]++, start[parent(i) + 1]++;
+        if (parent(i) >= 0) {
+            start[i + 1]++;
+            start[parent(i) + 1]++;
+        }
     for (int i = 0; i < n; i++) {
         const int p = parent(i), degree = start[i + 1];
         start[i + 1] = start[i] + degree + 1;
         next[i] = start[i];
         if (p >= 0) {
-            columns[next[i]] = p, values[next[i]++] = sign;
-            columns[next[p]] = i, values[next[p]++] = sign;
+            columns[next[i]] = p;
+            values[next[i]++] = sign;
+            columns[next[p]] = i;
+            values[next[p]++] = sign;
         }
-        columns[next[i]] = i, values[next[i]++] = degree + 0.01 + 0.1 * uniform(&seed);
+        columns[next[i]] = i;
+        values[next[i]++] = degree + 0.01 + 0.1 * uniform(&seed);
     }
     return (dynbc_matrix){n, n, start, columns, values};
 }
@@ -311,7 +317,8 @@ static void a_step_by_multigrid_meets_the_solver_tolerance(void)
             .step = cases[c].step, .solver_tolerance = 1e-12, .preconditioner = DYNBC_PRECONDITIONER_CHOLESKY};
         const dense wanted = solved(mesh, &problem, &options, options.step, NULL);
         dynbc_stats stats;
-        options.solver_tolerance = 1e-7, options.preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
+        options.solver_tolerance = 1e-7;
+        options.preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
         const dense u = solved(mesh, &problem, &options, options.step, &stats);
         const double error = dense_norm(dense_sum(1, u, -1, wanted)) / sqrt(u.rows / 2.0); /* half start at 1 */
         CONTEXT("step %g, kappa %g, contrast %g", cases[c].step, cases[c].kappa, cases[c].contrast);

@@ -244,7 +244,8 @@ static double check_round(int dim, double radius, int layers)
     for (int c = 0; c < m->cell_count; c++) {
         const double size = pow(signed_measure(cell_of(m, c)), 1.0 / dim);
         worst = fmin(worst, mean_ratio(cell_of(m, c)));
-        smallest = fmin(smallest, size), largest = fmax(largest, size);
+        smallest = fmin(smallest, size);
+        largest = fmax(largest, size);
     }
     NOTE("%s: worst mean ratio %.3f, sizes within a factor of %.2f", harness.context, worst, largest / smallest);
     CHECK_BETWEEN(off_sphere, 0, 1e-15);

@@ -114,8 +114,10 @@ static double negative_norm_by_series(const dynbc_mesh *mesh, const double *u, m
     }
     for (int k = 0; k < POINTS / 2; k++) {
         double c = 0, s = 0;
-        for (int j = 0; j < POINTS; j++)
-            c += e[j] * cos(2 * PI * k * j / POINTS), s += e[j] * sin(2 * PI * k * j / POINTS);
+        for (int j = 0; j < POINTS; j++) {
+            c += e[j] * cos(2 * PI * k * j / POINTS);
+            s += e[j] * sin(2 * PI * k * j / POINTS);
+        }
         sum += (k ? 4 : 2) * PI * (c * c + s * s) / (POINTS * POINTS) / hypot(1, k);
     }
     dynbc_locator_free(locator);

@@ -10,7 +10,8 @@ static void random_permutation(int count, int *order, uint64_t *seed)
     for (int i = 0; i < count; i++) {
         const int j = random_below(i + 1, seed);
         order[i] = i;
-        order[i] = order[j], order[j] = i;
+        order[i] = order[j];
+        order[j] = i;
     }
 }
 
@@ -55,7 +56,9 @@ static dynbc_mesh *disguised(const dynbc_mesh *mesh, int mirrors, double scale, 
     }
     for (int k = 0; k < mesh->facet_count * mesh->dim; k++) facets[k] = number[mesh->facets[k]];
     dynbc_mesh_arrays arrays = arrays_of(mesh);
-    arrays.coords = coords, arrays.cells = cells, arrays.facets = facets;
+    arrays.coords = coords;
+    arrays.cells = cells;
+    arrays.facets = facets;
     return dynbc_mesh_create(&arrays, NULL);
 }
 
@@ -83,7 +86,11 @@ static dynbc_problem random_problem(uint64_t seed, double *length, const double 
     if (random_below(2, &seed)) p.bulk_source = clock_value;
     if (random_below(2, &seed)) p.bulk_reaction = double_well_reaction;
     if (random_below(2, &seed)) p.surface_reaction = scaled_well;
-    if (random_below(2, &seed)) p.dirichlet = clock_value, p.dirichlet_labels = left, p.dirichlet_count = 1;
+    if (random_below(2, &seed)) {
+        p.dirichlet = clock_value;
+        p.dirichlet_labels = left;
+        p.dirichlet_count = 1;
+    }
     return p;
 }
 
@@ -91,9 +98,14 @@ static void make_cahn_hilliard(dynbc_problem *p, int model)
 {
     const double l = *(const double *)p->user;
     p->model = (dynbc_model)model;
-    if (model) p->mobility = 0.05 * l * l, p->surface_mobility = 0.02 * l * l * l;
+    if (model) {
+        p->mobility = 0.05 * l * l;
+        p->surface_mobility = 0.02 * l * l * l;
+    }
     if (model <= DYNBC_CAHN_HILLIARD_ALLEN_CAHN) return;
-    p->mu_fn = p->dirichlet = NULL, p->dirichlet_labels = NULL, p->dirichlet_count = 0;
+    p->mu_fn = p->dirichlet = NULL;
+    p->dirichlet_labels = NULL;
+    p->dirichlet_count = 0;
 }
 
 static void a_disguised_mesh_gives_the_same_solution(void)
@@ -108,7 +120,8 @@ static void a_disguised_mesh_gives_the_same_solution(void)
         const double *values = noise(0.2, 0.8);
         for (int i = 0; i < mesh->node_count; i++) initial[number[i]] = values[i];
         dynbc_problem plain = random_problem(seed, &one, values), scaled = random_problem(seed, &scale, initial);
-        make_cahn_hilliard(&plain, model), make_cahn_hilliard(&scaled, model);
+        make_cahn_hilliard(&plain, model);
+        make_cahn_hilliard(&scaled, model);
         dynbc_options options = lumped_options(&every_scheme[model ? 1 : k], 0.02);
         if (trial % 2 && (model || is_implicit(&every_scheme[k]))) options.mass = DYNBC_MASS_CONSISTENT;
         CONTEXT("trial %d", trial);
@@ -229,7 +242,9 @@ static void choose(setup *s, int field, int value)
     case 13: o->linear_solver = dense_linear_solver; break;
     case 14: make_cahn_hilliard(&s->problem, value); break;
     case 15:
-        s->problem.dirichlet = tilt_value, s->problem.dirichlet_labels = left, s->problem.dirichlet_count = 1;
+        s->problem.dirichlet = tilt_value;
+        s->problem.dirichlet_labels = left;
+        s->problem.dirichlet_count = 1;
         break;
     default: s->degree = 2;
     }
@@ -271,12 +286,13 @@ static void every_pair_of_choices_works_or_is_refused(void)
     int accepted = 0, pairs = 0;
     for (int f = 0; f < COUNT(value_counts); f++)
         for (int g = f + 1; g < COUNT(value_counts); g++)
-            for (int k = 0; k < value_counts[f] * value_counts[g]; k++, pairs++) {
+            for (int k = 0; k < value_counts[f] * value_counts[g]; k++) {
                 setup s = usual;
                 choose(&s, f, 1 + k % value_counts[f]);
                 choose(&s, g, 1 + k / value_counts[f]);
                 CONTEXT("field %d = %d, field %d = %d", f, 1 + k % value_counts[f], g, 1 + k / value_counts[f]);
                 accepted += check_setup(meshes, &s);
+                pairs++;
             }
     NOTE("%d of %d pairs are accepted", accepted, pairs);
     CHECK(accepted > 3 * pairs / 4);

@@ -53,7 +53,8 @@ static void every_method_keeps_its_order(void)
         NOTE("%s: order %.2f", harness.context, order);
         CHECK_BETWEEN(order, 0.9 * options.order, options.order + 0.5);
     }
-    m.given.dirichlet_labels = left, m.given.dirichlet_count = 1;
+    m.given.dirichlet_labels = left;
+    m.given.dirichlet_count = 1;
     problem = wave_problem(&m);
     check_orders_in_time("reactions beside Dirichlet values", mesh, &problem);
     dynbc_mesh_free(mesh);
@@ -66,7 +67,8 @@ static void derivatives_are_optional(void)
     dynbc_problem without = reacting;
     without.initial = ramp;
     dynbc_problem with = without, wrong = without;
-    with.bulk_reaction_du = double_well_du, with.surface_reaction_du = absorption_du;
+    with.bulk_reaction_du = double_well_du;
+    with.surface_reaction_du = absorption_du;
     wrong.bulk_reaction_du = wrong.surface_reaction_du = one;
     dynbc_options options;
     for (int k = 0; variant(k, 0.05, &options); k++) {

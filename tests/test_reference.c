@@ -89,13 +89,18 @@ static void check_scheme(const dynbc_mesh *mesh, dynbc_options options, const do
                                    .initial = initial,
                                    .bulk_source = bulk_source,
                                    .surface_source = surface_source};
-    options.mass = DYNBC_MASS_LUMPED, options.step = 0.5 / row[3], options.solver_tolerance = 1e-11;
+    options.mass = DYNBC_MASS_LUMPED;
+    options.step = 0.5 / row[3];
+    options.solver_tolerance = 1e-11;
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, NULL);
     dynbc_measures measures = {0};
     if (CHECK(!dynbc_solver_advance(solver, 0.5, NULL) && !dynbc_solver_measure(solver, &measures, NULL))) {
         const double *u = dynbc_solver_values(solver);
         double min = u[0], max = u[0];
-        for (int i = 0; i < mesh->node_count; i++) min = fmin(min, u[i]), max = fmax(max, u[i]);
+        for (int i = 0; i < mesh->node_count; i++) {
+            min = fmin(min, u[i]);
+            max = fmax(max, u[i]);
+        }
         CHECK_NEAR(measures.norm.total / row[4], 1, 1e-9);
         CHECK_NEAR(min / row[5], 1, 1e-9);
         CHECK_NEAR(max / row[6], 1, 1e-9);

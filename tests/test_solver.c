@@ -126,7 +126,8 @@ static void check_observer(dynbc_options options)
     const dense unobserved = usual_result(&options, 1);
     witness w = {.stop_at = 3};
     dynbc_error err = {0};
-    options.observer = watch, options.user = &w;
+    options.observer = watch;
+    options.user = &w;
     dynbc_solver *solver = usual_solver(&options);
     CHECK(dynbc_solver_advance(solver, 1, &err) == DYNBC_STOPPED);
     CHECK_ERROR(&err, DYNBC_STOPPED, "observer");
@@ -226,8 +227,12 @@ static void check_allocations(dynbc_options options)
     for (int c = 0; c < 4; c++) {
         dynbc_problem problem = usual_problem();
         dynbc_measures measures;
-        if (c % 2) problem.bulk_reaction = problem.surface_reaction = cubic, problem.beta_fn = swelling;
-        options.preconditioner = (dynbc_preconditioner)c, options.lanczos = (dynbc_lanczos)(c % 3);
+        if (c % 2) {
+            problem.bulk_reaction = problem.surface_reaction = cubic;
+            problem.beta_fn = swelling;
+        }
+        options.preconditioner = (dynbc_preconditioner)c;
+        options.lanczos = (dynbc_lanczos)(c % 3);
         dynbc_solver *solver = dynbc_solver_create(disk, &problem, &options, NULL);
         const long calls = allocator.calls;
         advanced(solver, disk, 0.65);
@@ -298,8 +303,13 @@ static int solve_by_plugin(const dynbc_matrix *a, int changed, const double *b, 
     const dense matrix = dense_from_sparse(a);
     CHECK(changed || (p->calls > 0 && dense_distance(matrix, p->matrix) == 0));
     CHECK(p->calls == 0 || a->columns == p->columns);
-    if (changed) p->matrix = matrix, p->inverse = dense_solve(matrix, dense_identity(matrix.rows));
-    p->calls++, p->changes += !!changed, p->columns = a->columns;
+    if (changed) {
+        p->matrix = matrix;
+        p->inverse = dense_solve(matrix, dense_identity(matrix.rows));
+    }
+    p->calls++;
+    p->changes += !!changed;
+    p->columns = a->columns;
     const dense solution = dense_product(p->inverse, dense_vector(a->row_count, b));
     for (int i = 0; i < a->row_count; i++) x[i] = solution.values[i] * (1 + p->roughness * sin(i + p->calls));
     return p->result;
@@ -315,7 +325,8 @@ static void check_plugin(dynbc_options options)
         if (c) problem.kappa_fn = swelling;
         options.linear_solver = NULL;
         const dense wanted = solved(disk, &problem, &options, 0.75, NULL);
-        options.linear_solver = solve_by_plugin, options.user = &p;
+        options.linear_solver = solve_by_plugin;
+        options.user = &p;
         CHECK_NEAR(dense_relative_error(solved(disk, &problem, &options, 0.75, &stats), wanted), 0, 1e-6);
         CHECK(p.calls == stats.linear_iterations);
         dense_free_all();

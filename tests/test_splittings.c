@@ -59,7 +59,9 @@ static void check_formulas(const dynbc_mesh *mesh, dynbc_method method, double m
     uint64_t seed = 1;
     const dense start = dense_random(mesh->node_count, 1, &seed);
     dynbc_problem problem = forced_problem(&wave);
-    problem.mu = mu, problem.kappa = kappa, problem.initial_values = start.values;
+    problem.mu = mu;
+    problem.kappa = kappa;
+    problem.initial_values = start.values;
     const subproblem parts[2] = {make_subproblem(mesh, &problem, method, DYNBC_BULK),
                                  make_subproblem(mesh, &problem, method, DYNBC_SURFACE)};
     for (int c = 0; c < 8 * 3; c++) {
@@ -201,7 +203,11 @@ static void the_splittings_lose_order_as_the_mesh_is_refined(void)
 
 static long bulk_calls;
 
-static double counted_source(const dynbc_point *p) { return bulk_calls++, cos(p->t); }
+static double counted_source(const dynbc_point *p)
+{
+    bulk_calls++;
+    return cos(p->t);
+}
 
 /* The bulk's callback is the witness: a substep may call it at the boundary nodes, but no more. */
 static void substeps_work_on_the_boundary_alone(void)

@@ -23,7 +23,10 @@ static double solve_case(const job *j, int k)
 {
     dynbc_problem problem = {.mu = 1, .beta_fn = swell, .initial = ramp, .surface_reaction = cubic};
     dynbc_options options = lumped_options(&every_scheme[k % COUNT(every_scheme)], 0.01);
-    if (k == COUNT(every_scheme)) problem.model = DYNBC_CAHN_HILLIARD_GMS, options.projection = DYNBC_RITZ_MAP;
+    if (k == COUNT(every_scheme)) {
+        problem.model = DYNBC_CAHN_HILLIARD_GMS;
+        options.projection = DYNBC_RITZ_MAP;
+    }
     dynbc_solver *solver = dynbc_solver_create(j->mesh, &problem, &options, NULL);
     dynbc_locator *locator = dynbc_locator_create(j->mesh, NULL);
     dynbc_mesh *finer = dynbc_mesh_refine(j->mesh, NULL);

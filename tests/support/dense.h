@@ -72,7 +72,10 @@ static inline dynbc_matrix sparse_from_dense(dense a)
     double *values = dense_zero(a.rows, a.columns).values;
     for (int i = 0, count = 0; i < a.rows; start[++i] = count)
         for (int j = 0; j < a.columns; j++)
-            if (AT(a, i, j) != 0) columns[count] = j, values[count++] = AT(a, i, j);
+            if (AT(a, i, j) != 0) {
+                columns[count] = j;
+                values[count++] = AT(a, i, j);
+            }
     return (dynbc_matrix){a.rows, a.columns, start, columns, values};
 }
 
@@ -186,8 +189,13 @@ static inline dense_spectrum dense_eigen(dense symmetric)
                 const double c = 1 / hypot(1, t);
                 dense_rotate_rows(v, p, q, c, c * t);
                 dense_rotate_rows(a, p, q, c, c * t);
-                AT(a, p, p) = pp - t * pq, AT(a, q, q) = qq + t * pq, AT(a, p, q) = AT(a, q, p) = 0;
-                for (int i = 0; i < n; i++) AT(a, i, p) = AT(a, p, i), AT(a, i, q) = AT(a, q, i);
+                AT(a, p, p) = pp - t * pq;
+                AT(a, q, q) = qq + t * pq;
+                AT(a, p, q) = AT(a, q, p) = 0;
+                for (int i = 0; i < n; i++) {
+                    AT(a, i, p) = AT(a, p, i);
+                    AT(a, i, q) = AT(a, q, i);
+                }
                 rotations++;
             }
     }

@@ -124,7 +124,8 @@ static inline void round_off(double x[3], const double *unused)
 {
     const double factor = fmax(fabs(x[0]), fabs(x[1])) / fmax(hypot(x[0], x[1]), 1e-300);
     (void)unused;
-    x[0] *= factor, x[1] *= factor;
+    x[0] *= factor;
+    x[1] *= factor;
 }
 
 /* The half x > 0 of a unit disk or ball. The round side keeps the label 1, and the cut gets the label 0. */
@@ -134,7 +135,9 @@ static inline dynbc_mesh *right_half(dynbc_mesh *mesh)
     const int size = mesh->nodes_per_cell;
     int *cells = calloc((size_t)mesh->cell_count, (size_t)size * sizeof *cells);
     if (!cells) abort();
-    arrays.cells = cells, arrays.cell_labels = NULL, arrays.cell_count = 0;
+    arrays.cells = cells;
+    arrays.cell_labels = NULL;
+    arrays.cell_count = 0;
     for (int c = 0; c < mesh->cell_count; c++) {
         double x = 0;
         for (int i = 0; i < size; i++)
@@ -268,7 +271,8 @@ static inline void level_normal(dynbc_fn *level, const double x[3], int label, d
 {
     for (int a = 0; a < 3; a++) {
         double ahead[3] = {x[0], x[1], x[2]}, back[3] = {x[0], x[1], x[2]};
-        ahead[a] += 1e-5, back[a] -= 1e-5;
+        ahead[a] += 1e-5;
+        back[a] -= 1e-5;
         normal[a] = value_at(level, ahead, label) - value_at(level, back, label);
     }
     const double length = sqrt(dot3(normal, normal));

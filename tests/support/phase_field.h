@@ -58,7 +58,8 @@ static inline history check_energy_falls(const dynbc_mesh *mesh, const dynbc_pro
 {
     history h = {.first = run_until(mesh, problem, options, 0).measures};
     const double start = h.free_energy = h.first.free_energy.total;
-    options.observer = record_history, options.user = &h;
+    options.observer = record_history;
+    options.user = &h;
     const run r = run_until(mesh, problem, options, end);
     CHECK_OK(&r.err);
     CHECK_BETWEEN(h.rise, 0, 1e-12 * fabs(start));

@@ -50,7 +50,8 @@ static inline dense load_vector(const dynbc_mesh *mesh, const dynbc_problem *pro
     const dense b = dense_zero(mesh->node_count, 1);
     dynbc_term term = term_in(region, mass);
     term.fn = region == DYNBC_BULK ? problem->bulk_source : problem->surface_source;
-    term.t = t, term.user = problem->user;
+    term.t = t;
+    term.user = problem->user;
     if (term.fn) dynbc_assemble_load(mesh, &term, b.values, NULL);
     return b;
 }

@@ -58,7 +58,10 @@ static inline const char *read_contents(const char *path, contents *c)
     FILE *file = fopen(path, "rb");
     c->length = file ? fread(c->text, 1, sizeof c->text - 1, file) : 0;
     c->text[c->length] = '\0';
-    if (file) CHECK(feof(file)), fclose(file);
+    if (file) {
+        CHECK(feof(file));
+        fclose(file);
+    }
     return c->text;
 }
 
