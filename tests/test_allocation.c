@@ -113,6 +113,22 @@ static void generators(void)
     for (int dim = 1; dim <= 3; dim++) FAIL_EACH_ALLOCATION dynbc_mesh_free(made(round_mesh(dim, 1)));
 }
 
+/* A cell and a facet are in two groups each, and the diagonal is an inner group. */
+static void overlapping_groups(void)
+{
+    static const double coords[] = {0, 0, 0, 1, 0, 0, 0, 1, 0, 1, 1, 0};
+    static const int cells[] = {0, 1, 2, 1, 3, 2, 2, 1, 0}, facets[] = {0, 1, 1, 2, 1, 0}, labels[] = {1, 2, 3};
+    const dynbc_mesh_arrays arrays = {2, 4, 3, coords, cells, labels, 3, facets, labels};
+    FAIL_EACH_ALLOCATION
+    {
+        dynbc_mesh *mesh = made(dynbc_mesh_create(&arrays, &err));
+        dynbc_mesh *fine = made(dynbc_mesh_refine(mesh, &err));
+        dynbc_mesh_free(made(dynbc_mesh_quadratic(fine, &err)));
+        dynbc_mesh_free(fine);
+        dynbc_mesh_free(mesh);
+    }
+}
+
 static void shapes_and_refinement(void)
 {
     for (int dim = 1; dim <= 3; dim++) {
@@ -271,7 +287,9 @@ static int divide_by_diagonal(const dynbc_matrix *a, int changed, const double *
 
 static void solver_options(void)
 {
+    static const double breakpoints[] = {0.05, 0.01};
     static const dynbc_options cases[] = {
+        {.step = 0.04, .breakpoints = breakpoints, .breakpoint_count = COUNT(breakpoints)},
         {.step = 0.04, .preconditioner = DYNBC_PRECONDITIONER_MULTIGRID},
         {.step = 0.04, .preconditioner = DYNBC_PRECONDITIONER_JACOBI, .mass = DYNBC_MASS_LUMPED_BULK},
         {.step = 0.04, .linear_solver = divide_by_diagonal},
@@ -316,6 +334,7 @@ int main(void)
     RUN(readers);
     RUN(reader_of_triangle_files_in_utf16);
     RUN(generators);
+    RUN(overlapping_groups);
     RUN(shapes_and_refinement);
     RUN(locators_and_the_lift);
     RUN(assembly);
