@@ -285,23 +285,28 @@ static int divide_by_diagonal(const dynbc_matrix *a, int changed, const double *
     return 0;
 }
 
+static void check_options(const char *name, dynbc_options options)
+{
+    dynbc_mesh *mesh = round_mesh(2, options.preconditioner == DYNBC_PRECONDITIONER_MULTIGRID ? 17 : 2);
+    CONTEXT("%s", name);
+    options.step = 0.04;
+    check_solver(mesh, &plain, options);
+    dynbc_mesh_free(mesh);
+}
+
 static void solver_options(void)
 {
-    static const double breakpoints[] = {0.05, 0.01};
-    static const dynbc_options cases[] = {
-        {.step = 0.04, .breakpoints = breakpoints, .breakpoint_count = COUNT(breakpoints)},
-        {.step = 0.04, .preconditioner = DYNBC_PRECONDITIONER_MULTIGRID},
-        {.step = 0.04, .preconditioner = DYNBC_PRECONDITIONER_JACOBI, .mass = DYNBC_MASS_LUMPED_BULK},
-        {.step = 0.04, .linear_solver = divide_by_diagonal},
-        {.step = 0.04, .projection = DYNBC_RITZ_MAP},
-        {.step = 0.04, .method = DYNBC_EXPONENTIAL_EULER, .lanczos = DYNBC_LANCZOS_PLAIN},
-        {.step = 0.04, .method = DYNBC_FORCE_SPLITTING, .lanczos = DYNBC_LANCZOS_SHIFT_INVERT, .surface_substeps = 2}};
-    for (int k = 0; k < COUNT(cases); k++) {
-        dynbc_mesh *mesh = round_mesh(2, cases[k].preconditioner == DYNBC_PRECONDITIONER_MULTIGRID ? 17 : 2);
-        CONTEXT("case %d", k);
-        check_solver(mesh, &plain, cases[k]);
-        dynbc_mesh_free(mesh);
-    }
+    static const double times[] = {0.05, 0.01};
+    check_options("breakpoints", (dynbc_options){.breakpoints = times, .breakpoint_count = COUNT(times)});
+    check_options("multigrid", (dynbc_options){.preconditioner = DYNBC_PRECONDITIONER_MULTIGRID});
+    check_options("Jacobi",
+                  (dynbc_options){.preconditioner = DYNBC_PRECONDITIONER_JACOBI, .mass = DYNBC_MASS_LUMPED_BULK});
+    check_options("own solver", (dynbc_options){.linear_solver = divide_by_diagonal});
+    check_options("Ritz map", (dynbc_options){.projection = DYNBC_RITZ_MAP});
+    check_options("plain Lanczos", (dynbc_options){.method = DYNBC_EXPONENTIAL_EULER, .lanczos = DYNBC_LANCZOS_PLAIN});
+    check_options(
+        "substeps",
+        (dynbc_options){.method = DYNBC_FORCE_SPLITTING, .lanczos = DYNBC_LANCZOS_SHIFT_INVERT, .surface_substeps = 2});
 }
 
 /* ---- Output ---- */
