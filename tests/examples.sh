@@ -229,6 +229,7 @@ done <<END
 2|more cells than|--disk 1,2 --refine 40
 2|MIN must be less than MAX|--disk 1,2 --png u.png --png-range 0,0
 2|outside|--disk 1,2 --probe 2,2
+2|--breakpoints, character 3|--disk 1,2 --breakpoints 1,x
 1|absent.msh|absent.msh
 1|shape|meshes/disk.msh --shape-radius 1,0.5,0
 1|--csv: cannot write absent/u.csv|--disk 1,2 --csv absent/u.csv

@@ -1,5 +1,6 @@
-/* The formula parser of examples/solve.c: values against C's own arithmetic, and the place and cause of refusals. */
-#include "../examples/support/formula.h"
+/* The formula parser of examples/solve.c: values against C's own arithmetic, the place and cause of refusals,
+ * bounds against sampled values, and flips against their exact times. */
+#include "../examples/support/formula_flips.h"
 #include "support/check.h"
 #include <locale.h>
 
@@ -7,6 +8,11 @@ enum { ANY = FORMULA_PLACE | FORMULA_TIME | FORMULA_SOLUTION | FORMULA_NORMAL | 
 
 static const dynbc_point point = {
     .x = 3, .y = -4, .z = 12, .t = 0.5, .u = 7, .nx = 0.6, .ny = 0.8, .nz = -1, .label = 5};
+static const formula_name groups[] = {{"wall", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 5}},
+                                      {"hot, wet", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 5}},
+                                      {"x", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 4}},
+                                      {0}};
+static const formula_scope scope = {.names = groups};
 static formula parsed;
 static formula_error error;
 
@@ -18,7 +24,7 @@ typedef struct example {
 static double value_at(const char *text, const dynbc_point *p)
 {
     CONTEXT("%.100s", text);
-    return CHECK(formula_parse(&parsed, text, ANY, 1, &error)) ? formula_value(&parsed, 0, p) : HUGE_VAL;
+    return CHECK(formula_parse(&parsed, text, ANY, 1, &scope, &error)) ? formula_value(&parsed, 0, p) : HUGE_VAL;
 }
 
 static void check_values(const example *examples, int count, double relative)
@@ -29,7 +35,7 @@ static void check_values(const example *examples, int count, double relative)
 
 static void check_refused(const char *text, int allowed, int max_parts, int position, const char *words)
 {
-    const int accepted = formula_parse(&parsed, text, allowed, max_parts, &error);
+    const int accepted = formula_parse(&parsed, text, allowed, max_parts, &scope, &error);
     CONTEXT("%.60s: %.120s", text, error.cause);
     CHECK(!accepted && strstr(error.cause, words));
     CHECK_NEAR((double)error.position, position, 0);
@@ -148,6 +154,21 @@ static void refusals_give_the_place_and_the_cause(void)
                  {"1+xy", 2, "\"xy\" is unknown"},
                  {"nan", 0, "unknown"},
                  {"ln(x)", 0, "unknown function \"ln\""},
+                 {"ln(x)", 0, "write log"},
+                 {"pow(x,2)", 0, "write a^b"},
+                 {"Sin(x)", 0, "write sin"},
+                 {"2*PI", 2, "write pi"},
+                 {"x.^2", 1, "write ^ without"},
+                 {"x.*y", 1, "write * without"},
+                 {"t>1 && t<2", 4, "multiply"},
+                 {"(t>1 || t<0)", 5, "write max"},
+                 {"t>1 and t<2", 4, "multiply"},
+                 {"t>1?1:0", 3, "write if"},
+                 {"np.sin(x)", 0, "leave out \"np.\""},
+                 {"1+\"wall", 2, "never closed"},
+                 {"\"y\"", 1, "is unknown"},
+                 {"Wall", 0, "write wall"},
+                 {"wal", 0, "label wall \"hot, wet\" \"x\""},
                  {"sin x", 4, "\"(\" must follow"},
                  {"sin(x,y)", 5, "sin takes 1 argument"},
                  {"max(x)", 5, "max takes 2 arguments"},
@@ -160,14 +181,14 @@ static void variables_are_refused_where_they_mean_nothing(void)
     check_refused("x+u", FORMULA_PLACE | FORMULA_TIME, 1, 2, "the variables here are x y z r theta noise t");
     check_refused("sin(nx)", ANY & ~FORMULA_NORMAL, 1, 4, "\"nx\" has no meaning here");
     check_refused("pi*t", 0, 1, 3, "must be a constant");
-    CHECK(formula_parse(&parsed, "2*pi+e", 0, 1, &error) && parsed.variables == 0 && !*error.cause);
-    CHECK(formula_parse(&parsed, "t*r", ANY, 1, &error) && parsed.variables == (FORMULA_TIME | FORMULA_PLACE));
+    CHECK(formula_parse(&parsed, "2*pi+e", 0, 1, &scope, &error) && parsed.variables == 0 && !*error.cause);
+    CHECK(formula_parse(&parsed, "t*r", ANY, 1, &scope, &error) && parsed.variables == (FORMULA_TIME | FORMULA_PLACE));
 }
 
 static void lists_have_parts(void)
 {
     const double values[] = {-1, 3, 0.25, 0};
-    CHECK(formula_parse(&parsed, "-1, max(2,x), 1/4", ANY, 4, &error) && parsed.part_count == 3);
+    CHECK(formula_parse(&parsed, "-1, max(2,x), 1/4", ANY, 4, &scope, &error) && parsed.part_count == 3);
     for (int k = 0; k < 4; k++) CHECK(formula_value(&parsed, k, &point) == values[k]);
     check_refused("1,2,3", ANY, 2, 3, "too many");
     check_refused("1,2,", ANY, 3, 4, "is missing");
@@ -206,7 +227,9 @@ static void noise_is_white(void)
     for (int i = 1; i <= 100; i++) {
         for (int j = 1; j <= 100; j++) {
             const double here = formula_noise(&(dynbc_point){.x = i, .y = j});
-            mean += here / 1e4, variance += here * here / 1e4, largest = fmax(largest, fabs(here));
+            mean += here / 1e4;
+            variance += here * here / 1e4;
+            largest = fmax(largest, fabs(here));
             neighbour += here * formula_noise(&(dynbc_point){.x = i + 1, .y = j}) / 1e4;
             mirror += here * formula_noise(&(dynbc_point){.x = -i, .y = -j}) / 1e4;
         }
@@ -217,6 +240,112 @@ static void noise_is_white(void)
     CHECK_NEAR(mirror, 0, 0.014);
     CHECK_BETWEEN(largest, 0.99, 1);
     CHECK(value_at("noise", &(dynbc_point){.x = -0.0, .t = 1}) == value_at("noise", NULL));
+}
+
+static void a_scope_adds_names(void)
+{
+    const example examples[] = {{"2*wall", 2}, {"\"wall\"", 1}, {"\"hot, wet\"+1", 2}, {"x", 3}, {"\"x\"", 0}};
+    check_values(examples, COUNT(examples), 0);
+    check_refused("wall", FORMULA_PLACE, 1, 0, "no meaning here");
+    const formula_scope later = {.pending = FORMULA_LABEL};
+    CHECK(formula_parse(&parsed, "roof+\"a b\"", ANY, 1, &later, &error) && parsed.variables == FORMULA_LABEL);
+    CHECK(!formula_parse(&parsed, "roof", FORMULA_PLACE, 1, &later, &error));
+    CHECK(!formula_parse(&parsed, "roof(1)", ANY, 1, &later, &error));
+}
+
+static formula *signal_of(const char *text)
+{
+    static formula made;
+    value_at(text, &point);
+    signal_make(&made, &parsed, parsed.parts[0], &point);
+    return &made;
+}
+
+static void bounds_hold_every_value(void)
+{
+    const char *const texts[] = {"sin(x*t)",
+                                 "cos(t)",
+                                 "tan(t)",
+                                 "asin(t)",
+                                 "acos(t/2)",
+                                 "atan(t)",
+                                 "sinh(t)",
+                                 "cosh(t)",
+                                 "tanh(t)",
+                                 "exp(-t)",
+                                 "log(t)",
+                                 "sqrt(t)",
+                                 "erf(t)",
+                                 "abs(t)",
+                                 "floor(t)",
+                                 "sign(t)",
+                                 "t^2",
+                                 "t^3",
+                                 "t^-1",
+                                 "t^-2",
+                                 "t^1.5",
+                                 "t^t",
+                                 "0.5^t",
+                                 "1/t",
+                                 "t*(1-t)",
+                                 "0*(1/t)",
+                                 "atan2(t,-1)",
+                                 "atan2(sin(t),cos(t))",
+                                 "min(t,t^2)",
+                                 "max(t,1)",
+                                 "floor(t)==1",
+                                 "floor(t)!=1",
+                                 "t<=t^2",
+                                 "if(t>1,sqrt(t-1),y)",
+                                 "if(floor(t),t,9)"};
+    for (int k = 0; k < COUNT(texts); k++) {
+        const formula *course = signal_of(texts[k]);
+        int outside = 0;
+        for (int span = 0; span < 300; span++) {
+            const double from = 4 * formula_noise(&(dynbc_point){.x = span}), length = ldexp(8, -(span % 10));
+            const formula_range range = signal_range(course, from, from + length);
+            for (int i = 0; i <= 16; i++) {
+                const double value = signal_value(course, from + length * i / 16);
+                outside += !isnan(value) && !range_holds(range, value);
+            }
+        }
+        CHECK(outside == 0);
+    }
+}
+
+static void flips_are_found_however_close(void)
+{
+    const double crest = acos(0.9999) / (2 * PI);
+    const struct {
+        const char *text;
+        int count;
+        double first, last;
+    } cases[] = {{"t>1", 1, 1, 1},
+                 {"t>=0.3", 1, 0.3, 0.3},
+                 {"t<1e-30", 1, 1e-30, 1e-30},
+                 {"t>x", 1, 3, 3},
+                 {"abs(t-1)<1e-13", 2, 1 - 1e-13, 1 + 1e-13},
+                 {"sin(2*pi*t)>0.9999", 20, 0.25 - crest, 9.25 + crest},
+                 {"floor(500*t+0.5)", 5000, 0.001, 9.999},
+                 {"exp(-((t-7)/1e-9)^2)>1/e", 2, 7 - 1e-9, 7 + 1e-9},
+                 {"sign(t-2)", 1, 2, 2},
+                 {"abs(t-2)", 1, 2, 2},
+                 {"max(t,4)", 1, 4, 4},
+                 {"tan(t)", 3, PI / 2, 2.5 * PI},
+                 {"sqrt(t-1)>2", 2, 1, 5},
+                 {"t>11", 0, 0, 0},
+                 {"t-t>0", 0, 0, 0}};
+    for (int k = 0; k < COUNT(cases); k++) {
+        time_list list = {0};
+        CHECK(flips_find(signal_of(cases[k].text), 10, &list) == FLIPS_FOUND);
+        times_sort(&list);
+        CHECK_NEAR(list.count, cases[k].count, 0);
+        if (list.count > 0) {
+            CHECK_NEAR(list.times[0], cases[k].first, 1e-14 * cases[k].first);
+            CHECK_NEAR(list.times[list.count - 1], cases[k].last, 1e-14 * cases[k].last);
+        }
+        free(list.times);
+    }
 }
 
 int main(void)
@@ -230,5 +359,8 @@ int main(void)
     RUN(lists_have_parts);
     RUN(depth_and_length_are_bounded);
     RUN(noise_is_white);
+    RUN(a_scope_adds_names);
+    RUN(bounds_hold_every_value);
+    RUN(flips_are_found_however_close);
     return finish();
 }

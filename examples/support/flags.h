@@ -6,7 +6,7 @@
 #include "formula.h"
 #include <limits.h>
 
-enum { FLAGS_MAX = 100, FLAGS_HELP_COLUMN = 36 };
+enum { FLAGS_MAX = 100, FLAGS_MAX_SCOPES = 4, FLAGS_HELP_COLUMN = 36 };
 
 typedef enum flag_kind {
     FLAG_SWITCH, /* takes no value */
@@ -18,11 +18,13 @@ typedef enum flag_kind {
 
 typedef struct flag {
     const char *name, *argument, *help;
-    flag_kind kind;
     const char *pattern; /* a letter for each part, in lower case if it may be left out: A any, P positive, N not
                             negative, C a count from 1, W a whole number from 0 */
-    int variables;       /* the groups that its formulas may use */
+    flag_kind kind;
+    int variables; /* the groups that its formulas may use */
+    int scope;     /* which of the program's scopes adds names to them */
     int repeatable;
+    const char *for_u;   /* advice for one who writes u where it has no meaning */
     const char *heading; /* printed before it in the help */
 } flag;
 
@@ -39,6 +41,7 @@ typedef struct flags {
     const char *program;
     const flag *table;
     int table_size;
+    formula_scope scopes[FLAGS_MAX_SCOPES];
     const char *operand;
     int count;
     flag_value *values;              /* in the order given; the caller frees them */
@@ -142,14 +145,25 @@ static inline const char *flags_violation(char letter, double x)
     return NULL;
 }
 
-/* Where the part after the one at this position begins. */
-static inline size_t flags_next_part(const char *text, size_t position)
+/* Where the part at this position ends: at a comma, or with the text. */
+static inline size_t flags_end_of_part(const char *text, size_t position)
 {
-    for (int depth = 0; text[position]; position++) {
+    for (int depth = 0, quoted = 0; text[position]; position++) {
+        quoted ^= text[position] == '"';
+        if (quoted) continue;
         depth += (text[position] == '(') - (text[position] == ')');
-        if (text[position] == ',' && depth == 0) return position + 1;
+        if (text[position] == ',' && depth == 0) return position;
     }
     return position;
+}
+
+static inline int flags_refuse_formula(const flags *f, const flag_value *value, size_t start,
+                                       const formula_error *error)
+{
+    const char *advice = error->refused == FORMULA_SOLUTION ? value->flag->for_u : NULL;
+    char cause[sizeof error->cause + 200];
+    snprintf(cause, sizeof cause, "%s%s%s", error->cause, advice ? "; " : "", advice ? advice : "");
+    return flags_refuse_value(f, value, start + error->position, cause);
 }
 
 static inline int flags_read_list(const flags *f, flag_value *value)
@@ -158,12 +172,13 @@ static inline int flags_read_list(const flags *f, flag_value *value)
     const char *colon = rule->kind == FLAG_LABELLED_LIST ? strrchr(value->text, ':') : NULL;
     size_t position = value->start = colon ? (size_t)(colon + 1 - value->text) : 0;
     formula_error error;
-    if (!formula_parse(&value->list, value->text + position, rule->variables, (int)strlen(rule->pattern), &error))
-        return flags_refuse_value(f, value, position + error.position, error.cause);
+    if (!formula_parse(&value->list, value->text + position, rule->variables, (int)strlen(rule->pattern),
+                       &f->scopes[rule->scope], &error))
+        return flags_refuse_formula(f, value, position, &error);
     for (int k = 0; k < value->list.part_count && !value->list.variables; k++) {
         const char *cause = flags_violation(rule->pattern[k], formula_value(&value->list, k, NULL));
         if (cause) return flags_refuse_value(f, value, position, cause);
-        position = flags_next_part(value->text, position);
+        position = flags_end_of_part(value->text, position) + 1;
     }
     if (value->list.part_count >= (int)strspn(rule->pattern, "APNCW")) return 1;
     snprintf(error.cause, sizeof error.cause, "too few values for %s", rule->argument);
@@ -207,6 +222,14 @@ static inline int flags_read(flags *f, int argc, char *const *argv)
             f->operand = argv[k];
         }
     }
+    return 1;
+}
+
+/* Reads the formulas once more, after the scopes have changed. */
+static inline int flags_read_again(const flags *f)
+{
+    for (int k = 0; k < f->count; k++)
+        if (f->values[k].flag->pattern && !flags_read_list(f, &f->values[k])) return 0;
     return 1;
 }
 

@@ -5,13 +5,15 @@
  *     sum        = product {("+" | "-") product}
  *     product    = factor {("*" | "/") factor}
  *     factor     = ("+" | "-") factor | atom ["^" factor]                       -x^2 = -(x^2), a^b^c = a^(b^c)
- *     atom       = number | name | name "(" list ")" | "(" comparison ")"
+ *     atom       = number | name | '"' name '"' | name "(" list ")" | "(" comparison ")"
  *
+ * A name is built in, or else comes from the caller's scope; in double quotes it always does.
  * Nothing is allocated, and nothing depends on the locale. */
 #ifndef FORMULA_H
 #define FORMULA_H
 
 #include "../../dynbc.h"
+#include "formula_hints.h"
 #include <math.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -26,7 +28,7 @@ enum { FORMULA_PLACE = 1, FORMULA_TIME = 2, FORMULA_SOLUTION = 4, FORMULA_NORMAL
 
 /* clang-format off */
 typedef enum formula_op {
-    OP_NUMBER, OP_X, OP_Y, OP_Z, OP_R, OP_THETA, OP_NOISE, OP_T, OP_U, OP_NX, OP_NY, OP_NZ, OP_LABEL,
+    OP_NUMBER, OP_X, OP_Y, OP_Z, OP_R, OP_THETA, OP_NOISE, OP_T, OP_U, OP_NX, OP_NY, OP_NZ, OP_LABEL, OP_GROUP,
     OP_NEGATE, OP_CALL, OP_IF, OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX,
     OP_LESS, OP_AT_MOST, OP_GREATER, OP_AT_LEAST, OP_EQUAL, OP_UNEQUAL
 } formula_op;
@@ -35,9 +37,17 @@ typedef enum formula_op {
 typedef struct formula_node {
     formula_op op;
     int operands[3];            /* earlier nodes */
-    double number;              /* for OP_NUMBER */
+    int variables;              /* the groups that occur in it and below it */
+    double number;              /* for OP_NUMBER; for OP_GROUP, which is 1 on a group of the mesh, its label */
     double (*function)(double); /* for OP_CALL */
+    const char *name;           /* in its table, or NULL */
 } formula_node;
+
+static inline int formula_arity(formula_op op)
+{
+    if (op == OP_IF) return 3;
+    return op < OP_NEGATE ? 0 : op <= OP_CALL ? 1 : 2;
+}
 
 /* A list of one or more parts. */
 typedef struct formula {
@@ -49,7 +59,8 @@ typedef struct formula {
 
 typedef struct formula_error {
     size_t position; /* in the text, from 0 */
-    char cause[200]; /* empty on success */
+    char cause[400]; /* empty on success */
+    int refused;     /* the group of a variable that has no meaning here, if that is the cause */
 } formula_error;
 
 /* ---- Names ---- */
@@ -57,57 +68,88 @@ typedef struct formula_error {
 typedef struct formula_name {
     const char *text;
     int group, arity;
+    int unlisted; /* messages do not offer it */
     formula_node node;
 } formula_name;
+
+/* The names that a program adds to the built-in ones. Of two that are spelt alike, the first counts. */
+typedef struct formula_scope {
+    const formula_name *names; /* up to one whose text is NULL; may be NULL */
+    int pending; /* the groups whose names are still to come: where one is allowed, any unknown name passes, as 0 */
+} formula_scope;
 
 static inline double formula_sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 
 static const formula_name formula_names[] = {
-    {"x", FORMULA_PLACE, 0, {.op = OP_X}},
-    {"y", FORMULA_PLACE, 0, {.op = OP_Y}},
-    {"z", FORMULA_PLACE, 0, {.op = OP_Z}},
-    {"r", FORMULA_PLACE, 0, {.op = OP_R}},
-    {"theta", FORMULA_PLACE, 0, {.op = OP_THETA}},
-    {"noise", FORMULA_PLACE, 0, {.op = OP_NOISE}},
-    {"t", FORMULA_TIME, 0, {.op = OP_T}},
-    {"u", FORMULA_SOLUTION, 0, {.op = OP_U}},
-    {"nx", FORMULA_NORMAL, 0, {.op = OP_NX}},
-    {"ny", FORMULA_NORMAL, 0, {.op = OP_NY}},
-    {"nz", FORMULA_NORMAL, 0, {.op = OP_NZ}},
-    {"label", FORMULA_LABEL, 0, {.op = OP_LABEL}},
-    {"pi", 0, 0, {.op = OP_NUMBER, .number = 3.14159265358979323846}},
-    {"e", 0, 0, {.op = OP_NUMBER, .number = 2.71828182845904523536}},
-    {"sin", 0, 1, {.op = OP_CALL, .function = sin}},
-    {"cos", 0, 1, {.op = OP_CALL, .function = cos}},
-    {"tan", 0, 1, {.op = OP_CALL, .function = tan}},
-    {"asin", 0, 1, {.op = OP_CALL, .function = asin}},
-    {"acos", 0, 1, {.op = OP_CALL, .function = acos}},
-    {"atan", 0, 1, {.op = OP_CALL, .function = atan}},
-    {"sinh", 0, 1, {.op = OP_CALL, .function = sinh}},
-    {"cosh", 0, 1, {.op = OP_CALL, .function = cosh}},
-    {"tanh", 0, 1, {.op = OP_CALL, .function = tanh}},
-    {"exp", 0, 1, {.op = OP_CALL, .function = exp}},
-    {"log", 0, 1, {.op = OP_CALL, .function = log}},
-    {"sqrt", 0, 1, {.op = OP_CALL, .function = sqrt}},
-    {"erf", 0, 1, {.op = OP_CALL, .function = erf}},
-    {"abs", 0, 1, {.op = OP_CALL, .function = fabs}},
-    {"floor", 0, 1, {.op = OP_CALL, .function = floor}},
-    {"sign", 0, 1, {.op = OP_CALL, .function = formula_sign}},
-    {"atan2", 0, 2, {.op = OP_ATAN2}},
-    {"min", 0, 2, {.op = OP_MIN}},
-    {"max", 0, 2, {.op = OP_MAX}},
-    {"if", 0, 3, {.op = OP_IF}},
-    {NULL, 0, 0, {.op = OP_NUMBER}},
+    {"x", FORMULA_PLACE, 0, .node = {.op = OP_X}},
+    {"y", FORMULA_PLACE, 0, .node = {.op = OP_Y}},
+    {"z", FORMULA_PLACE, 0, .node = {.op = OP_Z}},
+    {"r", FORMULA_PLACE, 0, .node = {.op = OP_R}},
+    {"theta", FORMULA_PLACE, 0, .node = {.op = OP_THETA}},
+    {"noise", FORMULA_PLACE, 0, .node = {.op = OP_NOISE}},
+    {"t", FORMULA_TIME, 0, .node = {.op = OP_T}},
+    {"u", FORMULA_SOLUTION, 0, .node = {.op = OP_U}},
+    {"nx", FORMULA_NORMAL, 0, .node = {.op = OP_NX}},
+    {"ny", FORMULA_NORMAL, 0, .node = {.op = OP_NY}},
+    {"nz", FORMULA_NORMAL, 0, .node = {.op = OP_NZ}},
+    {"label", FORMULA_LABEL, 0, .node = {.op = OP_LABEL}},
+    {"pi", 0, 0, .node = {.op = OP_NUMBER, .number = 3.14159265358979323846}},
+    {"e", 0, 0, .node = {.op = OP_NUMBER, .number = 2.71828182845904523536}},
+    {"sin", 0, 1, .node = {.op = OP_CALL, .function = sin}},
+    {"cos", 0, 1, .node = {.op = OP_CALL, .function = cos}},
+    {"tan", 0, 1, .node = {.op = OP_CALL, .function = tan}},
+    {"asin", 0, 1, .node = {.op = OP_CALL, .function = asin}},
+    {"acos", 0, 1, .node = {.op = OP_CALL, .function = acos}},
+    {"atan", 0, 1, .node = {.op = OP_CALL, .function = atan}},
+    {"sinh", 0, 1, .node = {.op = OP_CALL, .function = sinh}},
+    {"cosh", 0, 1, .node = {.op = OP_CALL, .function = cosh}},
+    {"tanh", 0, 1, .node = {.op = OP_CALL, .function = tanh}},
+    {"exp", 0, 1, .node = {.op = OP_CALL, .function = exp}},
+    {"log", 0, 1, .node = {.op = OP_CALL, .function = log}},
+    {"sqrt", 0, 1, .node = {.op = OP_CALL, .function = sqrt}},
+    {"erf", 0, 1, .node = {.op = OP_CALL, .function = erf}},
+    {"abs", 0, 1, .node = {.op = OP_CALL, .function = fabs}},
+    {"floor", 0, 1, .node = {.op = OP_CALL, .function = floor}},
+    {"sign", 0, 1, .node = {.op = OP_CALL, .function = formula_sign}},
+    {"atan2", 0, 2, .node = {.op = OP_ATAN2}},
+    {"min", 0, 2, .node = {.op = OP_MIN}},
+    {"max", 0, 2, .node = {.op = OP_MAX}},
+    {"if", 0, 3, .node = {.op = OP_IF}},
+    {NULL, 0, 0, .node = {.op = OP_NUMBER}},
 };
 
-/* Writes the variables of these groups, with a space before each, into 64 characters or more. */
-static inline const char *formula_list_variables(int groups, char *list)
+/* The entry of a table that these characters spell, or NULL. */
+static inline const formula_name *formula_find(const formula_name *table, const char *word, size_t length, int any_case)
 {
-    char *end = list;
-    *end = '\0';
-    for (const formula_name *name = formula_names; name->text; name++)
-        if (name->group & groups) end += sprintf(end, " %s", name->text);
-    return list;
+    for (const formula_name *name = table; name && name->text; name++)
+        if (formula_spells(word, length, name->text, any_case)) return name;
+    return NULL;
+}
+
+static inline int formula_is_digit(char c) { return c >= '0' && c <= '9'; }
+static inline int formula_is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
+
+/* The quotes, if any, in which a name of the scope must be written. */
+static inline const char *formula_quotes(const char *text)
+{
+    const char *end = text;
+    while (formula_is_letter(*end) || formula_is_digit(*end)) end++;
+    const int plain = formula_is_letter(*text) && !*end;
+    return plain && !formula_find(formula_names, text, strlen(text), 0) ? "" : "\"";
+}
+
+/* Appends a table's variables of these groups to the list, with a space before each, as far as there is room. */
+static inline void formula_list_variables(const formula_name *table, int groups, char *list, size_t size)
+{
+    for (const formula_name *name = table; name && name->text; name++) {
+        if (!(name->group & groups) || name->unlisted) continue;
+        const char *quotes = table == formula_names ? "" : formula_quotes(name->text);
+        const size_t used = strlen(list);
+        const int fits = used + strlen(name->text) + sizeof " '' ..." <= size;
+        if (fits) snprintf(list + used, size - used, " %s%s%s", quotes, name->text, quotes);
+        else snprintf(list + used, size - used, " ...");
+        if (!fits) return;
+    }
 }
 
 /* ---- Parsing. Each rule returns its node. The first error stands, and the text then seems to end. ---- */
@@ -115,6 +157,7 @@ static inline const char *formula_list_variables(int groups, char *list)
 typedef struct formula_parser {
     const char *text, *at;
     int allowed, depth;
+    formula_scope scope;
     formula *result;
     formula_error *error;
 } formula_parser;
@@ -129,9 +172,6 @@ static inline int formula_fail(formula_parser *p, const char *where, const char 
     p->error->position = (size_t)(where - p->text);
     return 0;
 }
-
-static inline int formula_is_digit(char c) { return c >= '0' && c <= '9'; }
-static inline int formula_is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
 
 /* The next character that is not blank. */
 static inline char formula_peek(formula_parser *p)
@@ -153,6 +193,8 @@ static inline int formula_add(formula_parser *p, formula_node node)
     formula *f = p->result;
     if (f->node_count == FORMULA_MAX_NODES)
         return formula_fail(p, p->at, "the formula has more than %d numbers, names and operators", FORMULA_MAX_NODES);
+    for (int k = 0; k < formula_arity(node.op); k++) node.variables |= f->nodes[node.operands[k]].variables;
+    f->variables |= node.variables;
     f->nodes[f->node_count] = node;
     return f->node_count++;
 }
@@ -167,9 +209,12 @@ static inline int formula_unexpected(formula_parser *p, int wants_operand)
 {
     const char c = formula_peek(p);
     const char *cause = "this character has no meaning in a formula";
-    if (wants_operand && c == '*' && p->at > p->text && p->at[-1] == '*') cause = "write ^ for a power";
+    const char *hint = c ? formula_hint_for_operator(p->at) : NULL;
+    if (hint) cause = hint;
+    else if (wants_operand && c == '*' && p->at > p->text && p->at[-1] == '*') cause = "write ^ for a power";
     else if (wants_operand && strchr("*/^<>=,)", c)) cause = "a number, a name or \"(\" is missing";
-    else if (formula_is_letter(c) || formula_is_digit(c) || c == '(') cause = "an operator is missing, such as *";
+    else if (formula_is_letter(c) || formula_is_digit(c) || c == '(' || c == '"')
+        cause = "an operator is missing, such as *";
     else if (c == ')') cause = "this \")\" closes nothing";
     else if (c == ',') cause = "one value too many; decimals take a point, not a comma";
     else if (c == '=') cause = "write == to compare";
@@ -221,9 +266,8 @@ static inline int formula_number(formula_parser *p)
 
 static inline int formula_comparison(formula_parser *p);
 
-static inline int formula_call(formula_parser *p, const formula_name *name)
+static inline int formula_call(formula_parser *p, const formula_name *name, formula_node node)
 {
-    formula_node node = name->node;
     if (!formula_accept(p, "(")) return formula_fail(p, p->at, "%s is a function: \"(\" must follow", name->text);
     const char *opening = p->at - 1;
     int count = 0;
@@ -235,24 +279,68 @@ static inline int formula_call(formula_parser *p, const formula_name *name)
     return formula_add(p, node);
 }
 
+static inline int formula_shown(size_t length) { return length < 40 ? (int)length : 40; }
+
+/* Refuses a name, and says which would do. */
+static inline int formula_refuse_name(formula_parser *p, const char *word, size_t length, const char *cause)
+{
+    char list[240] = "";
+    formula_list_variables(formula_names, p->allowed, list, sizeof list);
+    formula_list_variables(p->scope.names, p->allowed, list, sizeof list);
+    return formula_fail(p, word, "\"%.*s\" %s; %s%s", formula_shown(length), word, cause,
+                        p->allowed ? "the variables here are" : "the value must be a constant", list);
+}
+
+static inline int formula_unknown(formula_parser *p, const char *word, size_t length, int quoted)
+{
+    const int shown = formula_shown(length);
+    const int called = !quoted && formula_peek(p) == '(';
+    const int qualified = !quoted && word[length] == '.' && formula_is_letter(word[length + 1]);
+    if (qualified) return formula_fail(p, word, "leave out \"%.*s.\": names have no prefix", shown, word);
+    if (!called && (p->scope.pending & p->allowed))
+        return formula_add(p, (formula_node){.op = OP_NUMBER, .variables = p->scope.pending & p->allowed});
+
+    const formula_name *alike = formula_find(p->scope.names, word, length, 1);
+    if (!alike && !quoted) alike = formula_find(formula_names, word, length, 1);
+    const char *hint = quoted ? NULL : formula_hint_for_word(word, length);
+    char advice[100] = "";
+    if (alike) snprintf(advice, sizeof advice, ": mind the case, and write %.40s", alike->text);
+    else if (hint) snprintf(advice, sizeof advice, ": %s", hint);
+    if (called) return formula_fail(p, word, "unknown function \"%.*s\"%s", shown, word, advice);
+    char cause[120];
+    snprintf(cause, sizeof cause, "is unknown%s", advice);
+    return formula_refuse_name(p, word, length, cause);
+}
+
+static inline int formula_named(formula_parser *p, const char *word, size_t length, int quoted)
+{
+    const formula_name *name = quoted ? NULL : formula_find(formula_names, word, length, 0);
+    if (!name) name = formula_find(p->scope.names, word, length, 0);
+    if (!name) return formula_unknown(p, word, length, quoted);
+    if (name->group & ~p->allowed) {
+        p->error->refused = name->group;
+        return formula_refuse_name(p, word, length, "has no meaning here");
+    }
+    formula_node node = name->node;
+    node.variables = name->group;
+    node.name = name->text;
+    return name->arity ? formula_call(p, name, node) : formula_add(p, node);
+}
+
 static inline int formula_word(formula_parser *p)
 {
     const char *start = p->at;
     while (formula_is_letter(*p->at) || formula_is_digit(*p->at)) p->at++;
-    const size_t length = (size_t)(p->at - start);
-    const int shown = length < 40 ? (int)length : 40;
-    const formula_name *name = formula_names;
-    while (name->text && (strlen(name->text) != length || strncmp(name->text, start, length) != 0)) name++;
-    if (!name->text && formula_peek(p) == '(') return formula_fail(p, start, "unknown function \"%.*s\"", shown, start);
-    if (!name->text || (name->group & ~p->allowed)) {
-        char list[64];
-        return formula_fail(p, start, "\"%.*s\" %s; %s%s", shown, start,
-                            name->text ? "has no meaning here" : "is unknown",
-                            p->allowed ? "the variables here are" : "the value must be a constant",
-                            formula_list_variables(p->allowed, list));
-    }
-    p->result->variables |= name->group;
-    return name->arity ? formula_call(p, name) : formula_add(p, name->node);
+    return formula_named(p, start, (size_t)(p->at - start), 0);
+}
+
+static inline int formula_quoted(formula_parser *p)
+{
+    const char *start = p->at + 1;
+    const size_t length = strcspn(start, "\"");
+    if (!start[length]) return formula_fail(p, p->at, "this quote is never closed");
+    p->at = start + length + 1;
+    return formula_named(p, start, length, 1);
 }
 
 static inline int formula_atom(formula_parser *p)
@@ -260,6 +348,7 @@ static inline int formula_atom(formula_parser *p)
     const char c = formula_peek(p);
     if (formula_is_digit(c) || c == '.') return formula_number(p);
     if (formula_is_letter(c)) return formula_word(p);
+    if (c == '"') return formula_quoted(p);
     if (c != '(') return formula_unexpected(p, 1);
     const char *opening = p->at++;
     const int inner = formula_comparison(p);
@@ -318,12 +407,16 @@ static inline int formula_comparison(formula_parser *p)
     return left;
 }
 
-/* Parses a list of 1 to max_parts formulas in the allowed groups of variables. Returns 1, or 0 and the error. */
-static inline int formula_parse(formula *f, const char *text, int allowed, int max_parts, formula_error *error)
+/* Parses a list of 1 to max_parts formulas in the allowed groups of variables. The scope may be NULL.
+ * Returns 1, or 0 and the error. */
+static inline int formula_parse(formula *f, const char *text, int allowed, int max_parts, const formula_scope *scope,
+                                formula_error *error)
 {
-    formula_parser p = {text, text, allowed, 0, f, error};
+    formula_parser p = {.text = text, .at = text, .allowed = allowed, .result = f, .error = error};
+    if (scope) p.scope = *scope;
     f->part_count = f->variables = f->node_count = 0;
     error->position = 0;
+    error->refused = 0;
     *error->cause = '\0';
     do f->parts[f->part_count++] = formula_comparison(&p);
     while (f->part_count < max_parts && f->part_count < FORMULA_MAX_PARTS && formula_accept(&p, ","));
@@ -385,6 +478,7 @@ static inline double formula_node_value(const formula *f, int index, const dynbc
     case OP_NY: return p->ny;
     case OP_NZ: return p->nz;
     case OP_LABEL: return p->label;
+    case OP_GROUP: return dynbc_has_label(p, (int)node->number) != 0;
     default: break;
     }
     const double first = formula_node_value(f, node->operands[0], p);

@@ -10,7 +10,7 @@ enum {
     INTERVAL, RECTANGLE, BOX, DISK, BALL, SHAPE_RADIUS, SHAPE_SEMI_AXES, SHAPE_LEVEL_SET, SHAPE_CLOSEST_POINT, REFINE,
     DEGREE, END, INITIAL, DIFFUSIVITY, MU, KAPPA, BETA, BULK_SOURCE, SURFACE_SOURCE, BULK_REACTION, SURFACE_REACTION,
     BULK_REACTION_DU, SURFACE_REACTION_DU, BULK_POTENTIAL, SURFACE_POTENTIAL, DIRICHLET_LABELS, DIRICHLET, MODEL,
-    MOBILITY, SURFACE_MOBILITY, METHOD, ORDER, STEP, TOLERANCE, MAX_STEP, MASS, REACTIONS, PROJECTION,
+    MOBILITY, SURFACE_MOBILITY, METHOD, ORDER, STEP, TOLERANCE, MAX_STEP, BREAKPOINTS, MASS, REACTIONS, PROJECTION,
     SURFACE_SUBSTEPS, MEAN_BULK_LOAD, SOLVER_TOLERANCE, PRECONDITIONER, LANCZOS, EXACT, EXACT_GRADIENT, LEVELS, HALVE,
     PNG, PNG_SIZE, PNG_RANGE, PNG_MESH, VTU, SURFACE_VTU, PVD, SURFACE_PVD, FRAMES, CSV, MASS_MATRIX, STIFFNESS_MATRIX,
     PROBE, HELP, VERSION, FLAG_COUNT
@@ -26,8 +26,10 @@ enum {
 #define CHOICE .kind = FLAG_CHOICE
 #define NUMBERS(letters) .kind = FLAG_LIST, .pattern = (letters)
 #define FORMULAS(letters, groups) NUMBERS(letters), .variables = (groups)
+#define ON_FACETS(groups) FORMULAS("A", groups), .scope = DYNBC_SURFACE
 #define SHAPE(letters) .kind = FLAG_LABELLED_LIST, .pattern = (letters), .repeatable = 1
 
+/* The scope of a formula is its dynbc_region. */
 static const flag solve_flags[FLAG_COUNT] = {
     [INTERVAL] = {"--interval", "X0,X1,NX", "an interval in NX parts, with the labels left and right", NUMBERS("AAC"),
         .heading = "The mesh: a file from Gmsh, Triangle, TetGen, Medit or FreeFEM, or a generated one"},
@@ -53,21 +55,24 @@ static const flag solve_flags[FLAG_COUNT] = {
         .heading = "The problem: what is left out is 0"},
     [INITIAL] = {"--initial", "F", "u at t = 0", FORMULAS("A", OF_PLACE)},
     [DIFFUSIVITY] = {"--diffusivity", "F", "D > 0, constant in time; default 1", FORMULAS("P", OF_PLACE)},
-    [MU] = {"--mu", "F", "the capacity of the surface, 0 or more", FORMULAS("N", ON_SURFACE)},
-    [KAPPA] = {"--kappa", "F", "the loss through the surface, of either sign", FORMULAS("A", ON_SURFACE)},
-    [BETA] = {"--beta", "F", "the diffusivity along the surface, 0 or more", FORMULAS("N", ON_SURFACE)},
-    [BULK_SOURCE] = {"--bulk-source", "F", "of place and time", FORMULAS("A", IN_BULK)},
-    [SURFACE_SOURCE] = {"--surface-source", "F", "likewise; never scaled by mu", FORMULAS("A", ON_SURFACE)},
+    [MU] = {"--mu", "F", "the capacity of the surface, 0 or more", FORMULAS("N", ON_SURFACE), .scope = DYNBC_SURFACE},
+    [KAPPA] = {"--kappa", "F", "the loss through the surface, of either sign", ON_FACETS(ON_SURFACE),
+        .for_u = "write a loss that depends on u as --surface-reaction"},
+    [BETA] = {"--beta", "F", "the diffusivity along the surface, 0 or more", FORMULAS("N", ON_SURFACE), .scope = DYNBC_SURFACE},
+    [BULK_SOURCE] = {"--bulk-source", "F", "of place and time", FORMULAS("A", IN_BULK),
+        .for_u = "a term in u belongs in --bulk-reaction"},
+    [SURFACE_SOURCE] = {"--surface-source", "F", "likewise; never scaled by mu", ON_FACETS(ON_SURFACE),
+        .for_u = "a term in u belongs in --surface-reaction"},
     [BULK_REACTION] = {"--bulk-reaction", "F", "of u too; Allen-Cahn is 'u-u^3'", FORMULAS("A", OF_U_IN_BULK)},
-    [SURFACE_REACTION] = {"--surface-reaction", "F", "likewise", FORMULAS("A", OF_U_ON_SURFACE)},
+    [SURFACE_REACTION] = {"--surface-reaction", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE)},
     [BULK_REACTION_DU] = {"--bulk-reaction-du", "F", "its derivative by u; default a difference quotient",
         FORMULAS("A", OF_U_IN_BULK)},
-    [SURFACE_REACTION_DU] = {"--surface-reaction-du", "F", "likewise", FORMULAS("A", OF_U_ON_SURFACE)},
+    [SURFACE_REACTION_DU] = {"--surface-reaction-du", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE)},
     [BULK_POTENTIAL] = {"--bulk-potential", "F", "W with reaction = -W', to report the free energy",
         FORMULAS("A", OF_U_IN_BULK)},
-    [SURFACE_POTENTIAL] = {"--surface-potential", "F", "likewise", FORMULAS("A", OF_U_ON_SURFACE)},
+    [SURFACE_POTENTIAL] = {"--surface-potential", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE)},
     [DIRICHLET_LABELS] = {"--dirichlet-labels", "LABEL,...", "where u is prescribed: numbers, names, or all", TEXT},
-    [DIRICHLET] = {"--dirichlet", "F", "u on those labels", FORMULAS("A", IN_BULK)},
+    [DIRICHLET] = {"--dirichlet", "F", "u on those labels", ON_FACETS(IN_BULK)},
     [MODEL] = {"--model", "heat|cahn-hilliard-allen-cahn|cahn-hilliard-gms|cahn-hilliard-liu-wu",
         "default heat, the equations above; dynbc.h states the others", CHOICE},
     [MOBILITY] = {"--mobility", "M", "for Cahn-Hilliard; default 1", NUMBERS("P")},
@@ -78,7 +83,9 @@ static const flag solve_flags[FLAG_COUNT] = {
     [ORDER] = {"--order", "K", "bdf 1 to 5 (default 2, adaptive 5); splittings 1, 2; radau 3, 5", NUMBERS("C")},
     [STEP] = {"--step", "TAU", "a fixed step; default 0, for adaptive steps", NUMBERS("N")},
     [TOLERANCE] = {"--tolerance", "TOL", "of the error in time, for adaptive steps; default 1e-5", NUMBERS("P")},
-    [MAX_STEP] = {"--max-step", "TAU", "for adaptive steps; set it below the length of a short pulse", NUMBERS("P")},
+    [MAX_STEP] = {"--max-step", "TAU", "the longest adaptive step; default no limit", NUMBERS("P")},
+    [BREAKPOINTS] = {"--breakpoints", "T,...", "times that no step crosses; jumps and kinks in formulas need none", TEXT,
+        .repeatable = 1},
     [MASS] = {"--mass", "default|consistent|lumped-bulk|lumped", "default consistent for bdf and radau, else lumped",
         CHOICE},
     [REACTIONS] = {"--reactions", "implicit|linearly-implicit|energy-stable", "how bdf treats them; default implicit",
@@ -137,12 +144,15 @@ static inline void print_help(void)
            "  operators   + - * / ^ as in mathematics: -x^2 is -(x^2), and a^b^c is a^(b^c)\n"
            "              < <= > >= == != give 1 or 0; if(condition, then, else) picks\n"
            "  place       x y z; r, the distance from the origin; theta, the angle about the z axis;\n"
-           "              noise, from -1 to 1 and fixed by the place; label, of the cell or facet\n"
+           "              noise, from -1 to 1 and fixed by the place; label, the largest of the cell or facet\n"
+           "  groups      a label's name is 1 on its group and 0 elsewhere: left*(t<1). Put it in double quotes if\n"
+           "              it is no plain word or is built in, and a number likewise: \"hot wall\", \"x\", \"7\"\n"
            "  others      t; u in reactions and potentials; the normal nx ny nz on the surface; pi and e\n"
            "  functions  ");
     for (const formula_name *name = formula_names; name->text; name++)
         if (name->arity) printf(" %s", name->text);
-    puts("\n\nExit status: 0 for success, 1 if a file or the computation failed, 2 if the command is wrong.");
+    puts("\n\nA line that starts with \"warning:\" tells of what is surely not meant; the run goes on.\n"
+         "Exit status: 0 for success, 1 if a file or the computation failed, 2 if the command is wrong.");
 }
 
 static inline int refuse(const char *cause)

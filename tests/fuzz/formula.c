@@ -1,7 +1,15 @@
 /* libFuzzer target for the formula parser. The input is the text, parsed once with everything allowed and once under
  * restrictions picked by its length. A refusal must point into the text. An accepted formula must be a tree that keeps
- * to its limits, and must keep its value when it is put in parentheses. */
-#include "../../examples/support/formula.h"
+ * to its limits, and must keep its value when it is put in parentheses or fixed at its place. */
+#include "../../examples/support/formula_range.h"
+
+static const formula_name groups[] = {{"wall", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 2}},
+                                      {"a b", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 3}},
+                                      {0}};
+static const formula_scope scope = {.names = groups};
+
+/* All that formulas need of the library, for a point that is in one group. */
+int dynbc_has_label(const dynbc_point *p, int label) { return p->label == label; }
 
 static void require(int claim)
 {
@@ -20,10 +28,14 @@ static void check_accepted(const formula *f, const char *text, int allowed, int 
     for (int part = 0; part < f->part_count; part++) value = formula_value(f, part, &point);
     if (f->part_count > 1) return;
 
+    signal_make(&wrapped, f, f->parts[0], &point);
+    const double in_time = signal_value(&wrapped, point.t);
+    require(in_time == value || (isnan(in_time) && isnan(value)));
+
     char *longer = malloc(strlen(text) + 3);
     require(longer != NULL);
     sprintf(longer, "(%s)", text);
-    if (formula_parse(&wrapped, longer, allowed, 1, &error)) {
+    if (formula_parse(&wrapped, longer, allowed, 1, &scope, &error)) {
         const double again = formula_value(&wrapped, 0, f->variables ? &point : NULL);
         require(again == value || (isnan(again) && isnan(value)));
     } else {
@@ -36,7 +48,7 @@ static void check(const char *text, int allowed, int max_parts)
 {
     static formula f;
     formula_error error;
-    if (formula_parse(&f, text, allowed, max_parts, &error)) check_accepted(&f, text, allowed, max_parts);
+    if (formula_parse(&f, text, allowed, max_parts, &scope, &error)) check_accepted(&f, text, allowed, max_parts);
     else require(*error.cause && error.position <= strlen(text));
 }
 

@@ -1,0 +1,196 @@
+/* The groups of the mesh in solve.c: as the values of flags, and as names in formulas. */
+#ifndef SOLVE_LABELS_H
+#define SOLVE_LABELS_H
+
+#include "solve_job.h"
+
+/* ---- Labels as the values of flags ---- */
+
+static int is_on_boundary(const dynbc_group *group) { return group->region == DYNBC_SURFACE && !group->outside_g; }
+
+/* The group of this region with this name or, if that is NULL, with this label. NULL if there is none. */
+static const dynbc_group *find_group(const dynbc_mesh *mesh, dynbc_region region, const char *name, int label)
+{
+    for (int k = 0; k < mesh->group_count; k++) {
+        const dynbc_group *group = &mesh->groups[k];
+        const int matches = name ? group->name && strcmp(group->name, name) == 0 : group->label == label;
+        if (group->region == region && matches) return group;
+    }
+    return NULL;
+}
+
+typedef struct label_list {
+    char text[300];
+} label_list;
+
+/* The labels that would do in a region, such as "1 (left), 2 (right)". */
+static label_list list_labels(const dynbc_mesh *mesh, dynbc_region region)
+{
+    label_list list = {"none"};
+    int used = 0;
+    for (int k = 0; k < mesh->group_count; k++) {
+        const dynbc_group *group = &mesh->groups[k];
+        if (group->region != region || group->outside_g) continue;
+        if (used > 200) {
+            snprintf(list.text + used, 6, ", ...");
+            break;
+        }
+        used += snprintf(list.text + used, 20, "%s%d", used ? ", " : "", group->label);
+        if (group->name) used += snprintf(list.text + used, 70, " (%.60s)", group->name);
+    }
+    return list;
+}
+
+/* Where the label that starts here ends, in a list with commas. */
+static size_t end_of_label(const char *text, size_t start)
+{
+    for (int quoted = 0; text[start] && (quoted || text[start] != ','); start++) quoted ^= text[start] == '"';
+    return start;
+}
+
+static int refuse_label(job *j, const flag_value *value, size_t position, const char *name)
+{
+    const char *fault = "is no label of this mesh";
+    if (find_group(j->linear, DYNBC_BULK, name, 0)) fault = "is a group of cells, not a label of the boundary";
+    if (find_group(j->linear, DYNBC_SURFACE, name, 0)) fault = "is an inner curve or face, not a label of the boundary";
+    char cause[500];
+    snprintf(cause, sizeof cause, "\"%.60s\" %s; the boundary has %s", name, fault,
+             list_labels(j->linear, DYNBC_SURFACE).text);
+    return refuse_value(j, value, position, cause);
+}
+
+/* Reads the label of the boundary that takes up these characters of a value: a number, a name, or else "all". */
+static int read_label(job *j, const flag_value *value, size_t start, size_t end, int *label)
+{
+    char name[256], *rest;
+    while (start < end && value->text[start] == ' ') start++;
+    while (start < end && value->text[end - 1] == ' ') end--;
+    const size_t quoted = end - start >= 2 && value->text[start] == '"' && value->text[end - 1] == '"';
+    snprintf(name, sizeof name, "%.*s", (int)(end - start - 2 * quoted), value->text + start + quoted);
+    const long long number = strtoll(name, &rest, 10);
+    const dynbc_group *group = find_group(j->linear, DYNBC_SURFACE, name, 0);
+    if (*name && !*rest && number > INT_MIN && number <= INT_MAX) *label = (int)number;
+    else if (group && is_on_boundary(group)) *label = group->label;
+    else if (!group && strcmp(name, "all") == 0) *label = DYNBC_ALL_LABELS;
+    else return refuse_label(j, value, start, name);
+    return 1;
+}
+
+/* ---- Tests of labels that never hold ---- */
+
+static dynbc_region other_region(dynbc_region region) { return region == DYNBC_BULK ? DYNBC_SURFACE : DYNBC_BULK; }
+
+/* `what` is the test as it was written. It asks for the group with this name or, if that is NULL, with this label. */
+static void warn_of_label(const job *j, const flag_value *value, const char *what, const char *name, int label)
+{
+    const dynbc_region region = (dynbc_region)value->flag->scope;
+    const dynbc_group *group = find_group(j->linear, region, name, label);
+    const char *flag_name = value->flag->name, *simplex = region == DYNBC_BULK ? "cell" : "boundary facet";
+    if (group && !group->outside_g) {
+        char number[16];
+        snprintf(number, sizeof number, "%d", label);
+        const char *text = group->name ? group->name : number;
+        warn("%s tests %s, but each %s of that group is in one with a larger number too, and label is the largest. "
+             "For the whole group write %s%s%s",
+             flag_name, what, simplex, formula_quotes(text), text, formula_quotes(text));
+        return;
+    }
+    const dynbc_group *elsewhere = find_group(j->linear, other_region(region), name, label);
+    const char *reason = "";
+    if (group) reason = ": only an inner curve or face does, and that is no part of the boundary";
+    else if (elsewhere) reason = region == DYNBC_BULK ? ": only facets do" : ": only cells do";
+    warn("%s tests %s, but no %s has such a label%s. Use one of %s", flag_name, what, simplex, reason,
+         list_labels(j->linear, region).text);
+}
+
+/* For a node that may compare `label` with a constant. */
+static void check_label_test(const job *j, const flag_value *value, const formula_node *node)
+{
+    static const char *const signs[] = {"<", "<=", ">", ">=", "==", "!="};
+    const formula *f = &value->list;
+    const int label_first = f->nodes[node->operands[0]].op == OP_LABEL;
+    const int constant = node->operands[label_first];
+    if (f->nodes[node->operands[!label_first]].op != OP_LABEL || f->nodes[constant].variables) return;
+    const double number = formula_node_value(f, constant, &(dynbc_point){0});
+    const formula_op op = node->op == OP_UNEQUAL ? OP_EQUAL : node->op;
+    const int in_bulk = value->flag->scope == DYNBC_BULK;
+    const int *labels = in_bulk ? j->linear->cell_labels : j->linear->facet_labels;
+    const int count = in_bulk ? j->linear->cell_count : j->linear->facet_count;
+    for (int k = 0; k < count; k++)
+        if (formula_binary(op, label_first ? labels[k] : number, label_first ? number : labels[k]) != 0) return;
+    char what[60];
+    if (label_first) snprintf(what, sizeof what, "label%s%.10g", signs[node->op - OP_LESS], number);
+    else snprintf(what, sizeof what, "%.10g%slabel", number, signs[node->op - OP_LESS]);
+    const int names_one = op == OP_EQUAL && number == floor(number) && fabs(number) <= INT_MAX;
+    warn_of_label(j, value, what, NULL, names_one ? (int)number : DYNBC_ALL_LABELS);
+}
+
+/* For a name that name_groups has made a plain 0. */
+static void check_group_name(const job *j, const flag_value *value, const char *name)
+{
+    const int named = find_group(j->linear, DYNBC_BULK, name, 0) || find_group(j->linear, DYNBC_SURFACE, name, 0);
+    char what[80];
+    snprintf(what, sizeof what, "\"%.60s\"", name);
+    warn_of_label(j, value, what, named ? name : NULL, named ? 0 : (int)strtol(name, NULL, 10));
+}
+
+static void check_labels_in(const job *j, const flag_value *value)
+{
+    for (int k = 0; k < value->list.node_count; k++) {
+        const formula_node *node = &value->list.nodes[k];
+        if (formula_is_comparison(node->op)) check_label_test(j, value, node);
+        if (node->op == OP_NUMBER && (node->variables & FORMULA_LABEL)) check_group_name(j, value, node->name);
+    }
+}
+
+/* ---- Names in formulas ---- */
+
+/* Copies of what a group is called, for the mesh is replaced as it is refined. */
+typedef struct group_text {
+    char digits[12], name[256];
+} group_text;
+
+/* Adds the names and numbers of the groups that a formula of this region can meet, or of those that it cannot. The
+ * latter are plain zeros, since a group of cells and one of facets may have the same label. */
+static formula_name *add_groups(const job *j, dynbc_region region, int met, formula_name *next)
+{
+    for (int k = 0; k < j->linear->group_count; k++) {
+        const dynbc_group *group = &j->linear->groups[k];
+        if ((group->region == region && !group->outside_g) != met) continue;
+        formula_name name = {.text = j->group_texts[k].name, .group = FORMULA_LABEL, .unlisted = !met};
+        if (met) name.node = (formula_node){.op = OP_GROUP, .number = group->label};
+        if (group->name) *next++ = name;
+        name.text = j->group_texts[k].digits;
+        name.unlisted = 1;
+        *next++ = name;
+    }
+    return next;
+}
+
+/* Gives the formulas the names of the mesh's groups, and warns of tests that never hold. */
+static int name_groups(job *j)
+{
+    const size_t count = (size_t)j->linear->group_count;
+    j->group_texts = calloc(count + 1, sizeof *j->group_texts);
+    if (!j->group_texts) return out_of_memory(j);
+    for (size_t k = 0; k < count; k++) {
+        const dynbc_group *group = &j->linear->groups[k];
+        group_text *copy = &j->group_texts[k];
+        snprintf(copy->digits, sizeof copy->digits, "%d", group->label);
+        snprintf(copy->name, sizeof copy->name, "%s", group->name ? group->name : "");
+    }
+    for (dynbc_region region = DYNBC_BULK; region <= DYNBC_SURFACE; region++) {
+        j->names[region] = calloc(2 * count + 1, sizeof(formula_name));
+        if (!j->names[region]) return out_of_memory(j);
+        add_groups(j, region, 0, add_groups(j, region, 1, j->names[region]));
+        j->flags.scopes[region] = (formula_scope){.names = j->names[region]};
+    }
+    if (!flags_read_again(&j->flags)) {
+        j->status = WRONG_COMMAND;
+        return 0;
+    }
+    for (int k = 0; k < j->flags.count; k++) check_labels_in(j, &j->flags.values[k]);
+    return 1;
+}
+
+#endif

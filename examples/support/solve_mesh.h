@@ -1,0 +1,83 @@
+/* The mesh of solve.c: read or generated, given its shapes, and refined. */
+#ifndef SOLVE_MESH_H
+#define SOLVE_MESH_H
+
+#include "solve_labels.h"
+#include "solve_pieces.h"
+
+/* A shape's `user` is its formula. */
+static double level_set(const dynbc_point *p) { return formula_value(p->user, 0, p); }
+
+static void closest_point(const dynbc_point *p, double result[3])
+{
+    for (int k = 0; k < 3; k++) result[k] = formula_value(p->user, k, p);
+}
+
+static int make_mesh(job *j)
+{
+    const flags *f = &j->flags;
+    if (f->operand) {
+        j->linear = dynbc_mesh_read(f->operand, &j->err);
+        return went_well(j);
+    }
+    int kind = INTERVAL;
+    while (kind < BALL && !f->of[kind]) kind++;
+    double v[FORMULA_MAX_PARTS];
+    for (int k = 0; k < FORMULA_MAX_PARTS; k++) v[k] = flag_number(f, kind, k, 0);
+    switch (kind) {
+    case INTERVAL: j->linear = dynbc_mesh_interval(v[0], v[1], (int)v[2], &j->err); break;
+    case RECTANGLE: j->linear = dynbc_mesh_rectangle(v[0], v[1], v[2], v[3], (int)v[4], (int)v[5], &j->err); break;
+    case BOX:
+        j->linear = dynbc_mesh_box(v[0], v[1], v[2], v[3], v[4], v[5], (int)v[6], (int)v[7], (int)v[8], &j->err);
+        break;
+    case DISK: j->linear = dynbc_mesh_disk(v[0], (int)v[1], &j->err); break;
+    default: j->linear = dynbc_mesh_ball(v[0], (int)v[1], &j->err);
+    }
+    return f->of[kind] ? went_well_for(j, f->of[kind], 0) : 0;
+}
+
+static int set_shape(job *j, flag_value *value)
+{
+    const ptrdiff_t kind = value->flag - solve_flags;
+    dynbc_shape shape = {.user = &value->list};
+    int label = DYNBC_ALL_LABELS;
+    if (value->start && !read_label(j, value, 0, value->start - 1, &label)) return 0;
+    if (kind == SHAPE_LEVEL_SET) shape.level_set = level_set;
+    if (kind == SHAPE_CLOSEST_POINT) shape.closest_point = closest_point;
+    if (kind == SHAPE_RADIUS) shape.radius = formula_value(&value->list, 0, NULL);
+    for (int k = 0; k < 3; k++) {
+        if (kind == SHAPE_RADIUS) shape.center[k] = formula_value(&value->list, 1 + k, NULL);
+        if (kind == SHAPE_SEMI_AXES) shape.center[k] = formula_value(&value->list, 3 + k, NULL);
+        if (kind == SHAPE_SEMI_AXES) shape.semi_axes[k] = formula_value(&value->list, k, NULL);
+    }
+    if (kind == SHAPE_SEMI_AXES && shape.semi_axes[0] + shape.semi_axes[1] + shape.semi_axes[2] == 0)
+        return refuse_value(j, value, value->start, "an axis must be positive");
+    dynbc_mesh_set_shape(j->linear, label, &shape, &j->err);
+    return went_well_for(j, value, value->start);
+}
+
+static int refine(job *j)
+{
+    dynbc_mesh *fine = dynbc_mesh_refine(j->linear, &j->err);
+    dynbc_mesh_free(j->linear);
+    j->linear = fine;
+    return went_well(j);
+}
+
+static int prepare_mesh(job *j)
+{
+    const flags *f = &j->flags;
+    if (!make_mesh(j) || !check_pieces(j)) return 0;
+    for (int k = 0; k < f->count; k++)
+        if (f->values[k].flag->kind == FLAG_LABELLED_LIST && !set_shape(j, &f->values[k])) return 0;
+    const double later = flag_choice(f, HALVE) == HALVE_STEP ? 0 : flag_number(f, LEVELS, 0, 1) - 1;
+    if (j->linear->cell_count * pow(2, j->linear->dim * (flag_number(f, REFINE, 0, 0) + later)) > DYNBC_MAX_CELLS) {
+        j->status = WRONG_COMMAND;
+        return refuse("--refine and --levels: the finest mesh would have more cells than dynbc.h allows");
+    }
+    for (int k = flag_count(f, REFINE, 0, 0); k > 0; k--)
+        if (!refine(j)) return 0;
+    return 1;
+}
+
+#endif

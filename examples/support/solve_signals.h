@@ -1,0 +1,75 @@
+/* The courses in time that a formula of solve.c takes at the points of the mesh. */
+#ifndef SOLVE_SIGNALS_H
+#define SOLVE_SIGNALS_H
+
+#include "solve_problem.h"
+
+enum { MAX_SIGNALS = 16 };
+
+/* All different courses of one node, if they are few, as for t>if(left,1,2). Otherwise, as for x<t, a sample. */
+typedef struct signals {
+    const formula *source;
+    int node;
+    int count, is_sample;
+    uint64_t points; /* seen so far */
+    formula at[MAX_SIGNALS + 1];
+} signals;
+
+/* Whether this value of a flag is a formula of t that enters the equations. */
+static int drives_solution(const flags *f, const flag_value *value)
+{
+    const ptrdiff_t index = value->flag - solve_flags;
+    const int is_data = (index >= MU && index <= SURFACE_REACTION) || value == dirichlet_formula(f);
+    return is_data && (value->list.variables & FORMULA_TIME);
+}
+
+/* For two signals of one node, which can differ only in their numbers. */
+static int same_signal(const formula *a, const formula *b)
+{
+    for (int k = 0; k < a->node_count; k++)
+        if (a->nodes[k].number != b->nodes[k].number) return 0;
+    return 1;
+}
+
+static double add_signal(const dynbc_point *p)
+{
+    signals *s = p->user;
+    dynbc_point point = *p;
+    point.u = 0.618; /* stands for any value, and is no root of the usual reactions */
+    s->points++;
+    if (s->is_sample) { /* reservoir sampling: each point has the same chance to stay */
+        const uint64_t slot = (uint64_t)((formula_noise(p) + 1) / 2 * (double)s->points);
+        if (slot < MAX_SIGNALS) signal_make(&s->at[slot], s->source, s->node, &point);
+        return 0;
+    }
+    signal_make(&s->at[s->count], s->source, s->node, &point);
+    for (int k = 0; k < s->count; k++)
+        if (same_signal(&s->at[k], &s->at[s->count])) return 0;
+    if (s->count < MAX_SIGNALS) s->count++;
+    else s->is_sample = 1;
+    return 0;
+}
+
+/* Returns them for the caller to free, or NULL. */
+static signals *collect_signals(job *j, const flag_value *value, int node)
+{
+    signals *s = malloc(sizeof *s);
+    if (!s) {
+        out_of_memory(j);
+        return NULL;
+    }
+    s->source = &value->list;
+    s->node = node;
+    s->count = s->is_sample = 0;
+    s->points = 0;
+    const dynbc_region region = value == j->flags.of[EXACT] ? DYNBC_SURFACE : (dynbc_region)value->flag->scope;
+    if (!(value->list.nodes[node].variables & ~(FORMULA_TIME | FORMULA_SOLUTION))) {
+        add_signal(&(dynbc_point){.user = s});
+    } else if (!visit_points(j, j->linear, (dynbc_term){.region = region, .fn = add_signal, .user = s})) {
+        free(s);
+        return NULL;
+    }
+    return s;
+}
+
+#endif
