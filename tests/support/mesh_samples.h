@@ -59,7 +59,7 @@ static inline int has_sample_names(const dynbc_mesh *mesh)
     return dynbc_mesh_label(mesh, "left", &err) == 11 && dynbc_mesh_label(mesh, "right", &err) == 12 &&
            dynbc_mesh_label(mesh, "the floor #1, 20 \302\260C", &err) == (mesh->dim > 1 ? 13 : -1) &&
            dynbc_mesh_label(mesh, "copper", &err) == 21 && dynbc_mesh_label(mesh, "steel", &err) == 22 &&
-           dynbc_mesh_label(mesh, "joint", &err) == (mesh->dim == 2 ? 19 : -1);
+           dynbc_mesh_label(mesh, "joint", &err) == 19;
 }
 
 /* How a mesh differs from what the sample holds, or NULL. */
