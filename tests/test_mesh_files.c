@@ -136,6 +136,25 @@ static void put_elements(binary_file *b, const dynbc_mesh *m)
     put_text(&b->content, "\n$EndElements\n");
 }
 
+/* The block with one more facet: a triangle of its inner joint at x = 1. */
+static dynbc_mesh with_joint(const dynbc_mesh *block)
+{
+    static int facets[3 * 21], labels[21];
+    dynbc_mesh m = *block;
+    memcpy(facets, block->facets, sizeof(int) * 3 * 20);
+    memcpy(labels, block->facet_labels, sizeof(int) * 20);
+    labels[20] = 19;
+    for (int c = 0, found = 0; c < m.cell_count && found < 3; c++) {
+        found = 0;
+        for (int i = 0; i < 4; i++)
+            if (m.coords[3 * m.cells[4 * c + i]] == 1) facets[3 * 20 + found++] = m.cells[4 * c + i];
+    }
+    m.facet_count = 21;
+    m.facets = facets;
+    m.facet_labels = labels;
+    return m;
+}
+
 static void binary_gmsh_is_read_in_any_byte_order_and_size(void)
 {
     static const int forms[][2] = {{22, 8}, {40, 8}, {41, 8}, {41, 4}};
@@ -149,11 +168,12 @@ static void binary_gmsh_is_read_in_any_byte_order_and_size(void)
         put_text(&b.content, header);
         put_int(&b, 1);
         put_text(&b.content,
-                 "\n$EndMeshFormat\n$PhysicalNames\n5\n2 11 \"left\"\n2 12 \"right\"\n"
+                 "\n$EndMeshFormat\n$PhysicalNames\n6\n2 19 \"joint\"\n2 11 \"left\"\n2 12 \"right\"\n"
                  "2 13 \"the floor #1, 20 \302\260C\"\n3 21 \"copper\"\n3 22 \"steel\"\n$EndPhysicalNames\n");
-        if (b.version > 22) put_entities(&b, block);
-        put_nodes(&b, block);
-        put_elements(&b, block);
+        const dynbc_mesh source = with_joint(block);
+        if (b.version > 22) put_entities(&b, &source);
+        put_nodes(&b, &source);
+        put_elements(&b, &source);
         save_bytes(name, b.content.bytes, b.content.length);
         CONTEXT("%s", name);
         check_reads_as(sample_with("block_41.msh"), name);
