@@ -84,24 +84,37 @@ static void begin_list(binary_file *b, const char *section, int blocks, int coun
     snprintf(line, sizeof line, "%d\n", count);
     put_text(&b->content, section);
     if (b->version == 22) put_text(&b->content, line);
-    else put_size(b, blocks), put_size(b, count);
-    if (b->version == 41) put_size(b, 1), put_size(b, count);
+    else {
+        put_size(b, blocks);
+        put_size(b, count);
+    }
+    if (b->version == 41) {
+        put_size(b, 1);
+        put_size(b, count);
+    }
 }
 
 static void begin_block(binary_file *b, int dim, int entity, int kind, int count)
 {
-    put_int(b, b->version == 41 ? dim : entity), put_int(b, b->version == 41 ? entity : dim);
-    put_int(b, kind), put_size(b, count);
+    put_int(b, b->version == 41 ? dim : entity);
+    put_int(b, b->version == 41 ? entity : dim);
+    put_int(b, kind);
+    put_size(b, count);
 }
 
 /* Every facet and every cell of a mesh in 3D is an entity of its own, numbered from 1. */
 static void put_entities(binary_file *b, const dynbc_mesh *m)
 {
     put_text(&b->content, "$Entities\n");
-    put_size(b, 0), put_size(b, 0), put_size(b, m->facet_count), put_size(b, m->cell_count);
+    put_size(b, 0);
+    put_size(b, 0);
+    put_size(b, m->facet_count);
+    put_size(b, m->cell_count);
     for (int k = 0; k < m->facet_count + m->cell_count; k++) {
         const int label = k < m->facet_count ? m->facet_labels[k] : m->cell_labels[k - m->facet_count];
-        put_int(b, k + 1), put_point(b, m->coords), put_point(b, m->coords);
+        put_int(b, k + 1);
+        put_point(b, m->coords);
+        put_point(b, m->coords);
         put_size(b, label != 0);
         if (label) put_int(b, label);
         put_size(b, 0);
@@ -127,10 +140,18 @@ static void put_elements(binary_file *b, const dynbc_mesh *m)
     begin_list(b, "$Elements\n", count, count);
     for (int k = 0; k < count; k++) {
         const int cell = k - m->facet_count, dim = cell < 0 ? 2 : 3, type = cell < 0 ? 2 : 4;
-        if (b->version == 22) put_int(b, type), put_int(b, 1), put_int(b, 2);
-        else begin_block(b, dim, k + 1, type, 1);
+        if (b->version == 22) {
+            put_int(b, type);
+            put_int(b, 1);
+            put_int(b, 2);
+        } else {
+            begin_block(b, dim, k + 1, type, 1);
+        }
         put_tag(b, k);
-        if (b->version == 22) put_int(b, cell < 0 ? m->facet_labels[k] : m->cell_labels[cell]), put_int(b, k + 1);
+        if (b->version == 22) {
+            put_int(b, cell < 0 ? m->facet_labels[k] : m->cell_labels[cell]);
+            put_int(b, k + 1);
+        }
         for (int i = 0; i <= dim; i++) put_tag(b, cell < 0 ? m->facets[3 * k + i] : m->cells[4 * cell + i]);
     }
     put_text(&b->content, "\n$EndElements\n");
@@ -162,7 +183,10 @@ static void binary_gmsh_is_read_in_any_byte_order_and_size(void)
     dynbc_mesh *block = dynbc_mesh_read("tests/data/block_41.msh", NULL);
     for (int k = 0; k < 2 * COUNT(forms) && CHECK(block); k++) {
         char header[60], name[30];
-        b.version = forms[k / 2][0], b.size_bytes = forms[k / 2][1], b.big_endian = k % 2, b.content.length = 0;
+        b.version = forms[k / 2][0];
+        b.size_bytes = forms[k / 2][1];
+        b.big_endian = k % 2;
+        b.content.length = 0;
         snprintf(name, sizeof name, "%d_%d_%s.msh", b.version, b.size_bytes, b.big_endian ? "big" : "little");
         snprintf(header, sizeof header, "$MeshFormat\n%d.%d 1 %d\n", b.version / 10, b.version % 10, b.size_bytes);
         put_text(&b.content, header);
@@ -238,9 +262,10 @@ static void save_in_style(const char *name, const text_style *style)
         if (*c == '\n' && !c[1] && style->end) put_text(&styled, style->end);
         else if (*c == '\n' && style->line_end) put_text(&styled, style->line_end);
         else if (*c == ' ' && style->blank && !quoted) put_text(&styled, style->blank);
-        else if (*c == '.' && c[1] == '5' && isspace((unsigned char)c[2]) && style->fraction)
-            put_text(&styled, style->fraction), c++;
-        else put_bytes(&styled, &letter, 1);
+        else if (*c == '.' && c[1] == '5' && isspace((unsigned char)c[2]) && style->fraction) {
+            put_text(&styled, style->fraction);
+            c++;
+        } else put_bytes(&styled, &letter, 1);
     }
     if (style->encoding != UTF8) put_utf16(&wide, &styled, style->encoding);
     save_bytes(name, wide.length ? wide.bytes : styled.bytes, wide.length ? wide.length : styled.length);

@@ -197,7 +197,9 @@ static void a_missing_physical_group_is_named(void)
         const char *elements = strstr(c.bytes, "$Elements");
         if (!CHECK(elements)) continue;
         c.length = (size_t)(elements - c.bytes);
-        put_text(&c, "$Elements\n"), put_text(&c, cases[k][1]), put_text(&c, "$EndElements\n");
+        put_text(&c, "$Elements\n");
+        put_text(&c, cases[k][1]);
+        put_text(&c, "$EndElements\n");
         save_text("hollow.msh", c.bytes);
         check_blames("hollow.msh", DYNBC_BAD_MESH, "hollow.msh", "", cases[k][2]);
     }

@@ -150,8 +150,11 @@ static int vtu_has(const char *name, const void *items, int count, size_t size)
     const char *at = strstr(file.text, attribute);
     for (at = at ? strchr(at, '>') : NULL; at && *at && *at != '<'; at++) {
         if (!strchr(digits, *at)) continue;
-        bits = bits << 6 | (uint32_t)(strchr(digits, *at) - digits), bit_count += 6;
-        if (bit_count >= 8) bit_count -= 8, bytes[found++] = (unsigned char)(bits >> bit_count);
+        bits = bits << 6 | (uint32_t)(strchr(digits, *at) - digits);
+        bit_count += 6;
+        if (bit_count < 8) continue;
+        bit_count -= 8;
+        bytes[found++] = (unsigned char)(bits >> bit_count);
     }
     return found == 8 + length && memcmp(bytes, &length, 8) == 0 && memcmp(bytes + 8, items, (size_t)length) == 0;
 }
@@ -166,10 +169,14 @@ static void check_vtu(const dynbc_mesh *m, dynbc_region region, int vtk_type)
     for (int i = 0; i < n; i++) {
         const int node = bulk ? i : m->boundary_nodes[i];
         memcpy(points[i], m->coords + 3 * node, sizeof points[i]);
-        values[i] = u[node], number[node] = i;
+        values[i] = u[node];
+        number[node] = i;
     }
     for (int k = 0; k < count * size; k++) cells[k] = number[(bulk ? m->cells : m->facets)[k]];
-    for (int c = 0; c < count; c++) offsets[c] = (c + 1) * size, types[c] = (unsigned char)vtk_type;
+    for (int c = 0; c < count; c++) {
+        offsets[c] = (c + 1) * size;
+        types[c] = (unsigned char)vtk_type;
+    }
     CHECK(dynbc_write_vtu(scratch_path("u.vtu"), m, region, (dynbc_field[]){{"u", u}, {"v", u}}, 2, NULL) == DYNBC_OK);
     read_contents(scratch_path("u.vtu"), &file);
     CHECK(vtu_has("u", values, n, sizeof *values) && vtu_has("v", values, n, sizeof *values));
