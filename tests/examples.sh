@@ -195,6 +195,14 @@ check [ "$(od -An -tu1 -j16 -N8 small.png | tr -s ' ')" = ' 0 0 0 200 0 0 0 150'
 run ./solve --interval 0,1,4 --method force-splitting --mu 1 --end 0 --mass-matrix m.mtx
 check holds 'near(x, 3, 1e-12)' '!/^%/ && size++ && $1 == $2 { x += $3 }' m.mtx
 
+run ./solve --disk 1,2 --png u.JPG && check fails 0 'warning: --png writes a .png file'
+run ./solve --disk 1,2 --vtu same.vtu --surface-vtu same.vtu && check fails 0 'warning: --vtu and --surface-vtu both'
+run ./solve --disk 1,2 --png U.PNG --csv u.txt --vtu /dev/null --surface-vtu /dev/null && check succeeds
+
+# ---- solve on everyday input: pulses, labels, mesh files, warnings, and sound runs that must not warn ----
+
+run sh "$root/tests/cases.sh" ./solve && check succeeds
+
 # ---- solve's refusals: the exit status, words of the message, and the arguments ----
 
 while IFS='|' read -r wanted words arguments; do
