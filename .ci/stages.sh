@@ -44,6 +44,14 @@ stage_threads() {
         check "$SCRATCH/two_threads"
 }
 
+# These flags let clang remove the usual tests for NaN and infinity, and no macro tells the header of either alone.
+stage_not_finite() {
+    for flag in -fno-honor-nans -fno-honor-infinities; do
+        check clang -std=c99 -O2 "$flag" tests/ci/not_finite.c -lm -o "$SCRATCH/not_finite" &&
+            check "$SCRATCH/not_finite"
+    done
+}
+
 # ---- Output ----
 
 stage_outputs() {
