@@ -113,6 +113,22 @@ static void generators(void)
     for (int dim = 1; dim <= 3; dim++) FAIL_EACH_ALLOCATION dynbc_mesh_free(made(round_mesh(dim, 1)));
 }
 
+/* A cell and a facet are in two groups each, and the diagonal is an inner group. */
+static void overlapping_groups(void)
+{
+    static const double coords[] = {0, 0, 0, 1, 0, 0, 0, 1, 0, 1, 1, 0};
+    static const int cells[] = {0, 1, 2, 1, 3, 2, 2, 1, 0}, facets[] = {0, 1, 1, 2, 1, 0}, labels[] = {1, 2, 3};
+    const dynbc_mesh_arrays arrays = {2, 4, 3, coords, cells, labels, 3, facets, labels};
+    FAIL_EACH_ALLOCATION
+    {
+        dynbc_mesh *mesh = made(dynbc_mesh_create(&arrays, &err));
+        dynbc_mesh *fine = made(dynbc_mesh_refine(mesh, &err));
+        dynbc_mesh_free(made(dynbc_mesh_quadratic(fine, &err)));
+        dynbc_mesh_free(fine);
+        dynbc_mesh_free(mesh);
+    }
+}
+
 static void shapes_and_refinement(void)
 {
     for (int dim = 1; dim <= 3; dim++) {
@@ -323,6 +339,7 @@ int main(void)
     RUN(readers);
     RUN(reader_of_triangle_files_in_utf16);
     RUN(generators);
+    RUN(overlapping_groups);
     RUN(shapes_and_refinement);
     RUN(locators_and_the_lift);
     RUN(assembly);
