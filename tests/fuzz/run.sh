@@ -1,10 +1,10 @@
 #!/bin/sh
-# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|formula SECONDS [FOLDER]
+# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|csv|formula SECONDS [FOLDER]
 # FOLDER keeps the corpus between runs. Without it a temporary one is used, and kept only if there is a find.
 set -eu
 case $#:${1:-} in
-[23]:mesh | [23]:formula) ;;
-*) echo "usage: sh tests/fuzz/run.sh mesh|formula SECONDS [FOLDER]" >&2 && exit 2 ;;
+[23]:mesh | [23]:csv | [23]:formula) ;;
+*) echo "usage: sh tests/fuzz/run.sh mesh|csv|formula SECONDS [FOLDER]" >&2 && exit 2 ;;
 esac
 target=$1
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -32,8 +32,17 @@ seed_mesh() {
             bundle "$name" "${file%.node}".* >"$corpus/$name"
         done
     done
+    cat "$root/tests/data/plate_41.msh" "$root/tests/data/plate_22.msh" >"$folder/twice.msh"
+    bundle twice.msh "$folder/twice.msh" >"$corpus/twice.msh"
     iconv -f UTF-8 -t UTF-16 "$root/tests/data/plate_22.msh" >"$folder/wide.msh"
     bundle wide.msh "$folder/wide.msh" >"$corpus/wide.msh"
+}
+
+seed_csv() {
+    printf 'x,y,z,u,"\047 -v"\n0,0,0,1,2\n0.3333,0,0,2,1e-9\n0.3333,0,0,3,4\n1,0,0,-4.5,0\n' >"$corpus/plain"
+    printf 'Title\r\n"a\r\nb";u;x\r\n;1,5;1,00\r\n;;\r\n;2;0,33\r\n;2;0,33\r\n;0;0,00\r\n' >"$corpus/sheet"
+    tr , '\t' <"$corpus/plain" | iconv -f UTF-8 -t UTF-16 >"$corpus/wide"
+    cp "$root/tests/data/release_1.0/disk.csv" "$corpus"
 }
 
 # The formulas are whatever stands in single quotes in the manuals, and in double quotes in their tests.
