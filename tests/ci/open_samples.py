@@ -14,7 +14,8 @@ import meshio
 import numpy as np
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image
+from PIL import Image, ImageSequence
+from scipy.spatial import cKDTree
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -99,7 +100,7 @@ def pillow_shows_the_values(stem: str, dim: int, degree: int) -> None:
         assert_allclose(bar[round(place * (len(bar) - 1))], colour, atol=4)
 
     def value(colour: Any) -> float:
-        """Goes by the hue alone, since a solid is shaded."""
+        """Goes by the hue alone, since the curve blends with its dark rim."""
         return float(LOW + (HIGH - LOW) * (np.argmax(bar @ colour / np.linalg.norm(bar, axis=1)) + 0.5) / len(bar))
 
     columns = longest_run(coloured.any(axis=0))
@@ -121,11 +122,31 @@ def pillow_shows_the_values(stem: str, dim: int, degree: int) -> None:
         inner &= np.roll(inner, 2, 1) & np.roll(inner, -2, 1)
         values = [value(colour) for colour in np.unique(pixels[rows, columns][inner[rows, columns]], axis=0)]
         assert_allclose([min(values), max(values)], [1, 5.5], atol=0.15)
+        body = pixels[rows, columns][inner[rows, columns]]
+        assert np.mean(cKDTree(bar).query(body, p=np.inf)[0] <= 2) > 0.9  # unshaded: only its edges are off the bar
+
+
+def pillow_plays_the_movie(stem: str, dim: int, degree: int) -> None:
+    """Frame k shows (k + 1) u / 4 in the range of the last, so its top colour is (k + 1) / 4 of that one's."""
+    with Image.open(stem + "_movie.png") as movie:
+        assert movie.get_format_mimetype() == "image/apng" and movie.info["loop"] == 0
+        frames = [(np.array(frame), frame.info["duration"]) for frame in ImageSequence.Iterator(movie)]
+    assert [duration for _, duration in frames] == [125] * 4
+    last = frames[-1][0]
+    assert_array_equal(last, np.asarray(Image.open(stem + "_last_frame.png")))
+    coloured = np.ptp(last, axis=2) > 25
+    bar_x = np.flatnonzero(coloured.any(axis=0))[-1] - 4
+    bar = cKDTree(last[longest_run(coloured[:, bar_x]), bar_x][::-1])
+    for k, (pixels, _) in enumerate(frames):
+        assert_array_equal(pixels[:, bar_x:], last[:, bar_x:])
+        misses, places = bar.query(pixels[:, longest_run(coloured.any(axis=0))].reshape(-1, 3), p=np.inf)
+        assert_allclose(places[misses <= 1].max() / bar.n, (k + 1) / 4 * (5.5 / 6 if dim == 3 else 1), atol=0.03)
 
 
 def main() -> int:
     checks = [meshio_reads_the_bulk, meshio_reads_the_surface, vtk_finds_each_node_in_its_place,
-              series_lists_its_frames, scipy_integrates_the_csv_with_the_matrix, pillow_shows_the_values]
+              series_lists_its_frames, scipy_integrates_the_csv_with_the_matrix, pillow_shows_the_values,
+              pillow_plays_the_movie]
     cases, failed = list(itertools.product(checks, (1, 2, 3), (1, 2))), 0
     for check, dim, degree in cases:
         try:

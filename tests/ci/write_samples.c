@@ -25,6 +25,22 @@ static const char *sample_path(const dynbc_mesh *mesh, const char *ending)
     return scratch_path(name);
 }
 
+/* Frame k shows (k + 1) u / 4, and the movie finds its range by itself. Then comes a still of its last frame. */
+static void write_movie(const dynbc_mesh *mesh)
+{
+    static double scaled[COUNT(u)];
+    dynbc_picture picture = {.width = 640, .height = 400, .title = fields[1].name, .name = "u", .frames_per_second = 8};
+    dynbc_movie *movie = dynbc_movie_create(sample_path(mesh, "_movie.png"), mesh, &picture, NULL);
+    for (int frame = 0; frame < 4; frame++) {
+        for (int i = 0; i < mesh->node_count; i++) scaled[i] = (frame + 1) * u[i] / 4;
+        CHECK(dynbc_movie_add(movie, frame / 2.0, scaled, NULL, NULL) == DYNBC_OK);
+    }
+    CHECK(dynbc_movie_close(movie, NULL) == DYNBC_OK);
+    picture.show_time = 1;
+    picture.time = 1.5;
+    CHECK(dynbc_write_png(sample_path(mesh, "_last_frame.png"), mesh, u, &picture, NULL) == DYNBC_OK);
+}
+
 static void write_all(const dynbc_mesh *mesh)
 {
     const dynbc_picture picture = {.width = 640, .height = 400, .min = -2, .max = 8};
@@ -38,6 +54,7 @@ static void write_all(const dynbc_mesh *mesh)
     for (int frame = 0; frame < 3; frame++)
         CHECK(dynbc_write_pvd(sample_path(mesh, " <&>.pvd"), frame, frame / 3.0, mesh, DYNBC_BULK, fields, 2, NULL) ==
               DYNBC_OK);
+    write_movie(mesh);
     dynbc_matrix_free(mass);
 }
 
