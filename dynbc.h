@@ -1674,7 +1674,7 @@ typedef struct dynbc__linear_setup {
     int offsets[DYNBC__MAX_FIELDS + 1]; /* of the fields, and their end */
     int negative_count;                 /* of eigenvalues, if A is symmetric; or else 0 */
     const dynbc_matrix *graph;          /* of the nodes */
-    int fixed_steps, in_sequence;       /* the latter: whether the right-hand sides follow each other smoothly */
+    int in_sequence;                    /* whether the right-hand sides follow each other smoothly */
 } dynbc__linear_setup;
 
 /* A solve ends when one of these bounds on root mean squares is met. */
@@ -6385,7 +6385,7 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     for (int f = 0; f < s->field_count; f++) setup.offsets[f + 1] = s->fields[f].offset + s->fields[f].count;
     setup.negative_count = s->negative_count;
     setup.graph = &s->space.patterns[DYNBC_BULK];
-    setup.fixed_steps = alpha > 0;
+
     setup.in_sequence = in_sequence;
     j->linear = dynbc__new_linear(pool, &setup);
     if (!j->linear) return 0;
@@ -6855,6 +6855,7 @@ typedef struct dynbc__magnitude {
     double size, peak;     /* of the last solution, and the largest so far */
     double scale;          /* the size, or the distance from the center if that is less */
     double accuracy;       /* the error that a solver may leave */
+    double change;         /* that the guess of a Radau step foresees */
 } dynbc__magnitude;
 
 typedef struct dynbc__magnitudes {
@@ -7170,6 +7171,10 @@ static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, cons
         if (!dynbc__impose(s->system, dynbc__stage_time(&e, i), y, err)) return 0;
         dynbc__add(s->system->size, 1, y, -1, from, s->corrections + i * size);
     }
+    for (int k = 0; k < s->system->species.count; k++)
+        s->sizes.of[k].change =
+            dynbc__rms(s->system->fields[k].count, s->corrections + (count - 1) * size + s->system->fields[k].offset) *
+            (known != NULL);
     dynbc__move_rates(s, &e, 1, s->corrections); /* y_i' = sum of W_ij (y_j - y^n) / h */
     if (!dynbc__solve_stages(s, &e, err)) return 0;
     DYNBC__COPY(to, e.y + (count - 1) * size, size);
@@ -7190,7 +7195,7 @@ static int dynbc__radau_with_error(dynbc__stepper *s, dynbc__interval step, cons
     dynbc__history *p = &s->collocation;
     const dynbc__tableau tableau = dynbc__radau_tableau(s->options->order);
     const int continues =
-        p->count > 0 && step.start <= p->t[0] && step.t - p->t[0] <= 5 * (p->t[0] - p->t[p->count - 1]);
+        p->count > 0 && step.start == p->t[0] && step.t - p->t[0] <= 5 * (p->t[0] - p->t[p->count - 1]);
     const dynbc__goal goal = dynbc__goal_of(0, 0.05);
     const int solved = dynbc__radau(s, s->options->order, step, continues ? p : NULL, from, to, err);
     p->count = 0;
@@ -7671,8 +7676,9 @@ typedef struct dynbc__signal {
     const dynbc__sample_set *set;
     dynbc__effect effect;
     int species;
-    double sum, level;                           /* at the last time: of the values, and of their sizes */
-    double knots[DYNBC__KNOTS], variation, peak; /* the sums at the knots, their range, and the largest level ahead */
+    double sum, level;                     /* at the last time: of the values, and of their sizes */
+    double knots[DYNBC__KNOTS], variation; /* the sums at the knots, and their range */
+    double base, ahead, until;             /* see dynbc__survey_at */
 } dynbc__signal;
 
 typedef struct dynbc__lookout {
@@ -7880,7 +7886,7 @@ static int dynbc__surprises(const dynbc__lookout *l, double t, const dynbc__magn
     for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
         double miss = signal->sum;
         for (int j = 0; j < DYNBC__KNOTS; j++) miss -= lagrange[j] * signal->knots[j];
-        if (fabs(miss) > 1e-3 * signal->variation + 1e-12 * (signal->level + signal->peak) &&
+        if (fabs(miss) > 1e-3 * signal->variation + 1e-12 * signal->level &&
             dynbc__effect_of(l, signal, fabs(miss), l->step.h, &sizes->of[signal->species]) > allowed[signal->species])
             return 1;
     }
@@ -7901,16 +7907,49 @@ static int dynbc__data_jump(dynbc__lookout *l, double before, double after, cons
     return jumps;
 }
 
-/* How hard the data at the time t drive each species away from zero, as the change that they would make within the
- * time h. Raises the signals' peaks. */
-static void dynbc__raise_drives(dynbc__lookout *l, double t, double h, double *drives)
+/* Begins a survey of how far each signal will move from its value at the time t, for the state y. */
+static void dynbc__begin_survey(dynbc__lookout *l, double t, const double *y)
 {
-    const dynbc__magnitude none = DYNBC__ZERO;
+    l->step.h = 0;
+    dynbc__freeze_state(l, y);
+    dynbc__read_signals(l, dynbc__data_time(l->system, t));
+    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        signal->base = signal->sum;
+        if (signal->until <= t) signal->ahead = 0;
+    }
+}
+
+/* Takes in the time t: `ahead` is the largest move, and `until` the last time at which there is half of that. */
+static void dynbc__survey_at(const dynbc__lookout *l, double t)
+{
     dynbc__read_signals(l, t);
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        drives[signal->species] =
-            dynbc__max(drives[signal->species], dynbc__effect_of(l, signal, signal->level, h, &none));
-        if (signal->effect <= DYNBC__AS_LOAD) signal->peak = dynbc__max(signal->peak, signal->level);
+        const double move = fabs(signal->sum - signal->base);
+        signal->ahead = dynbc__max(signal->ahead, move);
+        if (move > signal->ahead / 2) signal->until = dynbc__max(signal->until, t);
+    }
+}
+
+/* For a survey that has ended at t, after this way. A signal that is still a steep tail, and flattens by twice the
+ * time, counts with a small share of what it comes to: that is the level of its rounding. */
+static void dynbc__survey_tails(const dynbc__lookout *l, double t, double way)
+{
+    int steep = 0;
+    dynbc__read_signals(l, t + way / 8);
+    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        const double so_far = signal->knots[0] = fabs(signal->base) + signal->ahead;
+        signal->knots[1] = so_far > 0 && fabs(signal->sum) > 20 * so_far;
+        steep |= signal->knots[1] > 0;
+    }
+    for (int k = 2; steep && k < 4; k++) {
+        dynbc__read_signals(l, t + (k - 1) * way / 2);
+        for (int j = 0; j < l->count; j++) l->signals[j].knots[k] = fabs(l->signals[j].sum);
+    }
+    for (dynbc__signal *signal = l->signals; steep && signal < l->signals + l->count; signal++) {
+        const double *far = signal->knots;
+        if (far[1] == 0 || far[2] == 0 || far[3] / far[2] > 0.5 * far[2] / far[0]) continue;
+        signal->ahead = dynbc__max(signal->ahead, 1e-4 * dynbc__max(far[2], far[3]));
+        signal->until = dynbc__max(signal->until, t + way / 8);
     }
 }
 
@@ -7926,8 +7965,9 @@ typedef struct dynbc__control {
     double witness;                    /* the end of the last rejected step, where the data may hold a surprise */
     double allowed[DYNBC_MAX_SPECIES]; /* the error of the last step */
     double least_scale[DYNBC_MAX_SPECIES], least_until[DYNBC_MAX_SPECIES]; /* see dynbc__allowed_error */
-    int from_zero; /* whether all started at zero; then, see dynbc__foresee: */
-    double seen[DYNBC_MAX_SPECIES], ahead[DYNBC_MAX_SPECIES], foreseen_until, boost;
+    int zeros;       /* the number of species that have started at zero */
+    double surveyed; /* up to this time; see dynbc__foresee */
+    double foreseen[DYNBC_MAX_SPECIES];
     double lap_start, lap_step; /* progress is judged in laps of many steps; the mean step of the last */
     int lap_steps, wasted_steps;
     int swings; /* fixed steps in a row that have turned back, and not fallen */
@@ -8101,14 +8141,14 @@ static int dynbc__start(dynbc__run *run, double t, dynbc_error *err)
     run->lookout.step.h = 0;
     DYNBC__CLEAR(&run->control, 1);
     run->control.tolerance = tolerance;
-    run->control.from_zero = dynbc__largest(s->system->size, run->current) == 0;
-    for (int k = 0; k < run->lookout.count; k++) run->lookout.signals[k].peak = 0;
+    for (int k = 0; k < run->lookout.count; k++) run->lookout.signals[k].until = -DBL_MAX;
     for (int k = 0; k < s->system->species.count; k++) {
         const dynbc__field *f = &s->system->fields[k];
         dynbc__magnitude *m = &s->sizes.of[k];
         DYNBC__CLEAR(m, 1);
         for (int i = 0; i < f->count; i++) m->center += run->current[f->offset + i] / f->count;
         m->spread = dynbc__distance(f->count, run->current + f->offset, m->center);
+        run->control.zeros += m->center == 0 && m->spread == 0;
     }
     if (run->values) dynbc__export_values(run);
     return dynbc__take_scale(s, run->current, err);
@@ -8165,29 +8205,36 @@ static int dynbc__reactions_are_explicit(const dynbc__run *run)
            (method.implicit ? run->options.reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT : !method.split);
 }
 
-/* Whether an explicit reaction pulls the newest solution back too fast for the step. Fails if so. */
-static int dynbc__check_stability(dynbc__run *run, dynbc_error *err)
+/* The largest rate at which a reaction pulls y back; 0 if it overflows. */
+static double dynbc__pull_at(dynbc__system *sys, double t, const double *y)
 {
-    dynbc__stepper *s = &run->stepper;
-    dynbc__system *sys = s->system;
     double rate = 0;
-    dynbc__bind(sys, s->history.y[0]);
-    DYNBC__FOR_TERMS(t, sys)
+    dynbc__bind(sys, y);
+    DYNBC__FOR_TERMS(term, sys)
     {
         dynbc_error ignored = DYNBC__ZERO;
-        if (t->role != DYNBC__DERIVATIVE || t->row != t->column) continue;
-        const dynbc__integrand f = dynbc__derivative_of(sys, t, s->history.t[0]);
-        const double *mass = sys->fields[t->row].diagonal;
-        if (!dynbc__assemble_form(sys, t->form, &f, &ignored)) continue;
-        for (int i = 0; i < t->form->matrix.row_count; i++)
-            rate = dynbc__max(rate, -dynbc__value_at(&t->form->matrix, i, i) / mass[i]);
+        if (term->role != DYNBC__DERIVATIVE || term->row != term->column) continue;
+        const dynbc__integrand f = dynbc__derivative_of(sys, term, t);
+        if (!dynbc__assemble_form(sys, term->form, &f, &ignored)) continue;
+        for (int i = 0; i < term->form->matrix.row_count; i++)
+            rate = dynbc__max(rate, -dynbc__value_at(&term->form->matrix, i, i) / sys->fields[term->row].diagonal[i]);
     }
+    return rate;
+}
+
+/* Fails if an explicit reaction pulls the last solutions back too fast for the step. */
+static int dynbc__check_stability(dynbc__run *run, dynbc_error *err)
+{
+    const dynbc__history *h = &run->stepper.history;
     const int order = run->options.method == DYNBC_BDF ? run->options.order : 1;
-    return rate * run->options.step * order < 1 ||
-           DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
-                       "the explicit reaction is unstable at this step, and u has swung to a size of %g; use a smaller "
-                       "step, step 0, or DYNBC_BDF with DYNBC_REACTIONS_IMPLICIT",
-                       s->sizes.of[0].size);
+    for (int j = 0; j < dynbc__imin(h->count, 2); j++)
+        if (dynbc__pull_at(run->stepper.system, h->t[j], h->y[j]) * run->options.step * ((1 << order) - 1) > 1)
+            return DYNBC__FAIL(
+                err, DYNBC_NOT_FINITE,
+                "the explicit reaction is unstable at this step, and u has swung to a size of %g; use a smaller "
+                "step, step 0, or DYNBC_BDF with DYNBC_REACTIONS_IMPLICIT",
+                run->stepper.sizes.of[0].size);
+    return 1;
 }
 
 /* An unstable method swings to and fro, and no less each time. */
@@ -8387,38 +8434,6 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double *er
     return 1;
 }
 
-/* A run that starts from zero under a source that is still in its tail would chase digits that are soon dwarfed, or
- * that are only rounding. So this compares the data so far with those up to the time t, which says how much larger the
- * solution is going to be. BDF may look an eighth further; a tail that is steep there, and flattens later on, is
- * followed to twice the time, for the level of its rounding alone. */
-static void dynbc__foresee(dynbc__run *run, dynbc__interval step, double t)
-{
-    dynbc__control *c = &run->control;
-    const int count = run->stepper.system->species.count;
-    const double way = t - run->origin, from = dynbc__max(c->foreseen_until, step.start);
-    double far[3][DYNBC_MAX_SPECIES] = {{0}};
-    c->boost = 0;
-    if (!c->from_zero || !run->lookout.count || t == DBL_MAX) return;
-    run->lookout.step.h = 0;
-    dynbc__freeze_state(&run->lookout, NULL);
-    for (int k = 0, looks = t > from ? (int)ceil(64 * (t - from) / way) : 0; k < looks; k++)
-        dynbc__raise_drives(&run->lookout, t - (t - from) * k / looks, 1, c->ahead);
-    c->foreseen_until = t;
-    dynbc__raise_drives(&run->lookout, dynbc__data_time(run->stepper.system, step.t), 1, c->seen);
-    if (run->options.method == DYNBC_BDF) dynbc__raise_drives(&run->lookout, t + way / 8, 1, far[0]);
-    c->boost = DBL_MAX;
-    for (int k = 0; k < count; k++) {
-        double ahead = c->ahead[k];
-        if (ahead > 0 && far[0][k] > 20 * ahead) {
-            for (int j = 1; j < 3; j++) dynbc__raise_drives(&run->lookout, t + j * way / 2, 1, far[j]);
-            const int flattens = far[2][k] / far[1][k] < 0.5 * far[1][k] / ahead;
-            if (flattens) ahead = dynbc__max(ahead, 1e-3 * dynbc__max(far[1][k], far[2][k]));
-        }
-        if (ahead > 0) c->boost = dynbc__min(c->boost, c->seen[k] > 0 ? dynbc__min(ahead / c->seen[k], 1e300) : 0);
-    }
-    if (c->boost == DBL_MAX) c->boost = 0;
-}
-
 /* The error that a species may have after the step just taken, given its magnitude before it. */
 static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k, dynbc__magnitude before)
 {
@@ -8436,8 +8451,7 @@ static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k,
     }
     if (now->size < 1e-3 * before.size)
         before.scale = before.size = 0; /* what is left of a decaying solution keeps its digits */
-    const double scale =
-        dynbc__max(dynbc__max(before.scale, now->scale), dynbc__max(*least, 1e-4 * c->boost * now->scale));
+    const double scale = dynbc__max(dynbc__max(before.scale, now->scale), dynbc__max(*least, c->foreseen[k]));
     return dynbc__max(c->tolerance * scale, 1e3 * DBL_EPSILON * dynbc__max(before.size, now->size) + 1e6 * DBL_MIN);
 }
 
@@ -8455,11 +8469,13 @@ static double dynbc__error_ratio(const dynbc__run *run, const double *errors)
 /* The factor by which a step of order q with this error, over the allowed one, may grow. */
 static double dynbc__step_factor(double error, int q) { return 0.75 * pow(dynbc__max(error, 1e-30), -1.0 / (q + 1)); }
 
-/* No step is longer than this, so that callbacks are not asked far beyond the end of an advance. */
+/* No step is longer than this, so that callbacks are not asked far beyond the end of an advance. Methods that take
+ * reactions explicitly also need it early on, where their estimates are least reliable. */
 static double dynbc__longest_step(const dynbc__run *run, double t)
 {
     const double longest = run->options.max_step > 0 ? run->options.max_step : 1e100;
-    const double way = dynbc__max(t, run->control.first_end) - run->origin;
+    const int implicit = dynbc__method_of(run->options.method).implicit;
+    const double way = dynbc__max(t, implicit ? run->control.first_end : t) - run->origin;
     return run->lookout.count ? dynbc__min(longest, dynbc__max(run->control.first_step, way / 8)) : longest;
 }
 
@@ -8510,7 +8526,7 @@ static void dynbc__start_control(dynbc__run *run, double t)
     if (run->options.max_step > 0) c->step = dynbc__min(c->step, run->options.max_step);
     c->order = run->options.method == DYNBC_BDF ? 1 : run->options.order;
     c->steady = c->lap_steps = c->wasted_steps = 0;
-    c->witness = c->foreseen_until = c->lap_start = run->time;
+    c->witness = c->surveyed = c->lap_start = run->time;
     c->lap_step = 0;
     for (int k = 0; k < run->stepper.system->species.count; k++)
         c->allowed[k] =
@@ -8523,6 +8539,49 @@ static double dynbc__look_spacing(const dynbc__run *run, double now, double t)
     const double way = t == DBL_MAX ? 1e3 * dynbc__max(now - run->origin, run->control.first_step) : t - run->origin;
     return dynbc__max(dynbc__min(way / DYNBC__LOOKS, (now - run->origin) / 8.4),
                       1e-14 * (fabs(now) + (t == DBL_MAX ? run->control.first_step : way)));
+}
+
+/* A solution at rest would chase the digits of a source's tail, which are soon dwarfed, or are only rounding. So its
+ * scale is at least a hundredth of the least change that the data up to the time t are going to make, by acting for as
+ * long as the quickest response. Where all is still asleep, the species that follow a driven one share its dwarfing. */
+static void dynbc__foresee(dynbc__run *run, double t, int surveys)
+{
+    const dynbc__stepper *s = &run->stepper;
+    const dynbc__system *sys = s->system;
+    dynbc__lookout *l = &run->lookout;
+    dynbc__control *c = &run->control;
+    const double now = s->history.t[0], way = t - run->origin;
+    if (!l->count || t == DBL_MAX) return;
+    if (surveys && c->surveyed < t) {
+        dynbc__begin_survey(l, now, s->history.y[0]);
+        for (c->surveyed = dynbc__max(c->surveyed, now); c->surveyed < t;) {
+            c->surveyed = dynbc__min(c->surveyed + 0.93 * dynbc__look_spacing(run, c->surveyed, t), t);
+            dynbc__survey_at(l, c->surveyed);
+        }
+        if (c->zeros && run->options.method == DYNBC_BDF) dynbc__survey_tails(l, t, way);
+    }
+    double rate = dynbc__max(run->fastest, s->jacobian.demand.reaction_rates[0]), dwarfing = DBL_MAX;
+    int asleep = c->zeros == sys->species.count;
+    DYNBC__FOR_TERMS(term, sys)
+    if (term->role == DYNBC__OF_VALUE && term->row == term->column && term->form->sums)
+        rate += dynbc__largest(sys->space.pieces.count, term->form->traces) / l->masses[term->row];
+    DYNBC__CLEAR(c->foreseen, sys->species.count);
+    for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        const dynbc__magnitude *m = &s->sizes.of[signal->species];
+        if (signal->until <= now || signal->effect == DYNBC__AS_FACTOR) {
+            asleep &= signal->base == 0 || signal->effect > DYNBC__AS_LOAD;
+            continue;
+        }
+        const double lasting = dynbc__min(dynbc__look_spacing(run, signal->until, t), 1 / rate);
+        const double change =
+            dynbc__effect_of(l, signal, signal->ahead, lasting, m) * (signal->effect == DYNBC__AS_VALUE ? 1e-4 : 1e-2);
+        c->foreseen[signal->species] = dynbc__max(c->foreseen[signal->species], change);
+        if (m->scale > 0) dwarfing = dynbc__min(dwarfing, change / m->scale);
+    }
+    for (int k = 0; k < sys->species.count; k++) {
+        if (asleep && dwarfing < DBL_MAX && c->foreseen[k] == 0) c->foreseen[k] = dwarfing * s->sizes.of[k].scale;
+        c->allowed[k] = dynbc__max(c->allowed[k], c->tolerance * c->foreseen[k]);
+    }
 }
 
 /* Whether the data hold nothing within a step that its method could overlook: at closely spaced times, at the end t of
@@ -8556,12 +8615,14 @@ static dynbc__interval dynbc__propose_step(dynbc__run *run, double t, int may_pa
     if (run->unsettled) c->step = dynbc__min(c->step, 0.6 * (breakpoint - start));
     for (;;) {
         c->step = dynbc__max(c->step, shortest);
-        dynbc__interval step = {start, start + c->step, 0};
+        const double taken = (start + c->step) - start;
+        if (fabs(taken - c->step) > 1e-10 * c->step) c->step = taken; /* a tiny step must be a difference of times */
+        dynbc__interval step = {start, start + c->step, c->step};
         if (step.t > stop - shortest) step.t = stop;
         else if (step.t + c->step / 2 > breakpoint) step.t = start + (breakpoint - start) / 2;
-        step.h = step.t - start;
-        dynbc__foresee(run, step, t);
+        if (step.t != start + c->step) step.h = step.t - start;
         if (step.h <= 64 * shortest || dynbc__way_is_clear(run, step, t)) return step;
+        dynbc__foresee(run, t, 1);
         c->step = step.h / 2;
         c->steady = 0;
     }
@@ -8625,6 +8686,7 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
     dynbc__note_peaks(s);
     for (int rejections = 0;; rejections++) {
         const dynbc__magnitudes before = s->sizes;
+        dynbc__foresee(run, t, c->zeros > 0 || rejections > 2);
         const dynbc__interval step = dynbc__propose_step(run, t, may_pass, shortest);
         const int order = c->order, at_limit = dynbc__min(c->step, step.h) <= 1.5 * shortest;
         dynbc_error outcome = DYNBC__ZERO;
@@ -8656,18 +8718,19 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
 }
 
 /* Fails if the steps have stopped growing, and are so short that the way to t would never end. An exponential method or
- * a splitting crawls already if very many are left, and most are far shorter than even BDF of order 1 would need. */
+ * a splitting crawls already if very many have been far shorter than even BDF of order 1 would need. */
 static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
 {
     const int lap = 2000;
     dynbc__control *c = &run->control;
     if (++c->lap_steps < lap) return 1;
     const double step = (run->time - c->lap_start) / lap, before = c->lap_step;
-    const int wasteful = c->wasted_steps > lap / 2;
+    const int crawls = t != DBL_MAX && c->wasted_steps > 10 * lap && t - run->time > lap * step;
     c->lap_start = run->time;
     c->lap_step = step;
-    c->lap_steps = c->wasted_steps = 0;
-    if (t != DBL_MAX && wasteful && step < 2 * before && (double)run->stats.steps + (t - run->time) / step > 2e4)
+    c->lap_steps = 0;
+    if (crawls) c->wasted_steps = 0;
+    if (crawls)
         return DYNBC__FAIL(
             err, DYNBC_NOT_CONVERGED,
             "options.method: %s crawls on this stiff problem, with steps near %g on the way from t = %g to %g; "
@@ -11710,10 +11773,7 @@ static dynbc__linear *dynbc__new_linear(dynbc__pool *pool, const dynbc__linear_s
     s->z = DYNBC__RAW(pool, double, n);
     s->d = DYNBC__RAW(pool, double, n);
     s->q = DYNBC__RAW(pool, double, n);
-    const int factorises =
-        setup->negative_count &&
-        (setup->preconditioner == DYNBC_PRECONDITIONER_CHOLESKY ||
-         (setup->preconditioner == DYNBC_PRECONDITIONER_DEFAULT && dynbc__factor_is_cheap(pool, setup->graph)));
+    const int factorises = setup->negative_count;
     if (several && !factorises && !setup->callback) {
         dynbc__prepare_gmres(pool, s);
         return dynbc__ok(pool) ? s : NULL;
@@ -12312,11 +12372,14 @@ static double dynbc__excess(const dynbc__watch *w, int which)
     return excess;
 }
 
-/* Whether each species' correction is below this share of its size, or of its first correction. */
+/* Whether each species' correction is below this share of its size, or of the change in the step. */
 static int dynbc__is_below(const dynbc__watch *w, double of_size, double of_first)
 {
     for (int k = 0; k < w->species; k++)
-        if (w->sizes[2][k] > dynbc__max(of_size * w->of[k].size, of_first * w->sizes[0][k]) + 1e3 * DBL_MIN) return 0;
+        if (w->sizes[2][k] >
+            dynbc__max(of_size * w->of[k].size, of_first * dynbc__max(w->sizes[0][k], 0.01 * w->of[k].change)) +
+                1e3 * DBL_MIN)
+            return 0;
     return 1;
 }
 
@@ -12342,8 +12405,7 @@ static double dynbc__known_rate(dynbc__watch *w)
 static double dynbc__remaining_share(dynbc__watch *w, double rate)
 {
     if (!w->has_previous) return dynbc__known_rate(w);
-    if (w->stages > 1 && w->iteration < 8 && w->linear->is.fixed_steps && !dynbc__is_below(w, 16 * DBL_EPSILON, 1e-3))
-        return DBL_MAX;
+    if (w->stages > 1 && w->iteration < 8 && !dynbc__is_below(w, 16 * DBL_EPSILON, 1e-3)) return DBL_MAX;
     if (dynbc__is_below(w, rate > DYNBC__SLOW ? 1e-11 : 0, 0)) return 0; /* only rounding is left */
     return dynbc__max(dynbc__min(rate, 0.9), 0.1) / (1 - dynbc__min(rate, 0.9));
 }

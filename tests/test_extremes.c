@@ -64,9 +64,11 @@ static run run_in_units(units s, int kind, dynbc_options options)
         p.bulk_reaction = scaled_reaction;
         p.surface_reaction = scaled_surface_reaction;
     }
-    if (kind > REACTING) p.model = (dynbc_model)(kind - REACTING);
-    p.mobility = 0.1 * l * l;
-    p.surface_mobility = l * p.mobility;
+    if (kind > REACTING) {
+        p.model = (dynbc_model)(kind - REACTING);
+        p.mobility = 0.1 * l * l;
+        p.surface_mobility = l * p.mobility;
+    }
     options.step *= s.time;
     run r = run_until(mesh, &p, options, 0.3 * s.time);
     for (int i = 0; i < r.node_count; i++) r.u[i] = (r.u[i] - s.offset) / s.size;
