@@ -7667,8 +7667,8 @@ typedef struct dynbc__sample_set {
     double *species; /* at the spots */
 } dynbc__sample_set;
 
-/* How a change of a callback changes u: by itself, by its integral in time over the mass, by that times u, or by its
- * share of the callback times u. */
+/* How a change of a callback changes u: by itself, or by its integral in time over the mass. Or else how it changes u
+ * relative to u: by that integral, or by its share of the callback. */
 typedef enum dynbc__effect { DYNBC__AS_VALUE, DYNBC__AS_LOAD, DYNBC__AS_LOSS, DYNBC__AS_FACTOR } dynbc__effect;
 
 typedef struct dynbc__signal {
@@ -7846,12 +7846,11 @@ static void dynbc__read_signals(const dynbc__lookout *l, double t)
 }
 
 /* The change in u that comes of this change in a signal, if it lasts for the time h. */
-static double dynbc__effect_of(const dynbc__lookout *l, const dynbc__signal *signal, double change, double h,
-                               const dynbc__magnitude *m)
+static double dynbc__effect_of(const dynbc__lookout *l, const dynbc__signal *signal, double change, double h)
 {
     if (signal->effect == DYNBC__AS_VALUE) return change;
-    if (signal->effect == DYNBC__AS_FACTOR) return m->scale * change / (signal->level + change + DBL_MIN);
-    return change * h / l->masses[signal->species] * (signal->effect == DYNBC__AS_LOSS ? m->size : 1);
+    if (signal->effect == DYNBC__AS_FACTOR) return change / (signal->level + change + DBL_MIN);
+    return change * h / l->masses[signal->species];
 }
 
 /* As shares of the step; uneven, so that no period can hide between them. */
@@ -7873,7 +7872,7 @@ static void dynbc__fit_signals(dynbc__lookout *l, dynbc__interval step, const do
 }
 
 /* Whether a signal leaves its polynomial at the time t: by more than smooth data do, and by enough to matter. */
-static int dynbc__surprises(const dynbc__lookout *l, double t, const dynbc__magnitudes *sizes, const double *allowed)
+static int dynbc__surprises(const dynbc__lookout *l, double t, double tolerance, const double *allowed)
 {
     const double place = (t - l->step.start) / l->step.h;
     double lagrange[DYNBC__KNOTS];
@@ -7887,7 +7886,8 @@ static int dynbc__surprises(const dynbc__lookout *l, double t, const dynbc__magn
         double miss = signal->sum;
         for (int j = 0; j < DYNBC__KNOTS; j++) miss -= lagrange[j] * signal->knots[j];
         if (fabs(miss) > 1e-3 * signal->variation + 1e-12 * signal->level &&
-            dynbc__effect_of(l, signal, fabs(miss), l->step.h, &sizes->of[signal->species]) > allowed[signal->species])
+            dynbc__effect_of(l, signal, fabs(miss), l->step.h) >
+                (signal->effect <= DYNBC__AS_LOAD ? allowed[signal->species] : tolerance))
             return 1;
     }
     return 0;
@@ -7969,7 +7969,7 @@ typedef struct dynbc__control {
     double surveyed; /* up to this time; see dynbc__foresee */
     double foreseen[DYNBC_MAX_SPECIES];
     double lap_start, lap_step; /* progress is judged in laps of many steps; the mean step of the last */
-    int lap_steps, wasted_steps;
+    int lap_steps, slow_laps, wasted_steps;
     int swings; /* fixed steps in a row that have turned back, and not fallen */
 } dynbc__control;
 
@@ -8347,6 +8347,7 @@ static void dynbc__bdf_errors(const dynbc__stepper *s, int q, dynbc__interval st
     double unevenness = dynbc__bdf_delta(q);
     dynbc__add_term(&miss, 1, dynbc__next_slot(h));
     dynbc__combine(last->offset + last->count, &miss, s->residuals);
+    dynbc__clear_fixed(s->system, s->residuals);
     for (int j = 0; j < count; j++) unevenness -= step.h / (step.t - h->t[j]);
     DYNBC__CLEAR(errors, s->system->species.count);
     dynbc__raise_errors(s->system, dynbc__max(1.0 / count, fabs(unevenness)), s->residuals, errors);
@@ -8434,6 +8435,18 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double *er
     return 1;
 }
 
+/* A brief pulse in the Dirichlet values can be far larger than anything that it leaves behind. This is the share of
+ * the scale that then counts: little more than the other nodes have. */
+static double dynbc__free_share(const dynbc__stepper *s, int k)
+{
+    const dynbc__field *f = &s->system->fields[k];
+    const double *u = dynbc__next_slot(&s->history) + f->offset, size = s->sizes.of[k].size;
+    double fixed = 0;
+    for (int i = 0; f->fixed && size > 0 && i < s->system->space.counts[DYNBC_SURFACE]; i++)
+        if (f->fixed[i]) fixed += (u[i] / size) * (u[i] / size) / f->count;
+    return dynbc__min(10 * sqrt(dynbc__max(1 - fixed, 1e-12)), 1);
+}
+
 /* The error that a species may have after the step just taken, given its magnitude before it. */
 static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k, dynbc__magnitude before)
 {
@@ -8451,7 +8464,8 @@ static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k,
     }
     if (now->size < 1e-3 * before.size)
         before.scale = before.size = 0; /* what is left of a decaying solution keeps its digits */
-    const double scale = dynbc__max(dynbc__max(before.scale, now->scale), dynbc__max(*least, c->foreseen[k]));
+    const double own = dynbc__max(before.scale, now->scale) * dynbc__free_share(&run->stepper, k);
+    const double scale = dynbc__max(own, dynbc__max(*least, c->foreseen[k]));
     return dynbc__max(c->tolerance * scale, 1e3 * DBL_EPSILON * dynbc__max(before.size, now->size) + 1e6 * DBL_MIN);
 }
 
@@ -8573,8 +8587,10 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
             continue;
         }
         const double lasting = dynbc__min(dynbc__look_spacing(run, signal->until, t), 1 / rate);
-        const double change =
-            dynbc__effect_of(l, signal, signal->ahead, lasting, m) * (signal->effect == DYNBC__AS_VALUE ? 1e-4 : 1e-2);
+        const double share = signal->effect == DYNBC__AS_VALUE  ? 1e-4 * lasting * rate
+                             : signal->effect == DYNBC__AS_LOAD ? 1e-2
+                                                                : 1e-2 * m->size;
+        const double change = share * dynbc__effect_of(l, signal, signal->ahead, lasting);
         c->foreseen[signal->species] = dynbc__max(c->foreseen[signal->species], change);
         if (m->scale > 0) dwarfing = dynbc__min(dwarfing, change / m->scale);
     }
@@ -8589,19 +8605,19 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
 static int dynbc__way_is_clear(dynbc__run *run, dynbc__interval step, double t)
 {
     dynbc__lookout *l = &run->lookout;
-    const double marked[2] = {t, run->control.witness};
+    const double marked[3] = {t, run->control.witness, step.start + 0.35 * step.h}; /* the last is far from all knots */
     const int has_mark = (t > step.start && t < step.t) || (marked[1] > step.start && marked[1] < step.t);
     if (!l->count || (!has_mark && step.h <= dynbc__look_spacing(run, step.start, t))) return 1;
     dynbc__fit_signals(l, step, run->stepper.history.y[0]);
-    for (int k = 0; k < 2; k++)
+    for (int k = 0; k < 3; k++)
         if (marked[k] > step.start && marked[k] < step.t &&
-            dynbc__surprises(l, marked[k], &run->stepper.sizes, run->control.allowed))
+            dynbc__surprises(l, marked[k], run->control.tolerance, run->control.allowed))
             return 0;
     double now = step.start;
     for (int k = 0;; k++) {
         now += dynbc__look_spacing(run, now, t) * (1 - 0.1 * dynbc__scatter(k));
         if (now >= step.t) return 1;
-        if (dynbc__surprises(l, now, &run->stepper.sizes, run->control.allowed)) return 0;
+        if (dynbc__surprises(l, now, run->control.tolerance, run->control.allowed)) return 0;
     }
 }
 
@@ -8736,7 +8752,8 @@ static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
             "options.method: %s crawls on this stiff problem, with steps near %g on the way from t = %g to %g; "
             "DYNBC_BDF would need far fewer",
             dynbc__method_names[run->options.method], step, run->time, t);
-    return t == DBL_MAX || step > 1.01 * before || t - run->time < 1e9 * step ||
+    c->slow_laps = t == DBL_MAX || t - run->time < 1e9 * step ? 0 : c->slow_laps + 1;
+    return c->slow_laps < 25 || step > 1.01 * before ||
            DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
                        "the steps stay near %g, too small ever to get from t = %g to %g; try %s or a larger tolerance",
                        step, run->time, t, run->options.method == DYNBC_BDF ? "DYNBC_RADAU" : "DYNBC_BDF");
@@ -8749,7 +8766,7 @@ static void dynbc__reconsider(dynbc__run *run, double t)
     dynbc__history *h = &s->history;
     dynbc_error none = DYNBC__ZERO;
     if (h->t[0] <= t || h->count < 2 || run->lookout.step.h == 0 || run->lookout.step.t != h->t[0] ||
-        run->current == h->y[0] || !dynbc__surprises(&run->lookout, t, &s->sizes, run->control.allowed))
+        run->current == h->y[0] || !dynbc__surprises(&run->lookout, t, run->control.tolerance, run->control.allowed))
         return;
     run->control.step = (h->t[0] - h->t[1]) / 2;
     run->control.steady = 0;
