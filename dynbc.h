@@ -341,7 +341,7 @@ typedef enum dynbc_model {
 
 /* What is left out is zero, except the diffusivity D and the mobilities, which are then 1. A node on any Dirichlet
  * facet has Dirichlet values: those of the largest such label. */
-typedef struct dynbc_problem {
+typedef struct dynbc_problem {            /* NOLINT(clang-analyzer-optin.performance.Padding): later fields go last */
     double diffusivity, mu, kappa, beta;  /* D > 0, mu >= 0, beta >= 0; kappa of either sign */
     dynbc_fn *mu_fn, *kappa_fn, *beta_fn; /* of place, time and label; each replaces its constant */
     dynbc_fn *initial;
@@ -1034,6 +1034,7 @@ struct dynbc__magnitude;
 static dynbc__watch *dynbc__new_watch(dynbc__pool *pool, dynbc__linear *linear, int species, int stages);
 static void dynbc__begin_watch(dynbc__watch *w, int stages, int nonlinear, const struct dynbc__magnitude *of);
 static int dynbc__approve(dynbc__watch *w, double *correction);
+static void dynbc__damp(dynbc__watch *w, double share, double *correction);
 static int dynbc__has_converged(const dynbc__watch *w);
 static const double *dynbc__retreat(dynbc__watch *w);
 
@@ -1670,8 +1671,9 @@ typedef struct dynbc__linear_setup {
     dynbc_linear_solver_fn *callback;
     void *user;
     dynbc_stats *stats;
-    int field_count;                    /* 0 or 1: A is positive definite, and the next three do not matter */
+    int field_count;                    /* 0 or 1: A is positive definite, and the next four do not matter */
     int offsets[DYNBC__MAX_FIELDS + 1]; /* of the fields, and their end */
+    int diffuses[DYNBC__MAX_FIELDS];    /* whether a field has a stiffness matrix */
     int negative_count;                 /* of eigenvalues, if A is symmetric; or else 0 */
     const dynbc_matrix *graph;          /* of the nodes */
     int in_sequence;                    /* whether the right-hand sides follow each other smoothly */
@@ -2087,6 +2089,7 @@ static dynbc__simplices dynbc__sides(const dynbc_mesh *m)
 {
     dynbc__simplices sides = dynbc__region(m, DYNBC_SURFACE);
     sides.count = dynbc__whole(m)->side_count;
+    sides.nodes = sides.unknowns = dynbc__whole(m)->sides;
     return sides;
 }
 
@@ -3336,7 +3339,9 @@ static void dynbc__split_simplex(const double *coords, const int *nodes, int dim
     for (int d = 0; d < 3; d++) {
         dynbc__add3(dynbc__node(coords, nodes[octahedra[d][0]]), -1, dynbc__node(coords, nodes[octahedra[d][1]]),
                     diagonal);
-        if (dynbc__length(diagonal) < shortest) shortest = dynbc__length(diagonal), best = octahedra[d];
+        if (dynbc__length(diagonal) >= shortest) continue;
+        shortest = dynbc__length(diagonal);
+        best = octahedra[d];
     }
     for (int c = 0; c < 4; c++) {
         const int child[4] = {best[0], best[1], best[2 + c], best[2 + (c + 1) % 4]};
@@ -5720,9 +5725,11 @@ static void dynbc__clear_fixed(const dynbc__system *s, double *v)
 
 /* ---- The forms, some of which vary ---- */
 
+/* A lumped capacity takes the row sums, so that a jump between two cells falls on the right side in each. */
 static const dynbc__domain *dynbc__domain_of(const dynbc__system *s, const dynbc__form *f)
 {
-    return f->lumped ? &s->space.loads[f->region] : &s->space.exact[f->region];
+    const int at_nodes = f->lumped && (f->region == DYNBC_SURFACE || f->coefficient.arguments);
+    return at_nodes ? &s->space.loads[f->region] : &s->space.exact[f->region];
 }
 
 static void dynbc__find_traces(const dynbc__system *s, const dynbc__form *f)
@@ -6383,6 +6390,7 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     setup.stats = s->stats;
     setup.field_count = s->field_count;
     for (int f = 0; f < s->field_count; f++) setup.offsets[f + 1] = s->fields[f].offset + s->fields[f].count;
+    DYNBC__FOR_TERMS(t, s) setup.diffuses[t->row] |= t->form->of_gradients;
     setup.negative_count = s->negative_count;
     setup.graph = &s->space.patterns[DYNBC_BULK];
 
@@ -6623,7 +6631,7 @@ static int dynbc__add_potential(const dynbc__model *model, dynbc_region region)
     s->fields[w].per_step = 1;
     s->fields[w].balances = 0;
     s->fields[0].balances = -1;
-    s->negative_count += s->fields[w].count;
+    for (int i = 0; i < s->fields[w].count; i++) s->negative_count += !s->fields[w].fixed || !s->fields[w].fixed[i];
     return w;
 }
 
@@ -6674,16 +6682,24 @@ static const char dynbc__method_names[][28] = {
     "DYNBC_BDF",   "DYNBC_EXPONENTIAL_EULER", "DYNBC_FORCE_SPLITTING", "DYNBC_COMPONENT_SPLITTING",
     "DYNBC_RADAU", "DYNBC_EXPONENTIAL_RK2"};
 
+/* Exponential methods, splittings and convex splitting are for one unknown with a constant diffusivity in the bulk. */
+static int dynbc__require_implicit(const char *what, const dynbc_options *o, dynbc_error *err)
+{
+    return DYNBC__REQUIRE(err, o->method == DYNBC_BDF || o->method == DYNBC_RADAU,
+                          "options.method: %s does not apply to %s; use DYNBC_BDF or DYNBC_RADAU",
+                          dynbc__method_names[o->method], what) &&
+           DYNBC__REQUIRE(err, o->reactions != DYNBC_REACTIONS_ENERGY_STABLE,
+                          "options.reactions: DYNBC_REACTIONS_ENERGY_STABLE does not apply to %s", what);
+}
+
 static int dynbc__check_model(const dynbc_problem *p, int count, const dynbc_options *o, dynbc_error *err)
 {
     const int conserving = p->model == DYNBC_CAHN_HILLIARD_GMS || p->model == DYNBC_CAHN_HILLIARD_LIU_WU;
-    const int implicit = o->method == DYNBC_BDF || o->method == DYNBC_RADAU,
-              stable = o->reactions == DYNBC_REACTIONS_ENERGY_STABLE;
-    const char *demanding = count > 1                    ? "several species"
-                            : p->region == DYNBC_SURFACE ? "a surface species"
-                            : p->immobile                ? "an immobile species"
-                            : p->varying_diffusivity     ? "problem.varying_diffusivity"
-                                                         : NULL;
+
+    const char *demanding = p->region == DYNBC_SURFACE ? "a surface species"
+                            : p->immobile              ? "an immobile species"
+                            : p->varying_diffusivity   ? "problem.varying_diffusivity"
+                                                       : NULL;
     return DYNBC__REQUIRE(
                err, p->bulk_reaction || !(p->bulk_reaction_du || p->bulk_potential),
                "problem.bulk_reaction is missing; problem.bulk_potential and bulk_reaction_du do not replace it") &&
@@ -6695,11 +6711,7 @@ static int dynbc__check_model(const dynbc_problem *p, int count, const dynbc_opt
            DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || o->method == DYNBC_BDF,
                           "options.method: %s does not apply to Cahn-Hilliard; use DYNBC_BDF",
                           dynbc__method_names[o->method]) &&
-           DYNBC__REQUIRE(err, !demanding || implicit,
-                          "options.method: %s does not apply to %s; use DYNBC_BDF or DYNBC_RADAU",
-                          dynbc__method_names[o->method], demanding) &&
-           DYNBC__REQUIRE(err, !demanding || !stable,
-                          "options.reactions: DYNBC_REACTIONS_ENERGY_STABLE does not apply to %s", demanding) &&
+           (!demanding || dynbc__require_implicit(demanding, o, err)) &&
            DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || o->preconditioner != DYNBC_PRECONDITIONER_JACOBI,
                           "options.preconditioner: Cahn-Hilliard needs a factorisation or multigrid; leave it 0") &&
            DYNBC__REQUIRE(err, !conserving || p->mu > 0 || p->mu_fn,
@@ -7035,6 +7047,26 @@ static const char *dynbc__way_out(const dynbc__stepper *s)
     return s->options->step > 0 ? "use a smaller step, or step 0" : "the problem may have no solution beyond this time";
 }
 
+/* Reactions between species have roots with negative amounts too, which a long step can reach. So Newton's first
+ * corrections are cut short where they would take a species that is not negative far below zero. Returns the share. */
+static double dynbc__safe_share(const dynbc__stepper *s, const dynbc__equations *e)
+{
+    const dynbc__system *sys = s->system;
+    double share = 1;
+    for (int k = 0; sys->species.count > 1 && e->iterations < 20 && k < e->tableau.count * sys->species.count; k++) {
+        const dynbc__field *f = &sys->fields[k % sys->species.count];
+        const ptrdiff_t at = (ptrdiff_t)(k / sys->species.count) * sys->size + f->offset;
+        const double *y = e->y + at, *d = s->corrections + at, slack = 0.1 * s->sizes.of[k % sys->species.count].size;
+        double least = 0, own = 1;
+        for (int i = 0; i < f->count; i++) {
+            least = dynbc__min(least, y[i]);
+            if (y[i] + d[i] < -slack) own = dynbc__min(own, (0.9 * y[i] + 0.01 * slack) / -d[i]);
+        }
+        if (slack > 0 && least > -0.1 * slack && own > 0) share = dynbc__min(share, own);
+    }
+    return share;
+}
+
 /* Newton's next correction. If y has left the domain of a reaction, it goes half of the way back first. If the watch
  * does not approve of the correction, it is made again with a new derivative. */
 static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
@@ -7043,7 +7075,11 @@ static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_
         dynbc_error outcome = DYNBC__ZERO;
         s->system->stats->newton_iterations++;
         if (dynbc__stage_corrections(s, e, 0.1, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
-            if (dynbc__approve(s->watch, s->corrections)) return 1;
+            if (dynbc__approve(s->watch, s->corrections)) {
+                const double share = dynbc__is_nonlinear(s, e) ? dynbc__safe_share(s, e) : 1;
+                if (share < 1) dynbc__damp(s->watch, share, s->corrections);
+                return 1;
+            }
             if (!dynbc__linearise_stages(s, e, 1, err)) return 0;
             continue;
         }
@@ -7157,6 +7193,21 @@ static int dynbc__bdf(dynbc__stepper *s, int k, dynbc__interval step, int guess_
 
 /* ---- Radau IIA ---- */
 
+/* No one derivative serves all stages while fast reactions between species are far from their equilibrium. For a fixed
+ * step that is long for them, an implicit Euler step with Radau's matrix gives a better guess. Returns whether it has.
+ */
+static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, const double *from, double *to)
+{
+    const dynbc__demand *last = &s->jacobian.demand;
+    dynbc__equations e = {dynbc__one_stage(delta), step, to, NULL, NULL, 0};
+    dynbc_error ignored = DYNBC__ZERO;
+    if (s->system->species.count == 1 || s->options->step == 0 ||
+        (last->reaction_rows && last->reaction_rates[0] * step.h < 10))
+        return 0;
+    DYNBC__COPY(to, from, s->system->size);
+    return dynbc__solve_stages(s, &e, &ignored);
+}
+
 /* Collocation at two or three points, of which the last is the end of the step. The stages are guessed from the
  * polynomial through `known`, or for NULL as unchanged. */
 static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, const dynbc__history *known,
@@ -7164,10 +7215,11 @@ static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, cons
 {
     dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL, NULL, 0};
     const ptrdiff_t size = s->system->size, count = e.tableau.count;
+    const int relaxes = !known && dynbc__relax(s, step, e.tableau.b[0][0], from, to);
     for (int i = 0; i < count; i++) {
         double *y = e.y + i * size;
         if (known) dynbc__interpolate_history(known, s->system->size, known->count, dynbc__stage_time(&e, i), y);
-        else DYNBC__COPY(y, from, size);
+        else DYNBC__COPY(y, relaxes ? to : from, size);
         if (!dynbc__impose(s->system, dynbc__stage_time(&e, i), y, err)) return 0;
         dynbc__add(s->system->size, 1, y, -1, from, s->corrections + i * size);
     }
@@ -7272,6 +7324,21 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
     return outcome.status == DYNBC_OK || dynbc__pass_on(&outcome, err);
 }
 
+/* Whether one of several species has changed so much in the last step that to go on likewise is no guess. */
+static int dynbc__has_leapt(const dynbc__stepper *s)
+{
+    const dynbc__system *sys = s->system;
+    const dynbc__history *h = &s->history;
+    for (int k = 0; sys->species.count > 1 && h->count > 1 && k < sys->species.count; k++) {
+        const dynbc__field *f = &sys->fields[k];
+        for (int j = 1; j < dynbc__imin(h->count, 3); j++) {
+            dynbc__add(f->count, 1, h->y[j - 1] + f->offset, -1, h->y[j] + f->offset, s->residuals);
+            if (dynbc__rms(f->count, s->residuals) > 0.2 * s->sizes.of[k].size) return 1;
+        }
+    }
+    return 0;
+}
+
 /* Until there are enough solutions a one-step method stands in. A time between the steps is reached by a whole step
  * that begins before the newest solution, so that it needs no new matrix. */
 static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err)
@@ -7280,8 +7347,9 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     if (s->options->reactions == DYNBC_REACTIONS_ENERGY_STABLE)
         return dynbc__energy_stable_step(s, step, from, to, err);
     if (starting && s->start_order) return dynbc__radau(s, s->start_order, step, NULL, from, to, err);
-    const int count =
-        dynbc__guess_count(s->jacobian.linear, &s->history, s->system->fields[0].count, s->sizes.of[0].accuracy);
+    const int count = dynbc__has_leapt(s) ? 1
+                                          : dynbc__guess_count(s->jacobian.linear, &s->history,
+                                                               s->system->fields[0].count, s->sizes.of[0].accuracy);
     const int order = starting ? 1 : s->options->order;
     dynbc_error outcome = DYNBC__ZERO;
     if (!starting) step.h = s->options->step;
@@ -8107,14 +8175,18 @@ static void dynbc__export_values(const dynbc__run *run)
 }
 
 /* y = a user's values of all species, with the Dirichlet values of the time t. */
-static int dynbc__import_values(const dynbc__system *sys, double t, const double *u, const char *name, double *y,
+static int dynbc__import_values(const dynbc__run *run, double t, const double *u, const char *name, double *y,
                                 dynbc_error *err)
 {
+    const dynbc__system *sys = run->stepper.system;
     const int nodes = sys->space.mesh->node_count;
-    if (!dynbc__require_finite(u, sys->species.count * nodes, name, err)) return 0;
-    for (int k = 0; k < sys->species.count; k++)
-        for (int i = 0; i < sys->fields[k].count; i++)
-            y[sys->fields[k].offset + i] = u[(ptrdiff_t)k * nodes + sys->space.user_node[i]];
+    for (int k = 0; k < sys->species.count; k++, u += nodes) {
+        if (!dynbc__require_finite(u, nodes, name, err)) {
+            if (u && run->problems[k].name) dynbc__add_place(err, run->problems[k].name);
+            return 0;
+        }
+        for (int i = 0; i < sys->fields[k].count; i++) y[sys->fields[k].offset + i] = u[sys->space.user_node[i]];
+    }
     return dynbc__impose(sys, t, y, err);
 }
 
@@ -8163,8 +8235,7 @@ static int dynbc__restart(dynbc__run *run, double t, const double *u, const char
     s->system->time = DBL_MAX; /* the callbacks may have changed */
     run->passed = 0;
     dynbc__pass_breakpoints(run, t);
-    if (dynbc__import_values(s->system, t, u, name, dynbc__next_slot(&s->history), err) &&
-        dynbc__adopt_values(run, t, err))
+    if (dynbc__import_values(run, t, u, name, dynbc__next_slot(&s->history), err) && dynbc__adopt_values(run, t, err))
         return dynbc__start(run, t, err);
     run->passed = passed;
     DYNBC__COPY(s->system->window, window, 2);
@@ -8875,7 +8946,9 @@ static dynbc__system *dynbc__set_up(dynbc__pool *pool, dynbc__run *run, const dy
 {
     dynbc_options *o = &run->options;
     dynbc__system *sys = run->stepper.system = DYNBC__NEW(pool, dynbc__system, 1);
-    if (!sys || !dynbc__check_numbers(o, pool->err)) return NULL;
+    if (!sys || !dynbc__check_numbers(o, pool->err) ||
+        (count > 1 && !dynbc__require_implicit("several species", o, pool->err)))
+        return NULL;
     run->problems = dynbc__read_species(pool, m, given, count, o);
     if (!run->problems || !dynbc__check_method(m, o, pool->err) ||
         !DYNBC__REQUIRE(pool->err, (count + 2.0) * m->node_count < INT_MAX / 4,
@@ -8891,7 +8964,7 @@ static dynbc__system *dynbc__set_up(dynbc__pool *pool, dynbc__run *run, const dy
     run->values = DYNBC__NEW(pool, double, (int64_t)sys->field_count * m->node_count);
     double *y = DYNBC__NEW(pool, double, sys->size);
     const int ok = y && dynbc__initial_values(m, run->problems, count, o->projection, run->values, pool->err) &&
-                   dynbc__import_values(sys, 0, run->values, "problem.initial_values", y, pool->err) &&
+                   dynbc__import_values(run, 0, run->values, "problem.initial_values", y, pool->err) &&
                    dynbc__set_state(sys, 0, y, pool->err);
     dynbc__release(pool, y);
     run->stats.surface_assemblies = 1;
@@ -8976,8 +9049,7 @@ DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const doub
     if (!dynbc__check_way(run, t, &e) || !dynbc__cross_breakpoint(run, dynbc__max(t - h->t[0] - 2 * slack, 0), &e))
         return dynbc__report(&e, err);
     dynbc__pass_breakpoints(run, t - 2 * slack - 4 * dynbc__blur(t));
-    if (dynbc__import_values(run->stepper.system, t, u, "u", dynbc__next_slot(h), &e) &&
-        dynbc__adopt_values(run, t, &e)) {
+    if (dynbc__import_values(run, t, u, "u", dynbc__next_slot(h), &e) && dynbc__adopt_values(run, t, &e)) {
         if (run->unsettled) h->count = 0;
         run->unsettled = 0;
         dynbc__push(h, t);
@@ -9096,8 +9168,8 @@ DYNBC_API dynbc_status dynbc_solver_measure(const dynbc_solver *solver, dynbc_me
 /* ---- Fluxes ----
  *
  * What the bulk's part of the equations leaves over at a node of G is the flux out of the bulk there. Each facet
- * without Dirichlet values takes what its own terms and loads need. The rest of a node goes, by area, to its Dirichlet
- * facets, or else to those along which it is conducted. */
+ * takes what its own terms and loads need, or with Dirichlet values what the gradient in its cell says. The rest of a
+ * node goes, by area, to its Dirichlet facets, or else to those along which it is conducted. */
 
 typedef struct dynbc__outflow {
     const dynbc__run *run;
@@ -9191,6 +9263,45 @@ static int dynbc__facet_intake(const dynbc__outflow *o, int e, double *taken, do
     return 1;
 }
 
+/* -D du/dn in the middle of a wall's facet, as the load that it would be. */
+static int dynbc__wall_intake(const dynbc__outflow *o, int e, double *taken, dynbc_error *err)
+{
+    const dynbc__system *sys = o->system;
+    const dynbc_mesh *m = sys->space.mesh;
+    const dynbc__simplices cells = dynbc__region(m, DYNBC_BULK);
+    const dynbc__domain *d = &sys->space.exact[DYNBC_SURFACE];
+    const int facet = sys->space.facets[e], cell = m->facet_cells[facet], *nodes = dynbc__simplex(&cells, cell);
+    double lambda[4] = {0, 0, 0, 0}, species[DYNBC_MAX_SPECIES] = {0}, slope = 0, diffusivity;
+    dynbc__integrand f = dynbc__coefficient_of(o->problem, DYNBC__DIFFUSIVITY, dynbc__data_time(sys, o->run->time));
+    dynbc__basis basis;
+    dynbc__frame frame;
+    if (dynbc__whole(m)->side_kinds[facet] != DYNBC__WALL) return 1;
+    for (int i = 0; i <= m->dim; i++)
+        lambda[i] = dynbc__contains(m->facets + (ptrdiff_t)facet * m->nodes_per_facet, m->dim, nodes[i])
+                        ? (1 - 1e-6) / m->dim
+                        : 1e-6;
+    dynbc__evaluate_basis(m->dim, m->degree, lambda, &basis);
+    dynbc__frame_at(&cells, nodes, &basis, &frame);
+    for (int i = 0; i < cells.size; i++) {
+        double gradient[3];
+        dynbc__gradient(m->dim, &frame, basis.derivatives[i], gradient);
+        slope += dynbc__field_values(o->run, o->species)[nodes[i]] *
+                 dynbc__dot3(gradient, d->normals + 3 * (d->flat ? e : (ptrdiff_t)e * d->points));
+        for (int k = 0; k < sys->species.count; k++)
+            species[k] +=
+                (sys->species.regions[k] == DYNBC_BULK) * basis.values[i] * dynbc__field_values(o->run, k)[nodes[i]];
+    }
+    dynbc_point p = dynbc__point_at(frame.x, f.t, f.user);
+    dynbc__label_point(&p, &cells.labels, cell);
+    if (o->problem->varying_diffusivity) {
+        p.species = species;
+        p.u = species[o->species];
+    }
+    return dynbc__call(&f, &p, &diffusivity, err) &&
+           dynbc__add_facet_integral(d, e, dynbc__integrand_of(NULL, -diffusivity * slope, "", 0, NULL), 0, 1, NULL,
+                                     taken, err);
+}
+
 static double dynbc__sum_flux(const dynbc__outflow *o, int label, dynbc_error *err)
 {
     dynbc__system *sys = o->system;
@@ -9211,7 +9322,8 @@ static double dynbc__sum_flux(const dynbc__outflow *o, int label, dynbc_error *e
                           dynbc__rank_of(m, facet, p->dirichlet_labels, p->dirichlet_count) > INT64_MIN;
         const int wanted = label == DYNBC_ALL_LABELS || dynbc__facet_matches(m, facet, label);
         double taken[DYNBC__MAX_SIZE] = {0}, conduction[DYNBC__MAX_SIZE] = {0}, share = 0;
-        if (!fixed && !dynbc__facet_intake(o, e, taken, conduction, err)) return 0;
+        if (!(fixed ? dynbc__wall_intake(o, e, taken, err) : dynbc__facet_intake(o, e, taken, conduction, err)))
+            return 0;
         for (int q = 0; fixed && q < d->points; q++) share += dynbc__measure_at(d, e, q, NULL);
         for (int i = 0; i < d->s.size; i++) share += conduction[i];
         for (int i = 0; i < d->s.size; i++) {
@@ -9319,9 +9431,10 @@ static int dynbc__settle(dynbc__run *run, double t, dynbc_error *err)
     for (const double end = 1e40 * t; t < end && run->stats.steps < 20000; t *= 4) {
         DYNBC__COPY(last, run->current, s->system->size);
         while (run->time < t && run->stats.steps < 20000)
-            if (!dynbc__adaptive_move(run, DBL_MAX, &outcome))
-                return outcome.status == DYNBC_NOT_CONVERGED ? dynbc__no_steady_state(outcome.message, err)
-                                                             : dynbc__pass_on(&outcome, err);
+            if (!dynbc__adaptive_move(run, DBL_MAX, &outcome)) {
+                const int grows = outcome.status == DYNBC_NOT_CONVERGED || s->sizes.of[0].size > 1e100;
+                return grows ? dynbc__no_steady_state("they seem to blow up", err) : dynbc__pass_on(&outcome, err);
+            }
         const dynbc__magnitudes sizes = s->sizes;
         const double change = dynbc__distance_from(run, &sizes, last);
         const int slows = change < 1e-2 && (change < before || change < 1e-9);
@@ -11443,6 +11556,20 @@ static void dynbc__apply_preconditioner(const dynbc__preconditioner *p, const do
     else DYNBC__FOR_EACH(i, p->levels[0].a.row_count, z[i] = p->scaling[i] * r[i]);
 }
 
+/* z = P^-1 r by the symmetric method of Gauss and Seidel, which is all that a mass matrix needs. */
+static void dynbc__sweep_both_ways(const dynbc__preconditioner *p, const double *r, double *z)
+{
+    const dynbc_matrix *a = &p->levels[0].a;
+    for (int i = 0; i < a->row_count; i++) {
+        double sum = r[i];
+        for (int k = a->row_start[i]; a->columns[k] < i; k++) sum -= a->values[k] * z[a->columns[k]];
+        z[i] = sum * p->scaling[i];
+    }
+    for (int i = a->row_count - 1; i >= 0; i--)
+        for (int k = a->row_start[i + 1] - 1; a->columns[k] > i; k--)
+            z[i] -= a->values[k] * z[a->columns[k]] * p->scaling[i];
+}
+
 /* ---- Multigrid for several fields at once ----
  *
  * All fields share the aggregates and the interpolation, and the smoother solves for all unknowns of a node together.
@@ -11773,8 +11900,9 @@ static void dynbc__prepare_gmres(dynbc__pool *pool, dynbc__linear *s)
         if (!block.values) return;
         dynbc__add_block(&block, -is->offsets[f], -is->offsets[f], 1, &is->a);
         dynbc__prepare_preconditioner(pool, &s->own[f], &block,
-                                      is->preconditioner == DYNBC_PRECONDITIONER_JACOBI ? DYNBC_PRECONDITIONER_DEFAULT
-                                                                                        : is->preconditioner,
+                                      !is->diffuses[f]                                    ? DYNBC_PRECONDITIONER_JACOBI
+                                      : is->preconditioner == DYNBC_PRECONDITIONER_JACOBI ? DYNBC_PRECONDITIONER_DEFAULT
+                                                                                          : is->preconditioner,
                                       NULL);
     }
 }
@@ -12195,7 +12323,8 @@ static int dynbc__gmres_precondition(void *context, const double *r, double *z, 
             for (int k = a->row_start[i]; a->columns[k] < first; k++) s->d[i] -= a->values[k] * z[a->columns[k]];
         }
         const double size = dynbc__rms(count, s->d + first);
-        if (size > 1e3 * DBL_MIN) dynbc__apply_preconditioner(&s->own[f], s->d + first, size, z + first);
+        if (!s->is.diffuses[f]) dynbc__sweep_both_ways(&s->own[f], s->d + first, z + first);
+        else if (size > 1e3 * DBL_MIN) dynbc__apply_preconditioner(&s->own[f], s->d + first, size, z + first);
         else DYNBC__CLEAR(z + first, count);
     }
     dynbc__change_units(c, 1, z, z);
@@ -12464,6 +12593,17 @@ static int dynbc__approve(dynbc__watch *w, double *correction)
     if (largest > 1e3 * DBL_MIN) dynbc__accelerate(w, correction, largest);
     DYNBC__COPY(w->last_step, correction, w->stages * size);
     return 1;
+}
+
+/* Only a share of the approved step is to be taken, after which the derivative will be another. */
+static void dynbc__damp(dynbc__watch *w, double share, double *correction)
+{
+    const int n = w->stages * w->linear->is.a.row_count;
+    dynbc__scale(n, share, correction, correction);
+    DYNBC__COPY(w->last_step, correction, n);
+    w->share = DBL_MAX;
+    w->strayed = 1;
+    w->known = 0;
 }
 
 /* To be asked once y has moved, since the accuracy follows the solution. */
