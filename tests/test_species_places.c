@@ -95,6 +95,13 @@ static void with_dirichlet_values(void)
     check_mode(with_degree(unit_square(), 2), (mode){.sides = 1, .q = 2, .shift = -2}, 1, 1e-4);
 }
 
+static void between_periodic_sides(void)
+{
+    dynbc_mesh *mesh = unit_square();
+    CHECK(dynbc_mesh_set_periodic(mesh, LEFT, RIGHT, NULL) == DYNBC_OK);
+    check_mode(with_degree(mesh, 2), (mode){.sides = 1, .q = 2 * PI, .shift = 1}, 0, 1e-3);
+}
+
 static void on_the_lid_of_a_cylinder(void)
 {
     dynbc_mesh *mesh = unit_square();
@@ -183,16 +190,17 @@ static void immobile_species_do_not_spread(void)
 {
     const dynbc_problem species[] = {{.immobile = 1, .initial = cliff, .bulk_reaction = decay},
                                      {.region = DYNBC_SURFACE, .initial = cliff, .surface_reaction = decay}};
+    const dynbc_options exact = {.method = DYNBC_RADAU, .step = 0.01, .solver_tolerance = 1e-12};
     dynbc_mesh *mesh = unit_square();
     for (int count = 1; count <= 2; count++) {
-        dynbc_solver *solver = start(mesh, species, count, radau);
+        dynbc_solver *solver = start(mesh, species, count, exact);
         double wanted[MOST_NODES] = {0}, error = 0;
         gather(solver, mesh->node_count, wanted);
         reaches(solver, 0.5);
         for (int k = 0; k < count; k++)
             error = worse(
                 error, distance_in(exp(-0.5), mesh->node_count, values_of(solver, k), wanted + k * mesh->node_count));
-        CHECK_NEAR(error, 0, 1e-7);
+        CHECK_NEAR(error, 0, 1e-9);
         CHECK(measures_of(solver, 0).energy.total == 0);
         dynbc_solver_free(solver);
     }
@@ -224,6 +232,7 @@ int main(void)
 {
     RUN(on_one_label_without_flux_over_its_rim);
     RUN(with_dirichlet_values);
+    RUN(between_periodic_sides);
     RUN(on_the_lid_of_a_cylinder);
     RUN(on_a_layer);
     RUN(callbacks_see_zero_where_a_species_does_not_live);

@@ -221,6 +221,22 @@ static void without_a_steady_state_the_values_stay(void)
     dynbc_solver_free(solver);
 }
 
+static void bad_values_of_the_last_species_change_nothing(void)
+{
+    double before[VALUES] = {0}, bad[VALUES] = {0};
+    make_network(&net, 1);
+    dynbc_solver *solver = start(mesh, net.species, NETWORK_SIZE, (dynbc_options){.step = 0.1});
+    gather(solver, NODES, before);
+    bad[VALUES - 1] = HUGE_VAL;
+    dynbc_solver_restart(solver, 1, bad, &err);
+    CHECK_ERROR(&err, DYNBC_NOT_FINITE, "isomer");
+    dynbc_solver_supply_step(solver, bad, &err);
+    CHECK_ERROR(&err, DYNBC_NOT_FINITE, "isomer");
+    CHECK(distance_from(solver, before) == 0);
+    CHECK(dynbc_solver_time(solver) == 0);
+    dynbc_solver_free(solver);
+}
+
 /* ---- Memory ---- */
 
 static void live_a_life(dynbc_options options)
@@ -276,6 +292,7 @@ int main(void)
     RUN(a_failed_step_keeps_every_species);
     RUN(a_blow_up_is_an_error);
     RUN(without_a_steady_state_the_values_stay);
+    RUN(bad_values_of_the_last_species_change_nothing);
     RUN(each_allocation_may_fail);
     dynbc_mesh_free(mesh);
     return finish();
