@@ -17,7 +17,7 @@ stage_tests() { check sh tests/run.sh; }
 stage_sanitizers() { check env CC=clang CFLAGS="$SANITIZERS" sh tests/run.sh; }
 stage_sanitizers_openmp() { check env CC=gcc CFLAGS="$SANITIZERS -fopenmp" OMP_NUM_THREADS=2 sh tests/run.sh; }
 stage_examples() { check sh tests/examples.sh; }
-stage_fuzz() { for target in mesh formula; do check sh tests/fuzz/run.sh "$target" 10; done; }
+stage_fuzz() { for target in mesh formula table flags; do check sh tests/fuzz/run.sh "$target" 10; done; }
 
 stage_meshes() {
     if [ -x ../shared/checks/meshes ]; then check ../shared/checks/meshes; else check sh tests/run.sh mesh_files; fi

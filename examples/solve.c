@@ -1,9 +1,9 @@
 /* Solves a problem given as formulas on the command line, with no C written:
  *
- *        u_t = div(D grad u)                            + bulk-source    + bulk-reaction      in the bulk
+ *      c u_t = div(D grad u)                            + bulk-source    + bulk-reaction      in the bulk
  *     mu u_t = div_G(beta grad_G u) - kappa u - D du/dn + surface-source + surface-reaction   on the boundary G
  *
- * or a Cahn-Hilliard model.
+ * or several such species, or a Cahn-Hilliard model.
  *
  *     cc -O2 examples/solve.c -lm -o solve && ./solve --help
  *
@@ -14,92 +14,138 @@
 #include "support/solve_doubts.h"
 #include "support/solve_files.h"
 #include "support/solve_mesh.h"
+#include "support/solve_names.h"
 #include "support/solve_pulses.h"
 #include "support/solve_report.h"
 
 static void end_level(job *j)
 {
+    dynbc_locator_free(j->locator);
     dynbc_solver_free(j->solver);
     dynbc_mesh_free(j->quadratic);
+    j->locator = NULL;
     j->solver = NULL;
     j->quadratic = NULL;
 }
 
-/* To an output time. */
-static void advance(job *j, double t)
-{
-    if (dynbc_solver_advance(j->solver, t, &j->err) == DYNBC_OK) j->shown = range_join(j->shown, range_of_values(j));
-}
-
-static int solve_level(job *j, int level, int is_last)
+static int begin_level(job *j, int level)
 {
     const flags *f = &j->flags;
     const int halve = flag_choice(f, HALVE);
-    const int frames = is_last && (f->of[PVD] || f->of[SURFACE_PVD]) ? flag_count(f, FRAMES, 0, 20) : 0;
     end_level(j);
     if (level > 0 && halve != HALVE_STEP && !refine(j)) return 0;
     if (flag_choice(f, DEGREE)) j->quadratic = dynbc_mesh_quadratic(j->linear, &j->err);
     j->mesh = flag_choice(f, DEGREE) ? j->quadratic : j->linear;
-    j->bar = progress_start(j->end);
+    if (!went_well(j) || !read_initial_values(j)) return 0;
+    j->bar = progress_start(j->start, j->end);
     j->options = options_from(j);
     if (halve != HALVE_MESH) j->options.step = ldexp(j->options.step, -level);
-    j->solver = dynbc_solver_create(j->mesh, &j->problem, &j->options, &j->err);
-    if (j->solver) j->initial = j->shown = range_of_values(j);
-    for (long long frame = 0; frames && frame <= frames && !j->err.status; frame++) {
-        advance(j, j->end * ((double)frame / frames));
-        write_file(j, PVD, (int)frame);
-        write_file(j, SURFACE_PVD, (int)frame);
+    j->solver = create_solver(j, &j->options, &j->err);
+    if (!went_well(j) || !find_presences(j)) return 0;
+    for (species *s = j->species; s < j->species + j->species_count; s++) s->initial = s->shown = range_of_values(s);
+    return 1;
+}
+
+/* To an output time. */
+static int advance(job *j, double t)
+{
+    if (dynbc_solver_advance(j->solver, t, &j->err)) return went_well(j);
+    for (species *s = j->species; s < j->species + j->species_count; s++)
+        s->shown = range_join(s->shown, range_of_values(s));
+    return 1;
+}
+
+/* From the start to the end, and to the steady state if that is wanted. Where no time passes, that is the one frame. */
+static int follow(job *j, int with_frames)
+{
+    const int steady = j->flags.of[STEADY] != NULL, at_once = steady && j->end == j->start;
+    const int frames = with_frames && !at_once ? flag_count(&j->flags, FRAMES, 0, 20) : 0;
+    for (long long frame = 0; frames && frame <= frames; frame++) {
+        const double t = j->start + (j->end - j->start) * ((double)frame / frames);
+        if (!advance(j, frame == frames ? j->end : t) || !write_frame(j)) return 0;
     }
-    if (!j->err.status) advance(j, j->end);
+    if (!advance(j, j->end)) return 0;
+    if (steady && dynbc_solver_steady(j->solver, &j->err)) return went_well(j);
+    return !(with_frames && at_once) || write_frame(j);
+}
+
+static int solve_level(job *j, int level, int is_last)
+{
+    if (!begin_level(j, level) || (is_last && !prepare_output(j))) return 0;
+    if (!follow(j, is_last && wants_frames(&j->flags))) return 0;
     progress_erase(&j->bar);
-    return went_well(j) && (!f->of[EXACT] || measure_errors(j, level));
+    for (species *s = j->species; s < j->species + j->species_count; s++)
+        if (s->of[EXACT] && !measure_errors(j, s, level)) return 0;
+    return !is_last || take_profile(j);
 }
 
 /* All that can be refused or doubted before the first step. */
 static int prepare(job *j)
 {
-    return check_paths(j) && read_breakpoints(j) && prepare_mesh(j) && name_groups(j) && set_problem(j) &&
-           check_probes(j) && find_breakpoints(j) && check_pulses(j);
+    const flags *f = &j->flags;
+    if (!check_exchange_forms(j) || !read_formulas(j)) return 0;
+    if (!check_flags(f)) return wrong_command(j);
+    j->start = flag_number(f, START, 0, 0);
+    j->end = flag_number(f, END, 0, f->of[STEADY] || f->of[EIGENMODES] ? j->start : j->start + 1);
+    return read_species(j) && check_paths(j) && read_breakpoints(j) && prepare_mesh(j) && name_groups(j) &&
+           set_problems(j) && read_flux_labels(j) && check_probes(j) && find_breakpoints(j) && check_pulses(j);
 }
 
 static void run(job *j)
 {
+    j->started = progress_clock();
+    if (!prepare(j)) return;
     const int levels = flag_count(&j->flags, LEVELS, 0, 1);
     int done = 0;
-    j->started = progress_clock();
-    j->end = flag_number(&j->flags, END, 0, 1);
-    if (!prepare(j)) return;
     while (done < levels && solve_level(j, done, done == levels - 1)) done++;
-    if (done == levels) {
-        print_summary(j);
-        if (j->flags.of[PROBE]) evaluate_probes(j, j->mesh, dynbc_solver_values(j->solver), 1);
-        write_files(j);
-        doubt_results(j);
-    }
-    for (int first = 0; j->flags.of[EXACT] && done > 0 && first < NORM_COUNT; first += 4) print_errors(j, done, first);
+    if (done == levels) print_summary(j);
+    if (j->view_count > 0) write_files(j, done == levels);
+    if (done == levels) doubt_results(j);
+    for (int k = 0; k < j->species_count; k++) print_errors(&j->species[k], done);
+}
+
+static void end_output(job *j)
+{
+    free(j->fields);
+    free(j->modes.names);
+    free(j->modes.rates);
+    free(j->modes.values);
+    sheet_free(&j->history);
+    sheet_free(&j->profile);
 }
 
 static void end_job(job *j)
 {
+    end_output(j);
     end_level(j);
     dynbc_mesh_free(j->linear);
-    free(j->dirichlet_labels);
+    for (species *s = j->species; s < j->species + j->species_count; s++) {
+        free(s->dirichlet_labels.labels);
+        free(s->labels.labels);
+        free(s->presence);
+    }
+    for (int k = 0; k < j->declared_count; k++) free(j->declarations[k].table.rows);
+    free(j->declared);
+    free(j->declarations);
+    free(j->exchanges);
+    free(j->layers.labels);
+    free(j->periodic_sides.labels);
+    free(j->flux_labels.labels);
+    free(j->start_values);
     free(j->group_texts);
     free(j->names[DYNBC_BULK]);
     free(j->names[DYNBC_SURFACE]);
     free(j->breakpoints.times);
-    free(j->flags.values);
+    flags_free(&j->flags);
 }
 
 int main(int argc, char **argv)
 {
     job j = {.flags = {.program = "solve", .table = solve_flags, .table_size = FLAG_COUNT}};
-    j.flags.scopes[DYNBC_BULK].pending = j.flags.scopes[DYNBC_SURFACE].pending = FORMULA_LABEL;
     int help = 0;
     for (int k = 1; k < argc; k++) help |= strcmp(argv[k], "--help") == 0 || strcmp(argv[k], "-h") == 0;
-    if (help) print_help();
-    else if (!flags_read(&j.flags, argc, argv) || !(j.flags.of[VERSION] || check_flags(&j.flags)))
-        j.status = WRONG_COMMAND;
+    if (!help && !flags_read(&j.flags, argc, argv)) j.status = WRONG_COMMAND;
+    else if (help || j.flags.of[HELP]) print_help();
     else if (j.flags.of[VERSION])
         printf("dynbc.h %d.%d.%d\n", DYNBC_VERSION_MAJOR, DYNBC_VERSION_MINOR, DYNBC_VERSION_PATCH);
     else run(&j);

@@ -6,7 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd) || exit 2
 folder=$(mktemp -d) || exit 2
 trap 'rm -rf "$folder"' EXIT
 trap 'exit 130' INT TERM
-cd "$folder" && ln -s "$root/meshes" meshes && ln -s "$root/examples" examples || exit 2
+cd "$folder" && ln -s "$root/meshes" meshes && ln -s "$root/examples" examples && ln -s "$root/tests/cases" cases || exit 2
 export LC_ALL=C
 compile="${CC:-cc} ${CFLAGS:--O2}"
 passed=0
@@ -165,6 +165,7 @@ while IFS='|' read -r common extra; do
     check [ "$before" != "$(results)" ]
 done <<END
 |--max-step 0.001
+--step 0.1|--breakpoints 0.25,1/3
 |--mass lumped-bulk
 --mass lumped-bulk --step 0.1|--projection h-projection
 --step 0.1|--projection ritz-map
@@ -195,9 +196,107 @@ check [ "$(od -An -tu1 -j16 -N8 small.png | tr -s ' ')" = ' 0 0 0 200 0 0 0 150'
 run ./solve --interval 0,1,4 --method force-splitting --mu 1 --end 0 --mass-matrix m.mtx
 check holds 'near(x, 3, 1e-12)' '!/^%/ && size++ && $1 == $2 { x += $3 }' m.mtx
 
+# The standard output as a file: it comes whole between the summary and its "wrote" line, after what the log held.
+echo earlier >appended
+printing='./solve --interval 0,1,4 --csv /dev/stdout --mass-matrix /dev/stdout'
+order='/^(earlier|mesh|energy|wrote|%%Matrix)/ { seen = seen substr($0, 1, 2) } /,/ && !/ / { seen = seen "," }'
+run sh -c "$printing | cat >piped; $printing >fresh; $printing >>appended"
+check holds 'seen == "meen,,,,,,wr%%wr"' "$order" piped
+check holds 'seen == "meen,,,,,,wr%%wr"' "$order" fresh
+check holds 'seen == "eameen,,,,,,wr%%wr"' "$order" appended
+
+# Runs that write one path at once all succeed, and leave one whole file.
+mkdir together
+run sh -c 'for k in 1 2 3 4 5 6; do ./solve --interval 0,1,5000 --end 0 --csv together/u.csv & done; wait'
+check holds 'NR == 5002' '' together/u.csv
+check [ "$(ls together)" = u.csv ]
+
 run ./solve --disk 1,2 --png u.JPG && check fails 0 'warning: --png writes a .png file'
 run ./solve --disk 1,2 --vtu same.vtu --surface-vtu same.vtu && check fails 0 'warning: --vtu and --surface-vtu both'
 run ./solve --disk 1,2 --png U.PNG --csv u.txt --vtu /dev/null --surface-vtu /dev/null && check succeeds
+
+# The matrices with a capacity, a D of u, and a symmetry: the entries of M add up to the integral of c, and the diagonal
+# of A to 2 D V / h^2.
+run ./solve --interval 0,1,1 --symmetry spherical --capacity 3 --diffusivity 'u*t' --initial 2 --end 3 \
+    --mass-matrix m.mtx --stiffness-matrix a.mtx
+check holds 'near(x, 4 * 3.14159265, 1e-7)' "$entries" m.mtx
+check holds 'near(x, 16 * 3.14159265, 1e-5)' '!/^%/ && size++ && $1 == $2 { x += $3 }' a.mtx
+
+# ---- solve's histories, profiles, modes and restarts ----
+
+# An awk program after which v[NAME] is a cell of the last row of a CSV file, and first[NAME] one of the first.
+columns='NR == 1 { n = split($0, names, ",") } NR > 1 { split($0, cells, ",")
+         for (k = 1; k <= n; k++) { v[names[k]] = cells[k]; if (NR == 2) first[names[k]] = cells[k] } }'
+
+# u = t + x^2 / 2, which loses -1 on the right.
+run ./solve --interval 0,1,4 --degree 2 --start 1 --end 3 --initial '1+x^2/2' --surface-source right --probe 0.5 \
+    --frames 4 --history h.csv --history-svg h.svg --line 1,0,2 --line-csv l.csv --line-svg l.svg --title 'a < b'
+check holds 'NR == 6 && first["t"] == 1 && v["t"] == 3 && near(v["probe(0.5)"], 3.125, 1e-6) &&
+             near(v["mass"], 3 + 1 / 6, 1e-6) && near(v["energy"], 1 / 6, 1e-6) && near(v["flux_left"], 0, 1e-6) &&
+             near(v["flux_right"], -1, 1e-6)' "$columns" h.csv
+check holds 'NR == 4 && near(first["u"], 3.5, 1e-6) && v["distance"] == 1 && near(v["u"], 3, 1e-6)' "$columns" l.csv
+check draws h.svg l.svg
+check grep -q '>flux_right<' h.svg
+check grep -q '>a &#60; b<' l.svg
+run ./solve meshes/annulus.msh --initial x --end 0 --line -0.8,0,0.8,0,2
+check holds 'rows == " -0.8 gap 0.8"' 'split($0, c, ",") == 5 && /^[0-9]/ { rows = rows " " (c[5] == "" ? "gap" : c[5] + 0) }'
+
+# A run that fails leaves the rows and frames so far.
+run ./solve --interval 0,1,1 --initial 1 --bulk-reaction u^2 --end 2 --frames 5 --history h.csv --movie m.png
+check fails 1 'blow up'
+check [ "$(wc -l <h.csv)" -eq 4 ]
+check [ "$(grep -ao fcTL m.png | wc -l)" -eq 3 ]
+
+run ./solve --interval 0,pi,20 --degree 2 --dirichlet-labels all --eigenmodes 2 --csv u.csv --line 0,pi/4,1 --line-csv l.csv
+check holds 'near(v["mode_2"] ^ 2, 2 / 3.14159265, 1e-4)' "$columns" l.csv
+check grep -q '^x,y,z,u,mode_1,mode_2' u.csv
+
+# A restart goes on as the unbroken run, for every species. The files lie beside the flags that name them.
+mkdir model
+printf '@../cases/langmuir.flags\n--table P=../cases/heater.csv --surface-source P(t)/100\n' >model/all.flags
+run ./solve @model/all.flags --end 2 --history whole.csv
+check holds 'near(v["c_mass"] + v["G_mass"], 1.02, 1e-6)' "$columns" whole.csv
+unbroken=$(awk "$columns"' END { print v["G_mass"] }' whole.csv)
+run ./solve @model/all.flags --end 1.25 --csv half.csv --vtu half.vtu && check grep -aq 'Name=.G.' half.vtu
+run ./solve @model/all.flags --restart half.csv --start 1.25 --end 2 --history rest.csv
+check holds "first[\"t\"] == 1.25 && near(v[\"G_mass\"], $unbroken, 2e-5)" "$columns" rest.csv
+run ./solve --interval 0,1,7 --species c --restart half.csv && check fails 1 half.csv
+
+# The orders of a species on the circle, which a bulk species feeds: both are exp(-t) x.
+run ./solve --disk 1,4 --end 0.1 --levels 2 --tolerance 1e-7 --species b --exact 'exp(-t)*x' --bulk-reaction -b \
+    --surface-reaction b --surface-species a --beta 2 --exact 'exp(-t)*x' --surface-reaction b
+check holds 'near(x, 2, 0.15) && tables == 2' '/^errors of/ { tables++ } NF { x = $4 }'
+
+# ---- solve's pictures ----
+
+# differs FILE FILE
+differs() { succeeds && draws "$1" "$2" && ! cmp -s "$1" "$2"; }
+while IFS='|' read -r common extra; do
+    common="$common --end 0 --png-size 240"
+    run ./solve $common --png before.png
+    run ./solve $common $extra --png after.png && check differs before.png after.png
+done <<END
+--disk 1,2 --initial x|--title Heat
+--disk 1,2 --initial x|--bar-name T
+--disk 1,2 --initial x|--axis-names r,z
+--disk 1,2 --initial x|--hide-axes
+--disk 1,2 --initial x|--diverging
+--disk 1,2 --initial x|--contours 5
+--disk 1,2 --initial x|--stretch 2,1
+--disk 1,2 --initial x|--mu 1
+--disk 1,2 --initial x --mu y>0|--beta y<0
+--disk 1,2 --initial x --mu 1|--dirichlet-labels all --dirichlet x
+--disk 1,2 --eigenmodes 2|--show mode_1
+@cases/pinning.flags|--surface-range 0,5
+@cases/pinning.flags|--show a
+--ball 1,2 --initial x|--whole
+--ball 1,2 --initial x|--view 0,0,1
+--ball 1,2 --initial x|--cut-normal 0,0,1
+--ball 1,2 --initial x --cut-normal 0,0,1|--cut-point 0,0,0.5
+END
+run ./solve @cases/hydrogen.flags --end 0.01 --png h.png --movie m.png --frames 3 --frames-per-second 5 --png-size 240
+check draws h.png h_w.png m.png m_w.png
+check [ "$(grep -ao fcTL m_w.png | wc -l)" -eq 4 ]
 
 # ---- solve on everyday input: pulses, labels, mesh files, warnings, and sound runs that must not warn ----
 
@@ -219,7 +318,7 @@ done <<END
 2|takes no value|--disk 1,2 --png-mesh=1
 2|must be one of bdf|--disk 1,2 --method euler
 2|--bulk-source, character 3: "u" has no meaning here|--disk 1,2 --bulk-source x*u
-2|"t" has no meaning here|--disk 1,2 --diffusivity 1+t
+2|"t" has no meaning here|--disk 1,2 --capacity 1+t
 2|"nx" has no meaning here|--disk 1,2 --initial nx
 2|must be a constant|--disk 1,2 --end x
 2|decimals take a point|--disk 1,2 --step 0,1
@@ -237,7 +336,12 @@ done <<END
 2|more cells than|--disk 1,2 --refine 40
 2|MIN must be less than MAX|--disk 1,2 --png u.png --png-range 0,0
 2|outside|--disk 1,2 --probe 2,2
-2|--breakpoints, character 3|--disk 1,2 --breakpoints 1,x
+2|--title needs --png|--disk 1,2 --title Heat
+2|no field has this name; there are u|--disk 1,2 --png u.png --show w
+2|one field of the bulk|--disk 1,2 --species a --species b --png u.png --show a,b
+2|a coordinate for each dimension|--disk 1,2 --line 0,1
+2|lies outside|--disk 1,2 --step 1e-8 --line 2,2,3,3
+2|--halve step|--disk 1,2 --exact 0 --levels 2 --restart u.csv
 1|absent.msh|absent.msh
 1|shape|meshes/disk.msh --shape-radius 1,0.5,0
 1|--csv: cannot write absent/u.csv|--disk 1,2 --csv absent/u.csv
@@ -250,7 +354,7 @@ check [ "$(tail -n 2 err)" = "$(printf '    exp(-2x)\n          ^')" ]
 run ./solve --version && check grep -q '^dynbc.h [0-9]' out
 run ./solve --mu nonsense --help && check succeeds
 untested=$(sed -n 's/^  \(--[a-z-]*\) .*/\1/p' out | while read -r name; do
-    grep -q -e "$name\$" -e "$name[ =]" "$root/tests/examples.sh" || echo "$name"
+    grep -rq -e "$name\$" -e "$name[ =]" "$root/tests/examples.sh" "$root/tests/cases" || echo "$name"
 done)
 check grep -q '^  --mu F' out
 check [ -z "$untested" ]

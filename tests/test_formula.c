@@ -12,7 +12,15 @@ static const formula_name groups[] = {{"wall", FORMULA_LABEL, .node = {.op = OP_
                                       {"hot, wet", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 5}},
                                       {"x", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 4}},
                                       {0}};
-static const formula_scope scope = {.names = groups};
+static table_row rows[] = {{0.25, 1}, {2, 8}, {2, 0}, {4, -2}};
+static const table curve = {rows, 4, -2, 8};
+static const formula_name declared[] = {{"two", .definition = "1+1"},
+                                        {"shift", .definition = "x-two"},
+                                        {"loop", .definition = "1+loop"},
+                                        {"f", .arity = 1, .node = {.op = OP_TABLE, .table = &curve}},
+                                        {"second", FORMULA_SOLUTION, .node = {.op = OP_SPECIES, .number = 1}},
+                                        {0}};
+static const formula_scope scope = {.names = groups, .declared = declared};
 static formula parsed;
 static formula_error error;
 
@@ -168,7 +176,7 @@ static void refusals_give_the_place_and_the_cause(void)
                  {"1+\"wall", 2, "never closed"},
                  {"\"y\"", 1, "is unknown"},
                  {"Wall", 0, "write wall"},
-                 {"wal", 0, "label wall \"hot, wet\" \"x\""},
+                 {"wal", 0, "label second wall \"hot, wet\" \"x\""},
                  {"sin x", 4, "\"(\" must follow"},
                  {"sin(x,y)", 5, "sin takes 1 argument"},
                  {"max(x)", 5, "max takes 2 arguments"},
@@ -253,6 +261,32 @@ static void a_scope_adds_names(void)
     CHECK(!formula_parse(&parsed, "roof(1)", ANY, 1, &later, &error));
 }
 
+static void declared_names_stand_for_their_values(void)
+{
+    const example examples[] = {{"3*two", 6}, {"-shift^2", -1}, {"f(t)", 2}, {"f(x)", -1}};
+    const double species[] = {4, 9};
+    check_values(examples, COUNT(examples), 0);
+    CHECK(value_at("second", &(dynbc_point){.u = 4, .species = species}) == 9);
+    CHECK(value_at("two", NULL) == 2 && parsed.node_count == 1);
+    check_refused("1+shift", FORMULA_TIME, 1, 2, "in shift: \"x\" has no meaning here");
+    check_refused("2*loop", ANY, 1, 2, "loop is defined by itself");
+}
+
+/* Each name is twice the next, so the first would take 2^25 steps. */
+static void definitions_are_bounded(void)
+{
+    formula_name chain[27] = {{0}};
+    char texts[26][2][4] = {{{0}}};
+    for (int k = 0; k < 26; k++) {
+        snprintf(texts[k][0], 4, "%c", 'A' + k);
+        snprintf(texts[k][1], 4, "%c+%c", 'B' + k, 'B' + k);
+        chain[k] = (formula_name){.text = texts[k][0], .definition = k < 25 ? texts[k][1] : "1"};
+    }
+    const formula_scope doubling = {.declared = chain};
+    CHECK(formula_parse(&parsed, "P", 0, 1, &doubling, &error) && formula_value(&parsed, 0, NULL) == 1024);
+    CHECK(!formula_parse(&parsed, "A", 0, 1, &doubling, &error) && strstr(error.cause, "more than 10000 times"));
+}
+
 static formula *signal_of(const char *text)
 {
     static formula made;
@@ -293,6 +327,8 @@ static void bounds_hold_every_value(void)
                                  "atan2(sin(t),cos(t))",
                                  "min(t,t^2)",
                                  "max(t,1)",
+                                 "f(t)",
+                                 "f(3*sin(t))",
                                  "floor(t)==1",
                                  "floor(t)!=1",
                                  "t<=t^2",
@@ -333,11 +369,12 @@ static void flips_are_found_however_close(void)
                  {"max(t,4)", 1, 4, 4},
                  {"tan(t)", 3, PI / 2, 2.5 * PI},
                  {"sqrt(t-1)>2", 2, 1, 5},
+                 {"f(t/2)", 3, 0.5, 8},
                  {"t>11", 0, 0, 0},
                  {"t-t>0", 0, 0, 0}};
     for (int k = 0; k < COUNT(cases); k++) {
         time_list list = {0};
-        CHECK(flips_find(signal_of(cases[k].text), 10, &list) == FLIPS_FOUND);
+        CHECK(flips_find(signal_of(cases[k].text), 0, 10, &list) == FLIPS_FOUND);
         times_sort(&list);
         CHECK_NEAR(list.count, cases[k].count, 0);
         if (list.count > 0) {
@@ -360,6 +397,8 @@ int main(void)
     RUN(depth_and_length_are_bounded);
     RUN(noise_is_white);
     RUN(a_scope_adds_names);
+    RUN(declared_names_stand_for_their_values);
+    RUN(definitions_are_bounded);
     RUN(bounds_hold_every_value);
     RUN(flips_are_found_however_close);
     return finish();

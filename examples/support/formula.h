@@ -7,13 +7,15 @@
  *     factor     = ("+" | "-") factor | atom ["^" factor]                       -x^2 = -(x^2), a^b^c = a^(b^c)
  *     atom       = number | name | '"' name '"' | name "(" list ")" | "(" comparison ")"
  *
- * A name is built in, or else comes from the caller's scope; in double quotes it always does.
+ * A name is one that the user has declared, or is built in, or else is that of a group of the mesh; in double quotes
+ * it is always the last.
  * Nothing is allocated, and nothing depends on the locale. */
 #ifndef FORMULA_H
 #define FORMULA_H
 
 #include "../../dynbc.h"
 #include "formula_hints.h"
+#include "table.h"
 #include <math.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -22,6 +24,7 @@
 #include <string.h>
 
 enum { FORMULA_MAX_NODES = 1000, FORMULA_MAX_DEPTH = 64, FORMULA_MAX_DIGITS = 100, FORMULA_MAX_PARTS = 9 };
+enum { FORMULA_MAX_EXPANSIONS = 10000 }; /* uses of defined names in one formula, those within definitions too */
 
 /* The groups of variables, to be combined with |. */
 enum { FORMULA_PLACE = 1, FORMULA_TIME = 2, FORMULA_SOLUTION = 4, FORMULA_NORMAL = 8, FORMULA_LABEL = 16 };
@@ -29,8 +32,8 @@ enum { FORMULA_PLACE = 1, FORMULA_TIME = 2, FORMULA_SOLUTION = 4, FORMULA_NORMAL
 /* clang-format off */
 typedef enum formula_op {
     OP_NUMBER, OP_X, OP_Y, OP_Z, OP_R, OP_THETA, OP_NOISE, OP_T, OP_U, OP_NX, OP_NY, OP_NZ, OP_LABEL, OP_GROUP,
-    OP_NEGATE, OP_CALL, OP_IF, OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX,
-    OP_LESS, OP_AT_MOST, OP_GREATER, OP_AT_LEAST, OP_EQUAL, OP_UNEQUAL
+    OP_SPECIES, OP_NEGATE, OP_TABLE, OP_PIECE, OP_CALL, OP_IF, OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_POWER,
+    OP_ATAN2, OP_MIN, OP_MAX, OP_LESS, OP_AT_MOST, OP_GREATER, OP_AT_LEAST, OP_EQUAL, OP_UNEQUAL
 } formula_op;
 /* clang-format on */
 
@@ -38,8 +41,9 @@ typedef struct formula_node {
     formula_op op;
     int operands[3];            /* earlier nodes */
     int variables;              /* the groups that occur in it and below it */
-    double number;              /* for OP_NUMBER; for OP_GROUP, which is 1 on a group of the mesh, its label */
+    double number;              /* for OP_NUMBER; the label of an OP_GROUP, and the index of an OP_SPECIES */
     double (*function)(double); /* for OP_CALL */
+    const table *table;         /* for OP_TABLE, and for OP_PIECE, which counts its rows up to the operand */
     const char *name;           /* in its table, or NULL */
 } formula_node;
 
@@ -70,11 +74,13 @@ typedef struct formula_name {
     int group, arity;
     int unlisted; /* messages do not offer it */
     formula_node node;
+    const char *definition; /* or a formula that stands in its place */
 } formula_name;
 
 /* The names that a program adds to the built-in ones. Of two that are spelt alike, the first counts. */
 typedef struct formula_scope {
-    const formula_name *names; /* up to one whose text is NULL; may be NULL */
+    const formula_name *names;    /* up to one whose text is NULL; may be NULL */
+    const formula_name *declared; /* likewise; these hide the built-in ones */
     int pending; /* the groups whose names are still to come: where one is allowed, any unknown name passes, as 0 */
 } formula_scope;
 
@@ -119,9 +125,9 @@ static const formula_name formula_names[] = {
 };
 
 /* The entry of a table that these characters spell, or NULL. */
-static inline const formula_name *formula_find(const formula_name *table, const char *word, size_t length, int any_case)
+static inline const formula_name *formula_find(const formula_name *names, const char *word, size_t length, int any_case)
 {
-    for (const formula_name *name = table; name && name->text; name++)
+    for (const formula_name *name = names; name && name->text; name++)
         if (formula_spells(word, length, name->text, any_case)) return name;
     return NULL;
 }
@@ -139,11 +145,11 @@ static inline const char *formula_quotes(const char *text)
 }
 
 /* Appends a table's variables of these groups to the list, with a space before each, as far as there is room. */
-static inline void formula_list_variables(const formula_name *table, int groups, char *list, size_t size)
+static inline void formula_list_variables(const formula_name *names, int groups, char *list, size_t size)
 {
-    for (const formula_name *name = table; name && name->text; name++) {
+    for (const formula_name *name = names; name && name->text; name++) {
         if (!(name->group & groups) || name->unlisted) continue;
-        const char *quotes = table == formula_names ? "" : formula_quotes(name->text);
+        const char *quotes = !(name->group & FORMULA_LABEL) || names == formula_names ? "" : formula_quotes(name->text);
         const size_t used = strlen(list);
         const int fits = used + strlen(name->text) + sizeof " '' ..." <= size;
         if (fits) snprintf(list + used, size - used, " %s%s%s", quotes, name->text, quotes);
@@ -160,6 +166,9 @@ typedef struct formula_parser {
     formula_scope scope;
     formula *result;
     formula_error *error;
+    int expansions;
+    const formula_name *defined;        /* the name whose definition this text is, or NULL */
+    const struct formula_parser *outer; /* the parser that met that name */
 } formula_parser;
 
 static inline int formula_fail(formula_parser *p, const char *where, const char *format, ...)
@@ -286,6 +295,7 @@ static inline int formula_refuse_name(formula_parser *p, const char *word, size_
 {
     char list[240] = "";
     formula_list_variables(formula_names, p->allowed, list, sizeof list);
+    formula_list_variables(p->scope.declared, p->allowed, list, sizeof list);
     formula_list_variables(p->scope.names, p->allowed, list, sizeof list);
     return formula_fail(p, word, "\"%.*s\" %s; %s%s", formula_shown(length), word, cause,
                         p->allowed ? "the variables here are" : "the value must be a constant", list);
@@ -301,6 +311,7 @@ static inline int formula_unknown(formula_parser *p, const char *word, size_t le
         return formula_add(p, (formula_node){.op = OP_NUMBER, .variables = p->scope.pending & p->allowed});
 
     const formula_name *alike = formula_find(p->scope.names, word, length, 1);
+    if (!alike && !quoted) alike = formula_find(p->scope.declared, word, length, 1);
     if (!alike && !quoted) alike = formula_find(formula_names, word, length, 1);
     const char *hint = quoted ? NULL : formula_hint_for_word(word, length);
     char advice[100] = "";
@@ -312,11 +323,40 @@ static inline int formula_unknown(formula_parser *p, const char *word, size_t le
     return formula_refuse_name(p, word, length, cause);
 }
 
+static inline double formula_node_value(const formula *f, int index, const dynbc_point *p);
+
+/* Parses the definition of a name in its place. One that is constant becomes a single number. */
+static inline int formula_expand(formula_parser *p, const char *word, const formula_name *name)
+{
+    for (const formula_parser *user = p; user; user = user->outer)
+        if (user->defined == name) return formula_fail(p, word, "%s is defined by itself", name->text);
+    if (++p->expansions > FORMULA_MAX_EXPANSIONS)
+        return formula_fail(p, word, "defined names are used more than %d times", FORMULA_MAX_EXPANSIONS);
+    formula_error error = {0};
+    formula_parser inner = *p;
+    inner.text = inner.at = name->definition;
+    inner.error = &error;
+    inner.defined = name;
+    inner.outer = p;
+    const int first = p->result->node_count, root = formula_comparison(&inner);
+    if (formula_peek(&inner)) formula_unexpected(&inner, 0);
+    p->expansions = inner.expansions;
+    p->error->refused = error.refused;
+    if (*error.cause && p->outer) return formula_fail(p, word, "%s", error.cause);
+    if (*error.cause) return formula_fail(p, word, "in %s: %s", name->text, error.cause);
+    if (p->result->nodes[root].variables) return root;
+    const double number = formula_node_value(p->result, root, &(dynbc_point){0});
+    p->result->node_count = first;
+    return formula_add(p, (formula_node){.op = OP_NUMBER, .number = number});
+}
+
 static inline int formula_named(formula_parser *p, const char *word, size_t length, int quoted)
 {
-    const formula_name *name = quoted ? NULL : formula_find(formula_names, word, length, 0);
+    const formula_name *name = quoted ? NULL : formula_find(p->scope.declared, word, length, 0);
+    if (!name && !quoted) name = formula_find(formula_names, word, length, 0);
     if (!name) name = formula_find(p->scope.names, word, length, 0);
     if (!name) return formula_unknown(p, word, length, quoted);
+    if (name->definition) return formula_expand(p, word, name);
     if (name->group & ~p->allowed) {
         p->error->refused = name->group;
         return formula_refuse_name(p, word, length, "has no meaning here");
@@ -479,11 +519,14 @@ static inline double formula_node_value(const formula *f, int index, const dynbc
     case OP_NZ: return p->nz;
     case OP_LABEL: return p->label;
     case OP_GROUP: return dynbc_has_label(p, (int)node->number) != 0;
+    case OP_SPECIES: return p->species ? p->species[(int)node->number] : p->u;
     default: break;
     }
     const double first = formula_node_value(f, node->operands[0], p);
     switch (node->op) {
     case OP_NEGATE: return -first;
+    case OP_TABLE: return table_value(node->table, first);
+    case OP_PIECE: return table_piece(node->table, first);
     case OP_CALL: return node->function(first);
     case OP_IF: return isnan(first) ? first : formula_node_value(f, node->operands[first != 0 ? 1 : 2], p);
     default: return formula_binary(node->op, first, formula_node_value(f, node->operands[1], p));

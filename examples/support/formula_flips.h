@@ -1,6 +1,7 @@
 /* The times at which a formula jumps or bends: those at which one of its switches flips. A switch is a comparison,
- * floor, sign, abs, min, max, or the branch of tan or atan2; `if` flips only with one of these. Bisection drops each
- * span of time in which interval arithmetic shows a switch to stand still, so no pulse is too short to be found. */
+ * floor, sign, abs, min, max, a table, or the branch of tan or atan2; `if` flips only with one of these. Bisection
+ * drops each span of time in which interval arithmetic shows a switch to stand still, so no pulse is too short to be
+ * found. */
 #ifndef FORMULA_FLIPS_H
 #define FORMULA_FLIPS_H
 
@@ -55,6 +56,7 @@ static inline int formula_is_switch(const formula_node *node)
 {
     double (*const function)(double) = node->function;
     if (!(node->variables & FORMULA_TIME)) return 0;
+    if (node->op == OP_TABLE) return 1;
     if (node->op == OP_CALL)
         return function == floor || function == formula_sign || function == fabs || function == tan;
     return formula_is_comparison(node->op) || node->op == OP_MIN || node->op == OP_MAX || node->op == OP_ATAN2;
@@ -87,6 +89,7 @@ static inline void flips_show_position(formula *signal)
 {
     formula_node *root = &signal->nodes[signal->parts[0]];
     if (root->op == OP_MIN || root->op == OP_MAX) root->op = OP_LESS;
+    else if (root->op == OP_TABLE) root->op = OP_PIECE;
     else if (root->function == tan) root->function = flips_branch;
     else if (root->function == fabs || root->op == OP_ATAN2) root->function = flips_side;
     if (root->op == OP_ATAN2) root->op = OP_CALL;
@@ -139,14 +142,15 @@ static inline void flips_bisect(flips_search *s, double a, double b, double at_a
     flips_bisect(s, middle, b, at_middle, at_b);
 }
 
-/* Adds the flips between 0 and `end` of the switch at the root of a signal, which is used up. Adds none on failure. */
-static inline flips_outcome flips_find(formula *signal, double end, time_list *list)
+/* Adds the flips from `start` to `end` of the switch at the root of a signal, which is used up. Adds none on failure.
+ */
+static inline flips_outcome flips_find(formula *signal, double start, double end, time_list *list)
 {
     flips_search s = {.position = signal, .list = list};
     const int before = list->count;
     flips_show_position(signal);
     for (int k = 0; k < FLIPS_SPANS; k++) {
-        const double a = end / FLIPS_SPANS * k, b = end / FLIPS_SPANS * (k + 1);
+        const double span = (end - start) / FLIPS_SPANS, a = start + span * k, b = start + span * (k + 1);
         s.patience = FLIPS_PATIENCE;
         flips_bisect(&s, a, b, signal_value(signal, a), signal_value(signal, b));
     }

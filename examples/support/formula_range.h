@@ -49,6 +49,16 @@ static inline formula_range range_of_call(double (*function)(double), formula_ra
     return result; /* all others are monotone */
 }
 
+/* Over many rows the bounds are those of the whole table, which keeps this quick. */
+static inline formula_range range_of_table(const table *t, formula_range a)
+{
+    const int first = table_piece(t, a.low), last = table_piece(t, a.high);
+    if (last - first > 64) return (formula_range){t->least, t->greatest};
+    formula_range result = range_between(table_value(t, a.low), table_value(t, a.high));
+    for (int k = first; k < last; k++) result = range_join(result, range_at(t->rows[k].y));
+    return result;
+}
+
 /* For an operation that is monotone in each operand. */
 static inline formula_range range_of_corners(formula_op op, formula_range a, formula_range b)
 {
@@ -90,6 +100,8 @@ static inline formula_range formula_node_range(const formula *f, int index, cons
     const formula_range a = formula_node_range(f, node->operands[0], p, times);
     if (isnan(a.low)) return a;
     if (node->op == OP_NEGATE) return (formula_range){-a.high, -a.low};
+    if (node->op == OP_TABLE) return range_of_table(node->table, a);
+    if (node->op == OP_PIECE) return range_between(table_piece(node->table, a.low), table_piece(node->table, a.high));
     if (node->op == OP_CALL) return range_of_call(node->function, a);
     if (node->op != OP_IF) return range_of_binary(node->op, a, formula_node_range(f, node->operands[1], p, times));
     formula_range result = range_at(NAN);

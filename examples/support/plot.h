@@ -89,8 +89,20 @@ static inline void plot_text(FILE *file, double x, double y, const char *attribu
     fprintf(file, "<text x='%.1f' y='%.1f' %s>", x, y, attributes);
     for (; text && *text; text++)
         if (*text == '<' || *text == '>' || *text == '&') fprintf(file, "&#%d;", *text);
-        else fputc(*text, file);
+        else fputc((unsigned char)*text < ' ' ? ' ' : *text, file);
     fputs("</text>\n", file);
+}
+
+static inline void plot_grid_line(const plot_canvas *c, int axis, double value, const char *number)
+{
+    const double at = plot_pixel(c, axis, value);
+    if (axis == 0) {
+        fprintf(c->file, "<path d='M%.1f %dV%d' stroke='#ddd'/>\n", at, PLOT_TOP, PLOT_BOTTOM);
+        plot_text(c->file, at, PLOT_BOTTOM + 20, "text-anchor='middle'", number);
+    } else {
+        fprintf(c->file, "<path d='M%d %.1fH%d' stroke='#ddd'/>\n", PLOT_LEFT, at, PLOT_RIGHT);
+        plot_text(c->file, PLOT_LEFT - 8, at + 5, "text-anchor='end'", number);
+    }
 }
 
 /* Grid lines and numbers: at 1, 2 and 5 times the powers of ten on a short axis, and at the powers on a long one. */
@@ -99,18 +111,12 @@ static inline void plot_axis(const plot_canvas *c, int axis)
     const int multiples[3] = {1, 2, 5}, per_decade = c->high[axis] - c->low[axis] < 3 ? 3 : 1;
     for (int power = (int)floor(c->low[axis]); power <= c->high[axis]; power++)
         for (int k = 0; k < per_decade; k++) {
-            const double value = power + log10(multiples[k]), at = plot_pixel(c, axis, value);
+            const double value = power + log10(multiples[k]);
             char number[24];
             if (value < c->low[axis] || value > c->high[axis]) continue;
             if (c->low[axis] > -4 && c->high[axis] < 5) snprintf(number, sizeof number, "%g", pow(10, value));
             else snprintf(number, sizeof number, "%de%d", multiples[k], power);
-            if (axis == 0) {
-                fprintf(c->file, "<path d='M%.1f %dV%d' stroke='#ddd'/>\n", at, PLOT_TOP, PLOT_BOTTOM);
-                plot_text(c->file, at, PLOT_BOTTOM + 20, "text-anchor='middle'", number);
-            } else {
-                fprintf(c->file, "<path d='M%d %.1fH%d' stroke='#ddd'/>\n", PLOT_LEFT, at, PLOT_RIGHT);
-                plot_text(c->file, PLOT_LEFT - 8, at + 5, "text-anchor='end'", number);
-            }
+            plot_grid_line(c, axis, value, number);
         }
 }
 
@@ -122,23 +128,31 @@ static inline void plot_line(const plot_canvas *c, const plot_curve *curve, cons
     fprintf(c->file, "' fill='none' stroke='currentColor' %s/>\n", attributes);
 }
 
-/* Curve k with its reference line and its entry in the legend. Colours and markers both tell the curves apart. */
-static inline void plot_draw_curve(const plot_canvas *c, const plot_curve *curve, int k)
+/* Opens the group of curve k, which the caller closes, and makes its entry in the legend. Returns the height of that.
+ */
+static inline int plot_begin_curve(FILE *file, int k, const char *name, const char *attributes)
 {
     static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#333"};
+    const int y = PLOT_TOP + 12 + 24 * k;
+    fprintf(file, "<g color='%s' %s>\n", colours[k % 6], attributes);
+    fprintf(file, "<path d='M%d %dh28' stroke='currentColor' stroke-width='2'/>\n", PLOT_RIGHT + 14, y);
+    plot_text(file, PLOT_RIGHT + 50, y + 5, "", name);
+    return y;
+}
+
+/* Curve k with its reference line. Colours and markers both tell the curves apart. */
+static inline void plot_draw_curve(const plot_canvas *c, const plot_curve *curve, int k)
+{
     static const char *const markers[] = {"m-4 0a4 4 0 0 0 8 0a4 4 0 0 0-8 0", "m-4-4h8v8h-8z", "m0-5l5 9h-10z",
                                           "m0-6l5 6l-5 6l-5-6z"};
     const plot_curve reference = plot_reference(curve);
-    const int legend_y = PLOT_TOP + 12 + 24 * k;
-    fprintf(c->file, "<g color='%s'>\n", colours[k % 6]);
+    const int legend_y = plot_begin_curve(c->file, k, curve->name, "");
     plot_line(c, curve, "stroke-width='2'");
-    fprintf(c->file, "<path d='M%d %dh28' stroke='currentColor' stroke-width='2'/>\n", PLOT_RIGHT + 14, legend_y);
     fprintf(c->file, "<path fill='currentColor' d='M%d %d%s", PLOT_RIGHT + 28, legend_y, markers[k % 4]);
     for (int i = 0; i < curve->count; i++)
         fprintf(c->file, "M%.1f %.1f%s", plot_pixel(c, 0, curve->logs[i][0]), plot_pixel(c, 1, curve->logs[i][1]),
                 markers[k % 4]);
     fputs("'/>\n", c->file);
-    plot_text(c->file, PLOT_RIGHT + 50, legend_y + 5, "", curve->name);
     if (reference.count > 0) {
         const double x = plot_pixel(c, 0, 0.9 * reference.logs[0][0] + 0.1 * reference.logs[1][0]);
         const double y = plot_pixel(c, 1, 0.9 * reference.logs[0][1] + 0.1 * reference.logs[1][1]);
@@ -154,6 +168,25 @@ static inline int plot_fail(const char *path, const char *cause)
 {
     fprintf(stderr, "%s: %s\n", path, cause);
     return 1;
+}
+
+/* For so many plots side by side, and so many below each other. */
+static inline void plot_begin_file(FILE *file, int across, int down)
+{
+    const int width = across * PLOT_WIDTH, height = down * PLOT_HEIGHT;
+    fprintf(file, "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' ", width, height);
+    fprintf(file, "viewBox='0 0 %d %d' font-family='sans-serif' font-size='14'>\n", width, height);
+    fputs("<rect width='100%' height='100%' fill='white'/>\n", file);
+}
+
+static inline void plot_frame(FILE *file, const char *title, const char *x_label, const char *y_label)
+{
+    const double middle_x = (PLOT_LEFT + PLOT_RIGHT) / 2.0, middle_y = (PLOT_TOP + PLOT_BOTTOM) / 2.0;
+    fprintf(file, "<path d='M%d %dH%dV%dH%dz' fill='none' stroke='black'/>\n", PLOT_LEFT, PLOT_TOP, PLOT_RIGHT,
+            PLOT_BOTTOM, PLOT_LEFT);
+    plot_text(file, middle_x, 28, "text-anchor='middle' font-size='16'", title);
+    plot_text(file, middle_x, PLOT_HEIGHT - 14, "text-anchor='middle'", x_label);
+    plot_text(file, -middle_y, 20, "text-anchor='middle' transform='rotate(-90)'", y_label);
 }
 
 /* Returns 0, or says what went wrong and returns 1. */
@@ -173,17 +206,10 @@ static inline int plot_write(const plot *figure, const char *path)
     }
     c.file = fopen(path, "w");
     if (!c.file) return plot_fail(path, strerror(errno));
-    fprintf(c.file, "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' ", PLOT_WIDTH, PLOT_HEIGHT);
-    fprintf(c.file, "viewBox='0 0 %d %d' font-family='sans-serif' font-size='14'>\n", PLOT_WIDTH, PLOT_HEIGHT);
-    fputs("<rect width='100%' height='100%' fill='white'/>\n", c.file);
+    plot_begin_file(c.file, 1, 1);
     for (int axis = 0; axis < 2; axis++) plot_axis(&c, axis);
-    fprintf(c.file, "<path d='M%d %dH%dV%dH%dz' fill='none' stroke='black'/>\n", PLOT_LEFT, PLOT_TOP, PLOT_RIGHT,
-            PLOT_BOTTOM, PLOT_LEFT);
+    plot_frame(c.file, figure->title, figure->x_label, figure->y_label);
     for (int k = 0; k < figure->count; k++) plot_draw_curve(&c, &figure->curves[k], k);
-    const double middle_x = (PLOT_LEFT + PLOT_RIGHT) / 2.0, middle_y = (PLOT_TOP + PLOT_BOTTOM) / 2.0;
-    plot_text(c.file, middle_x, 28, "text-anchor='middle' font-size='16'", figure->title);
-    plot_text(c.file, middle_x, PLOT_HEIGHT - 14, "text-anchor='middle'", figure->x_label);
-    plot_text(c.file, -middle_y, 20, "text-anchor='middle' transform='rotate(-90)'", figure->y_label);
     fputs("</svg>\n", c.file);
     const int failed = ferror(c.file);
     if (fclose(c.file) != 0 || failed) return plot_fail(path, strerror(errno));

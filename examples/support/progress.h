@@ -31,14 +31,14 @@ enum { PROGRESS_CELLS = 24, PROGRESS_COLUMNS = 79 };
 
 typedef struct progress {
     int visible;
-    double end;               /* the run goes from t = 0 to here */
+    double start, end;        /* of the run */
     double drawn_at, drawn_t; /* the clock and t at the last drawing */
     double seconds, covered;  /* sums that forget the past, since adaptive steps change the pace */
 } progress;
 
 static inline void progress_draw(const progress *bar, double t)
 {
-    const double done = bar->end > 0 ? t / bar->end : 1;
+    const double done = bar->end > bar->start ? (t - bar->start) / (bar->end - bar->start) : 1;
     const int filled = (int)(done * PROGRESS_CELLS);
     char left[40] = "", line[200];
     if (bar->covered > 0) {
@@ -53,10 +53,11 @@ static inline void progress_draw(const progress *bar, double t)
     fflush(stderr);
 }
 
-static inline progress progress_start(double end)
+static inline progress progress_start(double start, double end)
 {
-    const progress bar = {.visible = progress_on_terminal(), .end = end, .drawn_at = progress_clock()};
-    if (bar.visible) progress_draw(&bar, 0);
+    const progress bar = {
+        .visible = progress_on_terminal(), .start = start, .end = end, .drawn_at = progress_clock(), .drawn_t = start};
+    if (bar.visible) progress_draw(&bar, start);
     return bar;
 }
 

@@ -14,7 +14,7 @@ static int read_times(job *j, const flag_value *value)
         end = flags_end_of_part(value->text, start);
         if (end - start >= sizeof text) return refuse_value(j, value, start, "this time is too long a text");
         snprintf(text, sizeof text, "%.*s", (int)(end - start), value->text + start);
-        if (!formula_parse(&part, text, 0, 1, NULL, &error))
+        if (!formula_parse(&part, text, 0, 1, &j->flags.scopes[DYNBC_BULK], &error))
             return refuse_value(j, value, start + error.position, error.cause);
         const double t = formula_value(&part, 0, NULL);
         if (flags_violation('N', t)) return refuse_value(j, value, start, flags_violation('N', t));
@@ -41,7 +41,8 @@ static int add_flips(job *j, const flag_value *value, int node, int of_zeros)
     const int count = s->is_sample ? !of_zeros : s->count;
     for (int k = 0; of_zeros && k < count; k++) flips_of_zeros(&s->at[k]);
     flips_outcome outcome = FLIPS_FOUND;
-    for (int k = 0; k < count && outcome == FLIPS_FOUND; k++) outcome = flips_find(&s->at[k], end, &j->breakpoints);
+    for (int k = 0; k < count && outcome == FLIPS_FOUND; k++)
+        outcome = flips_find(&s->at[k], j->start, end, &j->breakpoints);
     free(s);
     if (outcome == FLIPS_TOO_MANY)
         warn("%s jumps or bends more than %d times, too often for the steps to follow. Use its mean over a period, or "
@@ -70,7 +71,7 @@ static int find_breakpoints(job *j)
 {
     const flags *f = &j->flags;
     for (const flag_value *value = f->values; value < f->values + f->count; value++)
-        if (drives_solution(f, value) && !add_flips_of_formula(j, value)) return 0;
+        if (drives_solution(j, value) && !add_flips_of_formula(j, value)) return 0;
     times_sort(&j->breakpoints);
     return 1;
 }

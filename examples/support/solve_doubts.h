@@ -14,7 +14,7 @@ static const char *lumping_flags(const job *j)
  * level the sources, reactions and losses nowhere push beyond it. */
 
 typedef struct barrier {
-    const job *job;
+    const species *species;
     double level;
     int side; /* 1 if u should stay below the level, -1 if above */
     int holds;
@@ -27,26 +27,18 @@ static formula_range range_of_flag(const flag_value *value, const dynbc_point *p
     return value ? formula_node_range(&value->list, value->list.parts[0], p, times) : range_at(0);
 }
 
-static int is_dirichlet(const dynbc_problem *problem, const dynbc_point *p)
-{
-    for (int k = 0; k < problem->dirichlet_count; k++)
-        if (problem->dirichlet_labels[k] == DYNBC_ALL_LABELS || dynbc_has_label(p, problem->dirichlet_labels[k]))
-            return 1;
-    return 0;
-}
-
 /* What drives u upwards from the level, at a point whose u is that level. */
 static formula_range push_at(const barrier *b, const dynbc_point *p, formula_range times)
 {
-    const flags *f = &b->job->flags;
+    const species *s = b->species;
     if (b->region == DYNBC_BULK)
-        return range_of_binary(OP_ADD, range_of_flag(f->of[BULK_SOURCE], p, times),
-                               range_of_flag(f->of[BULK_REACTION], p, times));
-    if (is_dirichlet(&b->job->problem, p))
-        return range_of_binary(OP_SUBTRACT, range_of_flag(dirichlet_formula(f), p, times), range_at(b->level));
-    const formula_range gain = range_of_binary(OP_ADD, range_of_flag(f->of[SURFACE_SOURCE], p, times),
-                                               range_of_flag(f->of[SURFACE_REACTION], p, times));
-    const formula_range loss = range_of_binary(OP_MULTIPLY, range_of_flag(f->of[KAPPA], p, times), range_at(b->level));
+        return range_of_binary(OP_ADD, range_of_flag(s->of[BULK_SOURCE], p, times),
+                               range_of_flag(s->of[BULK_REACTION], p, times));
+    if (has_any_label(&s->dirichlet_labels, p))
+        return range_of_binary(OP_SUBTRACT, range_of_flag(dirichlet_formula(s), p, times), range_at(b->level));
+    const formula_range gain = range_of_binary(OP_ADD, range_of_flag(s->of[SURFACE_SOURCE], p, times),
+                                               range_of_flag(s->of[SURFACE_REACTION], p, times));
+    const formula_range loss = range_of_binary(OP_MULTIPLY, range_of_flag(s->of[KAPPA], p, times), range_at(b->level));
     return range_of_binary(OP_SUBTRACT, gain, loss);
 }
 
@@ -60,19 +52,28 @@ static int never_pushes(const barrier *b, const dynbc_point *p, double from, dou
            never_pushes(b, p, middle, to, halvings - 1);
 }
 
+/* D over c. */
+static double diffusivity_at(const species *s, const dynbc_point *p)
+{
+    const double d = s->of[DIFFUSIVITY] ? formula_value(&s->of[DIFFUSIVITY]->list, 0, p) : !s->of[IMMOBILE];
+    return s->of[CAPACITY] ? d / formula_value(&s->of[CAPACITY]->list, 0, p) : d;
+}
+
 static double test_barrier(const dynbc_point *p)
 {
     barrier *b = p->user;
     if (!b->holds) return 0;
-    const job *j = b->job;
+    const job *j = b->species->job;
     dynbc_point point = *p;
     point.u = b->level;
-    if (b->region == DYNBC_BULK && j->flags.of[DIFFUSIVITY])
-        b->least_diffusivity = fmin(b->least_diffusivity, formula_value(&j->flags.of[DIFFUSIVITY]->list, 0, p));
-    if (never_pushes(b, &point, 0, j->end, 0)) return 0;
-    double from = 0;
+    point.t = j->end;
+    point.species = NULL; /* the only one that occurs is u */
+    if (b->region == DYNBC_BULK) b->least_diffusivity = fmin(b->least_diffusivity, diffusivity_at(b->species, &point));
+    if (never_pushes(b, &point, j->start, j->end, 0)) return 0;
+    double from = j->start;
     for (int k = 0; k <= j->breakpoints.count && from < j->end && b->holds; k++) {
         const double to = k < j->breakpoints.count ? fmin(j->breakpoints.times[k], j->end) : j->end;
+        if (to <= from) continue;
         const double margin = fmin(32 * DBL_EPSILON * to, (to - from) / 2); /* keeps clear of jumps at the ends */
         b->holds = never_pushes(b, &point, from + margin, to - margin, 6);
         from = to;
@@ -85,7 +86,7 @@ static int barrier_holds(job *j, barrier *b)
 {
     const dynbc_term terms[] = {
         {.region = DYNBC_SURFACE}, {.region = DYNBC_SURFACE, .lumped = 1}, {.region = DYNBC_BULK}};
-    b->holds = b->side > 0 ? b->level >= j->initial.high : b->level <= j->initial.low;
+    b->holds = b->side > 0 ? b->level >= b->species->initial.high : b->level <= b->species->initial.low;
     for (int k = 0; k < 3 && b->holds; k++) {
         dynbc_term term = terms[k];
         term.fn = test_barrier;
@@ -111,25 +112,23 @@ static double squared_mesh_size(const dynbc_mesh *m)
 }
 
 /* An overshoot counts from a hundredth of the range of u, and well beyond what the tolerances allow. */
-static void doubt_range(job *j)
+static void doubt_range(job *j, const species *s)
 {
-    const double spread = j->shown.high - j->shown.low, size = fmax(fabs(j->shown.low), fabs(j->shown.high));
+    const double spread = s->shown.high - s->shown.low, size = fmax(fabs(s->shown.low), fabs(s->shown.high));
     const double slack =
         fmax(0.01, 10 * j->options.tolerance) * spread + fmax(1e-6, 10 * j->options.solver_tolerance) * size;
     for (int side = -1; side <= 1 && slack > 0; side += 2) {
-        const double extreme = side > 0 ? j->shown.high : j->shown.low;
-        barrier b = {.job = j, .level = extreme - side * slack, .side = side};
-        b.least_diffusivity = j->flags.of[DIFFUSIVITY] ? HUGE_VAL : 1;
+        const double extreme = side > 0 ? s->shown.high : s->shown.low;
+        barrier b = {.species = s, .level = extreme - side * slack, .side = side, .least_diffusivity = HUGE_VAL};
         if (!barrier_holds(j, &b)) continue;
         if (b.least_diffusivity * j->options.step > squared_mesh_size(j->mesh))
-            warn("u overshoots to %g, which the data cannot bring about: the step is too long for so sudden a change. "
-                 "Shorten --step, or leave it out for adaptive steps",
-                 extreme);
+            warn("%s overshoots to %g, which the data cannot bring about: the step is too long for so sudden a "
+                 "change. Shorten --step, or leave it out for adaptive steps",
+                 s->name, extreme);
         else
-            warn("u overshoots to %g, which the data cannot bring about: the mesh is coarser than the distance that "
-                 "heat "
-                 "has travelled. Use %s, or a finer mesh",
-                 extreme, lumping_flags(j));
+            warn("%s overshoots to %g, which the data cannot bring about: the mesh is coarser than the distance that "
+                 "heat has travelled. Use %s, or a finer mesh",
+                 s->name, extreme, lumping_flags(j));
         return;
     }
 }
@@ -147,24 +146,26 @@ static int is_beyond_domain(const formula *reaction, dynbc_point p, double middl
     return isfinite(formula_value(reaction, 0, &p));
 }
 
-static int doubt_reaction(const job *j, const flag_value *reaction)
+static int doubt_reaction(const species *s, const flag_value *reaction)
 {
     if (!reaction) return 0;
+    const job *j = s->job;
     const dynbc_mesh *m = j->mesh;
     const int in_bulk = reaction->flag->scope == DYNBC_BULK;
     const size_t count = (size_t)(in_bulk ? m->cell_count : m->facet_count);
     const size_t nodes_each = (size_t)(in_bulk ? m->nodes_per_cell : m->nodes_per_facet);
     const int *nodes = in_bulk ? m->cells : m->facets, *labels = in_bulk ? m->cell_labels : m->facet_labels;
-    const double *u = dynbc_solver_values(j->solver);
-    const formula_range range = range_of_values(j);
+    const double *u = values_of(s);
+    const formula_range range = range_of_values(s);
     for (size_t k = 0; k < count * nodes_each; k++) {
         const double *x = m->coords + 3 * nodes[k];
         const dynbc_point p = {
             .x = x[0], .y = x[1], .z = x[2], .t = j->end, .u = u[nodes[k]], .label = labels[k / nodes_each]};
         if (!is_beyond_domain(&reaction->list, p, (range.low + range.high) / 2)) continue;
-        warn("u is %g at (%g, %g, %g), where %s is not defined: it is asked only between the nodes. Use %s, or a finer "
-             "mesh",
-             p.u, p.x, p.y, p.z, reaction->flag->name, lumping_flags(j));
+        warn(
+            "%s is %g at (%g, %g, %g), where %s is not defined: it is asked only between the nodes. Use %s, or a finer "
+            "mesh",
+            s->name, p.u, p.x, p.y, p.z, reaction->flag->name, lumping_flags(j));
         return 1;
     }
     return 0;
@@ -177,14 +178,14 @@ static int doubt_reaction(const job *j, const flag_value *reaction)
 static double relative_error(const job *j, const double *reference)
 {
     const double *u = dynbc_solver_values(j->solver);
-    const double start = (j->initial.low + j->initial.high) / 2;
+    const double start = (j->species->initial.low + j->species->initial.high) / 2;
     double error = 0, size = 0, change = 0;
     for (int i = 0; i < j->mesh->node_count; i++) {
         error = fmax(error, fabs(u[i] - reference[i]));
         size = fmax(size, fabs(reference[i]));
         change = fmax(change, fabs(reference[i] - start));
     }
-    const double negligible = 0.02 * fmax(change, j->initial.high - j->initial.low) + 1e-5 * size;
+    const double negligible = 0.02 * fmax(change, j->species->initial.high - j->species->initial.low) + 1e-5 * size;
     return error > 0 ? error / fmax(fmin(size, change), negligible) : 0;
 }
 
@@ -196,8 +197,8 @@ static void doubt_splitting(const job *j)
                                    .breakpoints = j->options.breakpoints,
                                    .breakpoint_count = j->options.breakpoint_count};
     dynbc_error err;
-    dynbc_solver *reference = dynbc_solver_create(j->mesh, &j->problem, &options, &err);
-    const int solved = dynbc_solver_advance(reference, j->end, &err) == DYNBC_OK;
+    dynbc_solver *reference = create_solver(j, &options, &err);
+    const int solved = !err.status && dynbc_solver_advance(reference, j->end, &err) == DYNBC_OK;
     const double error = solved ? relative_error(j, dynbc_solver_values(reference)) : 0;
     if (error > 0.1)
         warn("the step %g is far too long for the component splitting on this mesh: the result is %.0f%% off that of "
@@ -206,12 +207,24 @@ static void doubt_splitting(const job *j)
     dynbc_solver_free(reference);
 }
 
+/* Whether a species lives in the bulk, and no other acts on it. Only then do the tests above apply. */
+static int stands_alone(const species *s)
+{
+    if (s->region == DYNBC_SURFACE || exchanges_in(s, DYNBC_BULK) || exchanges_in(s, DYNBC_SURFACE)) return 0;
+    for (int k = DIFFUSIVITY; k <= SURFACE_REACTION; k++)
+        if (s->of[k] && (species_in(&s->of[k]->list) & ~(1u << s->index))) return 0;
+    return 1;
+}
+
 static void doubt_results(job *j)
 {
-    if (j->options.method == DYNBC_COMPONENT_SPLITTING) doubt_splitting(j);
-    if (is_lumped(&j->options) || j->end == 0) return;
-    if (doubt_reaction(j, j->flags.of[BULK_REACTION]) || doubt_reaction(j, j->flags.of[SURFACE_REACTION])) return;
-    if (j->problem.model == DYNBC_HEAT) doubt_range(j);
+    if (j->options.method == DYNBC_COMPONENT_SPLITTING && !j->flags.of[STEADY]) doubt_splitting(j);
+    if (is_lumped(&j->options) || (j->end == j->start && !j->flags.of[STEADY])) return;
+    for (const species *s = j->species; s < j->species + j->species_count; s++) {
+        if (!stands_alone(s)) continue;
+        if (doubt_reaction(s, s->of[BULK_REACTION]) || doubt_reaction(s, s->of[SURFACE_REACTION])) continue;
+        if (j->problems->model == DYNBC_HEAT && j->end > j->start) doubt_range(j, s);
+    }
 }
 
 #endif

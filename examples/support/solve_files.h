@@ -2,16 +2,9 @@
 #ifndef SOLVE_FILES_H
 #define SOLVE_FILES_H
 
-#include "solve_paths.h"
-#include "solve_problem.h"
-
-static int list_fields(const job *j, dynbc_field fields[3])
-{
-    fields[0] = (dynbc_field){"u", dynbc_solver_values(j->solver)};
-    fields[1] = (dynbc_field){"w", dynbc_solver_chemical_potential(j->solver, DYNBC_BULK)};
-    fields[2] = (dynbc_field){"w_surface", dynbc_solver_chemical_potential(j->solver, DYNBC_SURFACE)};
-    return j->problem.model == DYNBC_HEAT ? 1 : j->problem.model == DYNBC_CAHN_HILLIARD_LIU_WU ? 3 : 2;
-}
+#include "solve_checks.h"
+#include "solve_pictures.h"
+#include "solve_sheets.h"
 
 /* Returns sum + term, and frees both. */
 static dynbc_matrix *accumulate(dynbc_matrix *sum, dynbc_matrix *term, dynbc_error *err)
@@ -26,16 +19,18 @@ static void write_matrix(job *j, int index, const char *path)
 {
     const dynbc_options *o = &j->options;
     const int lumped = is_lumped(o);
-    dynbc_term bulk = {.user = &j->flags}, surface = {.region = DYNBC_SURFACE, .t = j->end, .user = &j->flags};
+    dynbc_term bulk = {.t = j->end, .u = values_of(j->species), .user = j->species};
+    dynbc_term surface = {.region = DYNBC_SURFACE, .t = j->end, .user = j->species};
     dynbc_error *err = &j->err;
     dynbc_matrix *sum;
     if (index == MASS_MATRIX) {
+        bulk.fn = if_given(j->species, CAPACITY, capacity);
         bulk.lumped = lumped || o->mass == DYNBC_MASS_LUMPED_BULK;
         surface.fn = mu;
         surface.lumped = lumped;
         sum = dynbc_assemble_mass(j->mesh, &bulk, err);
     } else {
-        bulk.fn = if_given(&j->flags, DIFFUSIVITY, diffusivity);
+        bulk.fn = if_given(j->species, DIFFUSIVITY, diffusivity);
         surface.fn = beta;
         sum = dynbc_assemble_stiffness(j->mesh, &bulk, err);
         if (sum) sum = accumulate(sum, dynbc_assemble_stiffness(j->mesh, &surface, err), err);
@@ -46,39 +41,70 @@ static void write_matrix(job *j, int index, const char *path)
     dynbc_matrix_free(sum);
 }
 
-/* Writes the file of one flag, if that was given. */
-static void write_file(job *j, int index, int frame)
+/* Writes the fields to the file of a flag. */
+static int write_fields(job *j, int index)
 {
-    const flags *f = &j->flags;
-    const char *path = flag_text(f, index);
+    const char *path = flag_text(&j->flags, index);
     const dynbc_region region = index == SURFACE_VTU || index == SURFACE_PVD ? DYNBC_SURFACE : DYNBC_BULK;
-    const dynbc_picture picture = {.width = flag_count(f, PNG_SIZE, 0, 0),
-                                   .height = flag_count(f, PNG_SIZE, 1, 0),
-                                   .min = flag_number(f, PNG_RANGE, 0, 0),
-                                   .max = flag_number(f, PNG_RANGE, 1, 0),
-                                   .show_mesh = f->of[PNG_MESH] != NULL};
-    dynbc_field fields[3];
-    const int count = list_fields(j, fields);
     const double t = dynbc_solver_time(j->solver);
-    if (!path || j->err.status) return;
-    fflush(stdout); /* the path may lead there too */
-    if (index == PNG) dynbc_write_png(path, j->mesh, fields[0].values, &picture, &j->err);
-    else if (index == CSV) dynbc_write_csv(path, j->mesh, fields, count, &j->err);
-    else if (index == VTU || index == SURFACE_VTU) dynbc_write_vtu(path, j->mesh, region, fields, count, &j->err);
-    else if (index == PVD || index == SURFACE_PVD)
-        dynbc_write_pvd(path, frame, t, j->mesh, region, fields, count, &j->err);
-    else write_matrix(j, index, path);
-    if (is_standard_output(path)) fseek(stdout, 0, SEEK_END);
+    if (index == CSV) dynbc_write_csv(path, j->mesh, j->fields, j->field_count, &j->err);
+    else if (index == VTU || index == SURFACE_VTU)
+        dynbc_write_vtu(path, j->mesh, region, j->fields, j->field_count, &j->err);
+    else dynbc_write_pvd(path, j->frame, t, j->mesh, region, j->fields, j->field_count, &j->err);
+    return went_well(j);
 }
 
-/* One file that fails does not cost the others. The series are complete by now. */
-static void write_files(job *j)
+/* All that the output of the last level needs, and all that can be refused about it. */
+static int prepare_output(job *j)
 {
-    for (int k = PNG; k <= STIFFNESS_MATRIX; k++) {
-        if (!output_path(&j->flags, k)) continue;
-        j->err.status = DYNBC_OK;
-        if (k != PVD && k != SURFACE_PVD) write_file(j, k, 0);
-        if (went_well(j)) printf("wrote        %s\n", flag_text(&j->flags, k));
+    const flags *f = &j->flags;
+    if (f->of[PROBE] || f->of[LINE]) j->locator = dynbc_locator_create(j->mesh, &j->err);
+    return went_well(j) && list_fields(j) && take_profile(j) && choose_views(j);
+}
+
+/* Adds the present values to every series. */
+static int write_frame(job *j)
+{
+    const flags *f = &j->flags;
+    if (f->of[PVD] && !write_fields(j, PVD)) return 0;
+    if (f->of[SURFACE_PVD] && !write_fields(j, SURFACE_PVD)) return 0;
+    if (!add_to_movies(j) || (wants_history(f) && !add_to_history(j))) return 0;
+    j->frame++;
+    return 1;
+}
+
+/* Writes or completes the file of a flag; for pictures and movies, that of view k. */
+static int finish_file(job *j, int index, int k)
+{
+    switch (index) {
+    case LINE_CSV:
+    case LINE_SVG: return write_profile(j, index);
+    case PNG: write_picture(j, k); return went_well(j);
+    case MASS_MATRIX:
+    case STIFFNESS_MATRIX: write_matrix(j, index, flag_text(&j->flags, index)); return went_well(j);
+    case PVD:
+    case SURFACE_PVD: return j->frame > 0;
+    case MOVIE: close_movie(j, k); return went_well(j) && j->frame > 0;
+    case HISTORY: return close_history(j);
+    case HISTORY_SVG: return plot_history(j);
+    default: return write_fields(j, index);
+    }
+}
+
+/* One file that fails does not cost the others. After a run that failed, only the series are completed. */
+static void write_files(job *j, int succeeded)
+{
+    for (int index = succeeded ? FIRST_FILE : PVD; index <= LAST_FILE; index++) {
+        const char *path = flag_text(&j->flags, index);
+        if (!path) continue;
+        const int has_views = index == PNG || index == MOVIE, count = has_views ? count_views(j, index) : 1;
+        for (int k = 0; k < count; k++) {
+            j->err.status = DYNBC_OK;
+            fflush(stdout); /* the path may lead there too */
+            const int written = finish_file(j, index, k);
+            if (is_standard_output(path)) fseek(stdout, 0, SEEK_END);
+            if (written) printf("wrote        %s\n", has_views ? path_of_view(j, index, k).text : path);
+        }
     }
 }
 

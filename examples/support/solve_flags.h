@@ -1,4 +1,4 @@
-/* The flags of solve.c: their table, their help, and which go together. A flag that sets a field of dynbc_problem or
+/* The flags of solve.c: their table and their help. A flag that sets a field of dynbc_problem or
  * dynbc_options has the name of that field, and its choices are those of the enum, in the same order. */
 #ifndef SOLVE_FLAGS_H
 #define SOLVE_FLAGS_H
@@ -8,12 +8,16 @@
 /* clang-format off */
 enum {
     INTERVAL, RECTANGLE, BOX, DISK, BALL, SHAPE_RADIUS, SHAPE_SEMI_AXES, SHAPE_LEVEL_SET, SHAPE_CLOSEST_POINT, REFINE,
-    DEGREE, END, INITIAL, DIFFUSIVITY, MU, KAPPA, BETA, BULK_SOURCE, SURFACE_SOURCE, BULK_REACTION, SURFACE_REACTION,
-    BULK_REACTION_DU, SURFACE_REACTION_DU, BULK_POTENTIAL, SURFACE_POTENTIAL, DIRICHLET_LABELS, DIRICHLET, MODEL,
-    MOBILITY, SURFACE_MOBILITY, METHOD, ORDER, STEP, TOLERANCE, MAX_STEP, BREAKPOINTS, MASS, REACTIONS, PROJECTION,
-    SURFACE_SUBSTEPS, MEAN_BULK_LOAD, SOLVER_TOLERANCE, PRECONDITIONER, LANCZOS, EXACT, EXACT_GRADIENT, LEVELS, HALVE,
-    PNG, PNG_SIZE, PNG_RANGE, PNG_MESH, VTU, SURFACE_VTU, PVD, SURFACE_PVD, FRAMES, CSV, MASS_MATRIX, STIFFNESS_MATRIX,
-    PROBE, HELP, VERSION, FLAG_COUNT
+    DEGREE, LAYER, PERIODIC, SYMMETRY, LET, TABLE, INITIAL, CAPACITY, DIFFUSIVITY, MU, KAPPA, BETA, BULK_SOURCE,
+    SURFACE_SOURCE, BULK_REACTION, SURFACE_REACTION, BULK_REACTION_DU, SURFACE_REACTION_DU, BULK_POTENTIAL,
+    SURFACE_POTENTIAL, DIRICHLET_LABELS, DIRICHLET, MODEL, MOBILITY, SURFACE_MOBILITY, SPECIES, SURFACE_SPECIES, LABELS,
+    IMMOBILE, EXCHANGE, SURFACE_EXCHANGE, END, START, RESTART, STEADY, EIGENMODES, METHOD, ORDER, STEP, TOLERANCE,
+    MAX_STEP, BREAKPOINTS, MASS, REACTIONS, PROJECTION, SURFACE_SUBSTEPS, MEAN_BULK_LOAD, SOLVER_TOLERANCE,
+    PRECONDITIONER, LANCZOS, EXACT, EXACT_GRADIENT, LEVELS, HALVE, PROBE, FLUX, LINE, LINE_CSV, LINE_SVG, PNG, VTU,
+    SURFACE_VTU, CSV, MASS_MATRIX, STIFFNESS_MATRIX, PVD, SURFACE_PVD, MOVIE, HISTORY, HISTORY_SVG, FRAMES,
+    FRAMES_PER_SECOND, TITLE, SHOW, BAR_NAME, AXIS_NAMES, HIDE_AXES, PNG_SIZE, PNG_RANGE, SURFACE_RANGE, PNG_MESH,
+    DIVERGING, CONTOURS, STRETCH, VIEW, WHOLE, CUT_NORMAL, CUT_POINT, HELP, VERSION, FLAG_COUNT,
+    FIRST_FILE = LINE_CSV, LAST_FILE = HISTORY_SVG
 };
 
 enum {
@@ -28,6 +32,10 @@ enum {
 #define FORMULAS(letters, groups) NUMBERS(letters), .variables = (groups)
 #define ON_FACETS(groups) FORMULAS("A", groups), .scope = DYNBC_SURFACE
 #define SHAPE(letters) .kind = FLAG_LABELLED_LIST, .pattern = (letters), .repeatable = 1
+#define DEFINITION .kind = FLAG_DEFINITION, .repeatable = 1
+#define REACTION SHAPE("A"), .variables = OF_U_ON_SURFACE, .scope = DYNBC_SURFACE
+#define NEW_SPECIES TEXT, .role = FLAG_OPENS_SECTION
+#define OWN .role = FLAG_MEMBER /* each species has its own */
 
 /* The scope of a formula is its dynbc_region. */
 static const flag solve_flags[FLAG_COUNT] = {
@@ -50,33 +58,61 @@ static const flag solve_flags[FLAG_COUNT] = {
         .variables = FORMULA_PLACE},
     [REFINE] = {"--refine", "N", "halve the mesh size N times; new nodes go on the shape", NUMBERS("W")},
     [DEGREE] = {"--degree", "1|2", "linear (default) or isoparametric quadratic elements", CHOICE},
+    [LAYER] = {"--layer", "LABEL,...", "these inner curves or faces join G, as thin layers", TEXT, .repeatable = 1},
+    [PERIODIC] = {"--periodic", "LABEL,LABEL", "two sides become one; may be repeated", TEXT, .repeatable = 1},
+    [SYMMETRY] = {"--symmetry", "planar|cylindrical|spherical", "x >= 0 is the radius of a body of revolution", CHOICE},
 
-    [END] = {"--end", "T", "solve from t = 0 to T; default 1", NUMBERS("N"),
+    [LET] = {"--let", "NAME=F", "a parameter or an abbreviation", DEFINITION, .pattern = "A",
+        .variables = OF_U_ON_SURFACE, .heading = "Names for formulas: any number of them, in any order"},
+    [TABLE] = {"--table", "NAME=FILE", "a curve through two columns of numbers, for NAME(t) or NAME(u)", DEFINITION},
+
+    [INITIAL] = {"--initial", "F", "u at the start", FORMULAS("A", OF_PLACE), OWN,
         .heading = "The problem: what is left out is 0"},
-    [INITIAL] = {"--initial", "F", "u at t = 0", FORMULAS("A", OF_PLACE)},
-    [DIFFUSIVITY] = {"--diffusivity", "F", "D > 0, constant in time; default 1", FORMULAS("P", OF_PLACE)},
-    [MU] = {"--mu", "F", "the capacity of the surface, 0 or more", FORMULAS("N", ON_SURFACE), .scope = DYNBC_SURFACE},
-    [KAPPA] = {"--kappa", "F", "the loss through the surface, of either sign", ON_FACETS(ON_SURFACE),
+    [CAPACITY] = {"--capacity", "F", "c > 0, such as density times specific heat; default 1", FORMULAS("P", OF_PLACE),
+        OWN},
+    [DIFFUSIVITY] = {"--diffusivity", "F", "D > 0, or with c the conductivity; default 1. For t and u: bdf, radau",
+        FORMULAS("P", OF_U_IN_BULK), OWN},
+    [MU] = {"--mu", "F", "the capacity of the surface, 0 or more", FORMULAS("N", ON_SURFACE), .scope = DYNBC_SURFACE,
+        OWN},
+    [KAPPA] = {"--kappa", "F", "the loss through the surface, of either sign", ON_FACETS(ON_SURFACE), OWN,
         .for_u = "write a loss that depends on u as --surface-reaction"},
-    [BETA] = {"--beta", "F", "the diffusivity along the surface, 0 or more", FORMULAS("N", ON_SURFACE), .scope = DYNBC_SURFACE},
-    [BULK_SOURCE] = {"--bulk-source", "F", "of place and time", FORMULAS("A", IN_BULK),
+    [BETA] = {"--beta", "F", "the diffusivity along the surface, 0 or more", FORMULAS("N", ON_SURFACE),
+        .scope = DYNBC_SURFACE, OWN},
+    [BULK_SOURCE] = {"--bulk-source", "F", "of place and time", FORMULAS("A", IN_BULK), OWN,
         .for_u = "a term in u belongs in --bulk-reaction"},
-    [SURFACE_SOURCE] = {"--surface-source", "F", "likewise; never scaled by mu", ON_FACETS(ON_SURFACE),
+    [SURFACE_SOURCE] = {"--surface-source", "F", "likewise; never scaled by mu", ON_FACETS(ON_SURFACE), OWN,
         .for_u = "a term in u belongs in --surface-reaction"},
-    [BULK_REACTION] = {"--bulk-reaction", "F", "of u too; Allen-Cahn is 'u-u^3'", FORMULAS("A", OF_U_IN_BULK)},
-    [SURFACE_REACTION] = {"--surface-reaction", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE)},
+    [BULK_REACTION] = {"--bulk-reaction", "F", "of u too; Allen-Cahn is 'u-u^3'", FORMULAS("A", OF_U_IN_BULK), OWN},
+    [SURFACE_REACTION] = {"--surface-reaction", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE), OWN},
     [BULK_REACTION_DU] = {"--bulk-reaction-du", "F", "its derivative by u; default a difference quotient",
-        FORMULAS("A", OF_U_IN_BULK)},
-    [SURFACE_REACTION_DU] = {"--surface-reaction-du", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE)},
+        FORMULAS("A", OF_U_IN_BULK), OWN},
+    [SURFACE_REACTION_DU] = {"--surface-reaction-du", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE), OWN},
     [BULK_POTENTIAL] = {"--bulk-potential", "F", "W with reaction = -W', to report the free energy",
-        FORMULAS("A", OF_U_IN_BULK)},
-    [SURFACE_POTENTIAL] = {"--surface-potential", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE)},
-    [DIRICHLET_LABELS] = {"--dirichlet-labels", "LABEL,...", "where u is prescribed: numbers, names, or all", TEXT},
-    [DIRICHLET] = {"--dirichlet", "F", "u on those labels", ON_FACETS(IN_BULK)},
+        FORMULAS("A", OF_U_IN_BULK), OWN},
+    [SURFACE_POTENTIAL] = {"--surface-potential", "F", "likewise", ON_FACETS(OF_U_ON_SURFACE), OWN},
+    [DIRICHLET_LABELS] = {"--dirichlet-labels", "LABEL,...", "where u is prescribed: numbers, names, or all", TEXT, OWN},
+    [DIRICHLET] = {"--dirichlet", "F", "u on those labels", ON_FACETS(IN_BULK), OWN},
     [MODEL] = {"--model", "heat|cahn-hilliard-allen-cahn|cahn-hilliard-gms|cahn-hilliard-liu-wu",
         "default heat, the equations above; dynbc.h states the others", CHOICE},
     [MOBILITY] = {"--mobility", "M", "for Cahn-Hilliard; default 1", NUMBERS("P")},
     [SURFACE_MOBILITY] = {"--surface-mobility", "M", "for Cahn-Hilliard on the boundary; default 1", NUMBERS("P")},
+
+    [SPECIES] = {"--species", "NAME", "starts a species in the bulk", NEW_SPECIES,
+        .heading = "Several species, up to 16: the flags from --initial to --dirichlet, and --exact, follow their species"},
+    [SURFACE_SPECIES] = {"--surface-species", "NAME", "starts one on G alone; it diffuses by --beta, and --mu is 1",
+        NEW_SPECIES},
+    [LABELS] = {"--labels", "LABEL,...", "where this surface species lives; default all of G", TEXT, OWN},
+    [IMMOBILE] = {"--immobile", "", "this species of the bulk has D = 0", SWITCH, OWN},
+    [EXCHANGE] = {"--exchange", "'2 A + B -> C: F'", "a reaction at the rate F: where its surface species live, else in the bulk",
+        REACTION},
+    [SURFACE_EXCHANGE] = {"--surface-exchange", "'A -> B: F'", "likewise, always on G. Both may be repeated", REACTION},
+
+    [END] = {"--end", "T", "solve up to t = T; default 1 after the start", NUMBERS("N"), .heading = "The run"},
+    [START] = {"--start", "T", "solve from t = T; default 0", NUMBERS("N")},
+    [RESTART] = {"--restart", "FILE", "take the initial values from a file that --csv wrote for this mesh", TEXT},
+    [STEADY] = {"--steady", "", "go on to the steady state of the data at the end, by default the start", SWITCH},
+    [EIGENMODES] = {"--eigenmodes", "N", "the N slowest decay rates and their modes; by default no time passes",
+        NUMBERS("C")},
 
     [METHOD] = {"--method", "bdf|exponential-euler|force-splitting|component-splitting|radau|exponential-rk2",
         "default bdf", CHOICE, .heading = "The method"},
@@ -102,27 +138,54 @@ static const flag solve_flags[FLAG_COUNT] = {
     [LANCZOS] = {"--lanczos", "default|plain|shift-invert", "default the cheaper", CHOICE},
 
     [EXACT] = {"--exact", "F", "the exact solution; also the default of --initial and --dirichlet",
-        FORMULAS("A", FORMULA_PLACE | FORMULA_TIME), .heading = "Error tables, at the time T"},
+        FORMULAS("A", FORMULA_PLACE | FORMULA_TIME), OWN, .heading = "Error tables, at the end"},
     [EXACT_GRADIENT] = {"--exact-gradient", "F[,F[,F]]", "its gradient; default central differences",
-        FORMULAS("Aaa", FORMULA_PLACE | FORMULA_TIME)},
+        FORMULAS("Aaa", FORMULA_PLACE | FORMULA_TIME), OWN},
     [LEVELS] = {"--levels", "N", "solve N times and show the observed orders; default 1", NUMBERS("C")},
     [HALVE] = {"--halve", "mesh|step|both", "what is halved from level to level; default mesh", CHOICE},
 
-    [PNG] = {"--png", "FILE", "a picture of u", TEXT, .heading = "Output, at the time T and on the last level"},
-    [PNG_SIZE] = {"--png-size", "WIDTH[,HEIGHT]", "in pixels; default 720, and 3/4 of the width", NUMBERS("Cc")},
-    [PNG_RANGE] = {"--png-range", "MIN,MAX", "of the colours; default that of u", NUMBERS("AA")},
-    [PNG_MESH] = {"--png-mesh", "", "draw the mesh too", SWITCH},
-    [VTU] = {"--vtu", "FILE", "for ParaView: u, and for Cahn-Hilliard w and w_surface", TEXT},
+    [PROBE] = {"--probe", "X[,Y[,Z]]", "print u at this point; may be repeated", NUMBERS("Aaa"), .repeatable = 1,
+        .heading = "Output, at the end and on the last level"},
+    [FLUX] = {"--flux", "LABEL,...", "print what leaves the bulk there per unit of time; also all", TEXT,
+        .repeatable = 1},
+    [LINE] = {"--line", "X0[,Y0[,Z0]],X1[,Y1[,Z1]][,N]", "print the profile between two points, in N parts; default 100",
+        NUMBERS("AAaaaaa")},
+    [LINE_CSV] = {"--line-csv", "FILE", "write it there instead", TEXT},
+    [LINE_SVG] = {"--line-svg", "FILE", "or plot it", TEXT},
+    [PNG] = {"--png", "FILE", "a picture; species for which it has no room get FILE_NAME.png", TEXT},
+    [VTU] = {"--vtu", "FILE", "for ParaView: u or the species, w and w_surface of Cahn-Hilliard, modes", TEXT},
     [SURFACE_VTU] = {"--surface-vtu", "FILE", "likewise, on the boundary alone", TEXT},
-    [PVD] = {"--pvd", "FILE", "for ParaView: a series of such files from t = 0 to T", TEXT},
-    [SURFACE_PVD] = {"--surface-pvd", "FILE", "likewise, on the boundary alone", TEXT},
-    [FRAMES] = {"--frames", "N", "of a series, evenly spaced after the one at t = 0; default 20", NUMBERS("C")},
     [CSV] = {"--csv", "FILE", "the same fields, a line per node", TEXT},
     [MASS_MATRIX] = {"--mass-matrix", "FILE", "M of M u' + A u = b as Matrix Market, with no Dirichlet rows removed",
         TEXT},
     [STIFFNESS_MATRIX] = {"--stiffness-matrix", "FILE", "likewise A", TEXT},
-    [PROBE] = {"--probe", "X[,Y[,Z]]", "print u at this point; may be repeated", NUMBERS("Aaa"), .repeatable = 1},
-    [HELP] = {"--help", "", "print this text; also -h", SWITCH},
+
+    [PVD] = {"--pvd", "FILE", "for ParaView: a series of .vtu files", TEXT, .heading = "Output, from the start to the end"},
+    [SURFACE_PVD] = {"--surface-pvd", "FILE", "likewise, on the boundary alone", TEXT},
+    [MOVIE] = {"--movie", "FILE", "an animated PNG, which browsers play", TEXT},
+    [HISTORY] = {"--history", "FILE", "CSV: probes, range, masses, energy and the flux of each label", TEXT},
+    [HISTORY_SVG] = {"--history-svg", "FILE", "plots of these", TEXT},
+    [FRAMES] = {"--frames", "N", "output times, evenly spaced after the one at the start; default 20", NUMBERS("C")},
+    [FRAMES_PER_SECOND] = {"--frames-per-second", "N", "of the movie, up to 60; default 10", NUMBERS("C")},
+
+    [TITLE] = {"--title", "TEXT", "of plots too", TEXT, .heading = "Pictures and movies"},
+    [SHOW] = {"--show", "NAME[,NAME]", "a field such as w or mode_2, or a species of each region", TEXT},
+    [BAR_NAME] = {"--bar-name", "TEXT", "on the colour bar; default the field's name", TEXT},
+    [AXIS_NAMES] = {"--axis-names", "TEXT[,TEXT[,TEXT]]", "default x,y,z", TEXT},
+    [HIDE_AXES] = {"--hide-axes", "", "draw none", SWITCH},
+    [PNG_SIZE] = {"--png-size", "WIDTH[,HEIGHT]", "in pixels; default 720, and 3/4 of the width", NUMBERS("Cc")},
+    [PNG_RANGE] = {"--png-range", "MIN,MAX", "of the colours; default that of u. It makes a movie quicker", NUMBERS("AA")},
+    [SURFACE_RANGE] = {"--surface-range", "MIN,MAX", "likewise for a surface species", NUMBERS("AA")},
+    [PNG_MESH] = {"--png-mesh", "", "draw the mesh too", SWITCH},
+    [DIVERGING] = {"--diverging", "", "blue to red about 0, for a field of either sign", SWITCH},
+    [CONTOURS] = {"--contours", "N", "about so many contour lines, up to 100", NUMBERS("W")},
+    [STRETCH] = {"--stretch", "X[,Y[,Z]]", "factors for the axes; 1,1 keeps a thin plate thin", NUMBERS("Ppp")},
+    [VIEW] = {"--view", "X,Y,Z", "3D: the direction from the body to the viewer", NUMBERS("AAA")},
+    [WHOLE] = {"--whole", "", "3D: cut no corner away", SWITCH},
+    [CUT_NORMAL] = {"--cut-normal", "X,Y,Z", "3D: cut along a plane with this normal", NUMBERS("AAA")},
+    [CUT_POINT] = {"--cut-point", "X,Y,Z", "and through this point; default the middle", NUMBERS("AAA")},
+
+    [HELP] = {"--help", "", "print this text; also -h", SWITCH, .heading = "Other"},
     [VERSION] = {"--version", "", "print the version of dynbc.h", SWITCH},
 };
 /* clang-format on */
@@ -132,9 +195,9 @@ enum { MAX_LEVELS = 30 };
 
 static inline void print_help(void)
 {
-    puts("Usage: solve [MESH_FILE] [FLAGS]\n\n"
+    puts("Usage: solve [MESH_FILE] [FLAGS] [@FILE_OF_FLAGS]\n\n"
          "Solves, with n the outward normal and G the boundary,\n\n"
-         "     u_t = div(D grad u)                            + bulk-source    + bulk-reaction      in the bulk\n"
+         "   c u_t = div(D grad u)                            + bulk-source    + bulk-reaction      in the bulk\n"
          "  mu u_t = div_G(beta grad_G u) - kappa u - D du/dn + surface-source + surface-reaction   on G\n\n"
          "For example:\n\n"
          "  solve meshes/disk.msh --mu 1 --beta '1+t' --initial 'exp(-20*(x^2+y^2))' --end 0.1 --png u.png\n"
@@ -147,77 +210,33 @@ static inline void print_help(void)
            "              noise, from -1 to 1 and fixed by the place; label, the largest of the cell or facet\n"
            "  groups      a label's name is 1 on its group and 0 elsewhere: left*(t<1). Put it in double quotes if\n"
            "              it is no plain word or is built in, and a number likewise: \"hot wall\", \"x\", \"7\"\n"
-           "  others      t; u in reactions and potentials; the normal nx ny nz on the surface; pi and e\n"
+           "  others      t; u and the species in reactions, potentials and D;\n"
+           "              the normal nx ny nz on the surface; pi and e\n"
            "  functions  ");
     for (const formula_name *name = formula_names; name->text; name++)
         if (name->arity) printf(" %s", name->text);
-    puts("\n\nA line that starts with \"warning:\" tells of what is surely not meant; the run goes on.\n"
+    puts("\n\n@FILE reads flags from a file, quoted as in a shell, on any number of lines and with # before comments.\n"
+         "A flag or a --let after it replaces the one in the file.\n"
+         "A line that starts with \"warning:\" tells of what is surely not meant; the run goes on.\n"
          "Exit status: 0 for success, 1 if a file or the computation failed, 2 if the command is wrong.");
-}
-
-static inline int refuse(const char *cause)
-{
-    fprintf(stderr, "solve: %s\n", cause);
-    return 0;
-}
-
-/* Refuses a flag that would have no effect without another. */
-static inline int check_needs(const flags *f)
-{
-    static const int needs[][2] = {{DIRICHLET, DIRICHLET_LABELS},
-                                   {BULK_REACTION_DU, BULK_REACTION},
-                                   {SURFACE_REACTION_DU, SURFACE_REACTION},
-                                   {BULK_POTENTIAL, BULK_REACTION},
-                                   {SURFACE_POTENTIAL, SURFACE_REACTION},
-                                   {EXACT_GRADIENT, EXACT},
-                                   {LEVELS, EXACT},
-                                   {HALVE, LEVELS},
-                                   {PNG_SIZE, PNG},
-                                   {PNG_RANGE, PNG},
-                                   {PNG_MESH, PNG}};
-    for (size_t k = 0; k < sizeof needs / sizeof *needs; k++) {
-        if (!f->of[needs[k][0]] || f->of[needs[k][1]]) continue;
-        fprintf(stderr, "solve: %s needs %s\n", solve_flags[needs[k][0]].name, solve_flags[needs[k][1]].name);
-        return 0;
-    }
-    return 1;
-}
-
-static inline int check_flags(const flags *f)
-{
-    const int model = flag_choice(f, MODEL), method = flag_choice(f, METHOD), fixed = flag_number(f, STEP, 0, 0) > 0;
-    const int splits = method == DYNBC_FORCE_SPLITTING || method == DYNBC_COMPONENT_SPLITTING;
-    const int width = flag_count(f, PNG_SIZE, 0, 720), height = flag_count(f, PNG_SIZE, 1, 0);
-    int meshes = f->operand != NULL;
-    for (int k = INTERVAL; k <= BALL; k++) meshes += f->of[k] != NULL;
-    if (meshes != 1)
-        return refuse("give one mesh: a file, or --interval, --rectangle, --box, --disk or --ball; see --help");
-    if (f->of[FRAMES] && !f->of[PVD] && !f->of[SURFACE_PVD]) return refuse("--frames needs --pvd or --surface-pvd");
-    if (flag_choice(f, HALVE) != HALVE_MESH && !fixed) return refuse("--halve: only a fixed --step can be halved");
-    if (f->of[MAX_STEP] && fixed) return refuse("--max-step is for adaptive steps; leave out --step");
-    if (f->of[TOLERANCE] && fixed && !splits) return refuse("--tolerance is for adaptive steps; leave out --step");
-    if ((f->of[SURFACE_SUBSTEPS] || f->of[MEAN_BULK_LOAD]) && !splits)
-        return refuse("--surface-substeps and --mean-bulk-load need a splitting as the --method");
-    if (f->of[MOBILITY] && model == DYNBC_HEAT) return refuse("--mobility needs Cahn-Hilliard as the --model");
-    if (f->of[SURFACE_MOBILITY] && model != DYNBC_CAHN_HILLIARD_GMS && model != DYNBC_CAHN_HILLIARD_LIU_WU)
-        return refuse("--surface-mobility needs --model cahn-hilliard-gms or cahn-hilliard-liu-wu");
-    if (flag_number(f, PNG_RANGE, 0, 0) >= flag_number(f, PNG_RANGE, 1, 1))
-        return flags_refuse_value(f, f->of[PNG_RANGE], 0, "MIN must be less than MAX");
-    if (width < 160 || width > 4096 || (height && (height < 120 || height > 4096)))
-        return flags_refuse_value(f, f->of[PNG_SIZE], 0, "must be from 160,120 to 4096,4096");
-    if (flag_count(f, LEVELS, 0, 1) > MAX_LEVELS) return flags_refuse_value(f, f->of[LEVELS], 0, "must be 30 at most");
-    return check_needs(f);
 }
 
 /* Prints a message of the library with flags in place of the names in C: --max-step for options.max_step, and
  * energy-stable for DYNBC_REACTIONS_ENERGY_STABLE. */
 static inline void print_as_flags(const char *message)
 {
-    static const char *const words[][2] = {
-        {"options.", "--"},           {"problem.", "--"},     {"exact.value", "--exact"},
-        {"exact.", "--exact-"},       {"shape.", "--shape-"}, {"DYNBC_MASS_", ""},
-        {"DYNBC_REACTIONS_", ""},     {"DYNBC_", ""},         {"leave it 0", "leave it out"},
-        {"; 0 gives the default", ""}};
+    static const char *const words[][2] = {{"problem.varying_", "--"},
+                                           {"picture.", "--"},
+                                           {"options.", "--"},
+                                           {"problem.", "--"},
+                                           {"exact.value", "--exact"},
+                                           {"exact.", "--exact-"},
+                                           {"shape.", "--shape-"},
+                                           {"DYNBC_MASS_", ""},
+                                           {"DYNBC_REACTIONS_", ""},
+                                           {"DYNBC_", ""},
+                                           {"leave it 0", "leave it out"},
+                                           {"; 0 gives the default", ""}};
     const size_t count = sizeof words / sizeof *words;
     for (const char *at = message; *at;) {
         size_t k = at == message || at[-1] == ' ' || *at == ';' ? 0 : count;

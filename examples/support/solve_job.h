@@ -5,36 +5,116 @@
 
 #include "formula_flips.h"
 #include "progress.h"
+#include "sheet.h"
 #include "solve_flags.h"
 
 enum { FAILED = 1, WRONG_COMMAND = 2, NORM_COUNT = 8 };
 
+typedef struct label_set {
+    int *labels;
+    int count;
+} label_set;
+
+typedef struct error_row {
+    int nodes;
+    double step, norms[NORM_COUNT];
+} error_row;
+
+typedef struct species {
+    const struct job *job;
+    int index;
+    const char *name;
+    dynbc_region region;
+    const flag_value *of[FLAG_COUNT]; /* its own flags */
+    label_set dirichlet_labels, labels;
+    double *presence;             /* of a surface species: by node, 1 where it lives and else 0 */
+    formula_range initial, shown; /* of its values at the start, and at all output times */
+    error_row errors[MAX_LEVELS];
+} species;
+
+/* A reaction between species. */
+typedef struct exchange {
+    const flag_value *rate;          /* its scope is the region in which it acts */
+    double gains[DYNBC_MAX_SPECIES]; /* per unit of the rate */
+    unsigned involved;               /* a bit for each species in the equation or the rate */
+} exchange;
+
+/* What a declared name points to. */
+typedef struct declaration {
+    char name[40];
+    table table;
+} declaration;
+
+typedef struct view {
+    int fields[2]; /* by region; -1 for none */
+    dynbc_movie *movie;
+} view;
+
 typedef struct job {
     flags flags;
-    dynbc_problem problem;
-    dynbc_options options;
-    int *dirichlet_labels;
-    struct group_text *group_texts; /* the texts that some of the names below point to */
+    formula_name *declared; /* the user's names */
+    declaration *declarations;
+    int declared_count;
+    struct group_text *group_texts; /* the texts that the names below point to */
     formula_name *names[2];         /* of the mesh's groups, for formulas of either dynbc_region */
-    time_list breakpoints;          /* ascending */
+
+    species species[DYNBC_MAX_SPECIES];
+    dynbc_problem problems[DYNBC_MAX_SPECIES];
+    exchange *exchanges;
+    int species_count, exchange_count;
+    label_set layers, periodic_sides, flux_labels;
+    double start, end;
+    time_list breakpoints; /* ascending */
+
     dynbc_mesh *linear, *quadratic; /* the mesh of this level, and for degree 2 the one made from it */
     const dynbc_mesh *mesh;         /* whichever is solved on */
+    double *start_values;           /* of all species, if the start is no plain one */
+    dynbc_options options;
     dynbc_solver *solver;
-    double end, started;
+    double started; /* by the clock */
     progress bar;
-    formula_range initial, shown; /* of u at t = 0, and at all output times */
+
+    /* The output of the last level. */
+    dynbc_field *fields; /* first the species, last the modes */
+    int field_count;
     struct {
-        int nodes;
-        double step, norms[NORM_COUNT];
-    } rows[MAX_LEVELS];
+        int count;
+        double *rates, *values;
+        char (*names)[20];
+    } modes;
+    dynbc_locator *locator;
+    int frame; /* the number of output times so far */
+    sheet history, profile;
+    FILE *history_file;
+    view views[DYNBC_MAX_SPECIES];
+    int view_count;
+    char axis_names[3][200];
+    double cut_point[3];
+
     dynbc_error err;
     int status;
 } job;
+
+/* ---- Complaints ---- */
+
+static int refuse(const char *cause)
+{
+    fprintf(stderr, "solve: %s\n", cause);
+    return 0;
+}
+
+/* After a complaint. */
+static int wrong_command(job *j)
+{
+    j->status = WRONG_COMMAND;
+    return 0;
+}
 
 /* Whether the last call to the library went well. */
 static int went_well(job *j)
 {
     if (j->err.status == DYNBC_OK) return 1;
+    progress_erase(&j->bar);
     fputs("solve: ", stderr);
     if (j->err.status == DYNBC_IO_ERROR || j->err.status == DYNBC_BAD_MESH) fputs(j->err.message, stderr);
     else print_as_flags(j->err.message);
@@ -57,6 +137,12 @@ static int refuse_value(job *j, const flag_value *value, size_t position, const 
     return flags_refuse_value(&j->flags, value, position, cause);
 }
 
+static int refuse_flag(job *j, const flag_value *value, const char *cause)
+{
+    j->status = WRONG_COMMAND;
+    return flags_refuse_flag(&j->flags, value, cause);
+}
+
 static int out_of_memory(job *j)
 {
     j->status = FAILED;
@@ -75,17 +161,29 @@ static void warn(const char *format, ...)
     va_end(arguments);
 }
 
+/* ---- Questions that several parts ask ---- */
+
 static int is_lumped(const dynbc_options *o)
 {
     return o->mass == DYNBC_MASS_LUMPED || (o->method != DYNBC_BDF && o->method != DYNBC_RADAU);
 }
 
-/* The least and the greatest nodal value at present. */
-static formula_range range_of_values(const job *j)
+static species *species_of(job *j, const flag_value *value)
 {
-    const double *u = dynbc_solver_values(j->solver);
-    formula_range range = range_at(u[0]);
-    for (int i = 1; i < j->mesh->node_count; i++) range = range_join(range, range_at(u[i]));
+    return &j->species[value->section ? value->section - 1 : 0];
+}
+static const dynbc_solver *solver_of(const species *s) { return dynbc_solver_species(s->job->solver, s->index); }
+static const double *values_of(const species *s) { return dynbc_solver_values(solver_of(s)); }
+static int has_potential(const species *s) { return s->of[BULK_POTENTIAL] || s->of[SURFACE_POTENTIAL]; }
+static int has_flux(const species *s) { return s->region == DYNBC_BULK && !s->of[IMMOBILE]; }
+
+/* The least and the greatest nodal value at present, where the species lives. */
+static formula_range range_of_values(const species *s)
+{
+    const double *u = values_of(s);
+    formula_range range = range_at(NAN);
+    for (int i = 0; i < s->job->mesh->node_count; i++)
+        if (!s->presence || s->presence[i] != 0) range = range_join(range, range_at(u[i]));
     return range;
 }
 

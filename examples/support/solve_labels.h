@@ -41,6 +41,37 @@ static label_list list_labels(const dynbc_mesh *mesh, dynbc_region region)
     return list;
 }
 
+/* The name of a label of the boundary, or else its number. */
+static label_list text_of_label(const dynbc_mesh *mesh, int label)
+{
+    const dynbc_group *group = find_group(mesh, DYNBC_SURFACE, NULL, label);
+    label_list list = {"all"};
+    if (group && group->name) snprintf(list.text, sizeof list.text, "%s", group->name);
+    else if (label != DYNBC_ALL_LABELS) snprintf(list.text, sizeof list.text, "%d", label);
+    return list;
+}
+
+static int holds_label(const label_set *set, int label)
+{
+    for (int k = 0; k < set->count; k++)
+        if (set->labels[k] == label) return 1;
+    return 0;
+}
+
+static int has_any_label(const label_set *set, const dynbc_point *p)
+{
+    for (int k = 0; k < set->count; k++)
+        if (set->labels[k] == DYNBC_ALL_LABELS || dynbc_has_label(p, set->labels[k])) return 1;
+    return 0;
+}
+
+/* What a group of facets is that is not on the boundary. */
+static const char *kind_of_outsider(const job *j, const dynbc_group *group)
+{
+    if (holds_label(&j->periodic_sides, group->label)) return "a periodic side, which is no part of the boundary";
+    return "an inner curve or face, which is no part of the boundary unless --layer names it";
+}
+
 /* Where the label that starts here ends, in a list with commas. */
 static size_t end_of_label(const char *text, size_t start)
 {
@@ -48,18 +79,19 @@ static size_t end_of_label(const char *text, size_t start)
     return start;
 }
 
-static int refuse_label(job *j, const flag_value *value, size_t position, const char *name)
+static int refuse_label(job *j, const flag_value *value, size_t position, const char *name, const dynbc_group *group)
 {
-    const char *fault = "is no label of this mesh";
-    if (find_group(j->linear, DYNBC_BULK, name, 0)) fault = "is a group of cells, not a label of the boundary";
-    if (find_group(j->linear, DYNBC_SURFACE, name, 0)) fault = "is an inner curve or face, not a label of the boundary";
-    char cause[500];
-    snprintf(cause, sizeof cause, "\"%.60s\" %s; the boundary has %s", name, fault,
+    const char *fault = "no label of this mesh";
+    if (find_group(j->linear, DYNBC_BULK, name, 0)) fault = "a group of cells, not a label of the boundary";
+    if (group) fault = kind_of_outsider(j, group);
+    char cause[600];
+    snprintf(cause, sizeof cause, "\"%.60s\" is %s; the boundary has %s", name, fault,
              list_labels(j->linear, DYNBC_SURFACE).text);
     return refuse_value(j, value, position, cause);
 }
 
-/* Reads the label of the boundary that takes up these characters of a value: a number, a name, or else "all". */
+/* Reads the label that takes up these characters of a value: a number, a name, or else "all". It is one of the
+ * boundary, except for --layer. */
 static int read_label(job *j, const flag_value *value, size_t start, size_t end, int *label)
 {
     char name[256], *rest;
@@ -68,11 +100,28 @@ static int read_label(job *j, const flag_value *value, size_t start, size_t end,
     const size_t quoted = end - start >= 2 && value->text[start] == '"' && value->text[end - 1] == '"';
     snprintf(name, sizeof name, "%.*s", (int)(end - start - 2 * quoted), value->text + start + quoted);
     const long long number = strtoll(name, &rest, 10);
-    const dynbc_group *group = find_group(j->linear, DYNBC_SURFACE, name, 0);
-    if (*name && !*rest && number > INT_MIN && number <= INT_MAX) *label = (int)number;
-    else if (group && is_on_boundary(group)) *label = group->label;
+    const int is_number = *name && !*rest && number > INT_MIN && number <= INT_MAX;
+    const dynbc_group *group = find_group(j->linear, DYNBC_SURFACE, is_number ? NULL : name, (int)number);
+    if (group && (is_on_boundary(group) || value->flag == &solve_flags[LAYER])) *label = group->label;
+    else if (!group && is_number) *label = (int)number;
     else if (!group && strcmp(name, "all") == 0) *label = DYNBC_ALL_LABELS;
-    else return refuse_label(j, value, start, name);
+    else return refuse_label(j, value, start, name, group);
+    return 1;
+}
+
+/* Adds those of a list with commas to a set. The value may be NULL. */
+static int read_labels(job *j, const flag_value *value, label_set *set)
+{
+    if (!value) return 1;
+    const size_t length = strlen(value->text);
+    int *labels = realloc(set->labels, ((size_t)set->count + length + 1) * sizeof *labels);
+    if (!labels) return out_of_memory(j);
+    set->labels = labels;
+    for (size_t start = 0, end; start <= length; start = end + 1) {
+        end = end_of_label(value->text, start);
+        if (!read_label(j, value, start, end, &labels[set->count])) return 0;
+        set->count++;
+    }
     return 1;
 }
 
@@ -83,7 +132,7 @@ static dynbc_region other_region(dynbc_region region) { return region == DYNBC_B
 /* `what` is the test as it was written. It asks for the group with this name or, if that is NULL, with this label. */
 static void warn_of_label(const job *j, const flag_value *value, const char *what, const char *name, int label)
 {
-    const dynbc_region region = (dynbc_region)value->flag->scope;
+    const dynbc_region region = (dynbc_region)value->scope;
     const dynbc_group *group = find_group(j->linear, region, name, label);
     const char *flag_name = value->flag->name, *simplex = region == DYNBC_BULK ? "cell" : "boundary facet";
     if (group && !group->outside_g) {
@@ -96,9 +145,9 @@ static void warn_of_label(const job *j, const flag_value *value, const char *wha
         return;
     }
     const dynbc_group *elsewhere = find_group(j->linear, other_region(region), name, label);
-    const char *reason = "";
-    if (group) reason = ": only an inner curve or face does, and that is no part of the boundary";
-    else if (elsewhere) reason = region == DYNBC_BULK ? ": only facets do" : ": only cells do";
+    char reason[200] = "";
+    if (group) snprintf(reason, sizeof reason, ": it is %s", kind_of_outsider(j, group));
+    else if (elsewhere) snprintf(reason, sizeof reason, ": only %s do", region == DYNBC_BULK ? "facets" : "cells");
     warn("%s tests %s, but no %s has such a label%s. Use one of %s", flag_name, what, simplex, reason,
          list_labels(j->linear, region).text);
 }
@@ -113,7 +162,7 @@ static void check_label_test(const job *j, const flag_value *value, const formul
     if (f->nodes[node->operands[!label_first]].op != OP_LABEL || f->nodes[constant].variables) return;
     const double number = formula_node_value(f, constant, &(dynbc_point){0});
     const formula_op op = node->op == OP_UNEQUAL ? OP_EQUAL : node->op;
-    const int in_bulk = value->flag->scope == DYNBC_BULK;
+    const int in_bulk = value->scope == DYNBC_BULK;
     const int *labels = in_bulk ? j->linear->cell_labels : j->linear->facet_labels;
     const int count = in_bulk ? j->linear->cell_count : j->linear->facet_count;
     for (int k = 0; k < count; k++)
@@ -183,13 +232,11 @@ static int name_groups(job *j)
         j->names[region] = calloc(2 * count + 1, sizeof(formula_name));
         if (!j->names[region]) return out_of_memory(j);
         add_groups(j, region, 0, add_groups(j, region, 1, j->names[region]));
-        j->flags.scopes[region] = (formula_scope){.names = j->names[region]};
+        j->flags.scopes[region] = (formula_scope){.names = j->names[region], .declared = j->declared};
     }
-    if (!flags_read_again(&j->flags)) {
-        j->status = WRONG_COMMAND;
-        return 0;
-    }
-    for (int k = 0; k < j->flags.count; k++) check_labels_in(j, &j->flags.values[k]);
+    if (!flags_read_formulas(&j->flags)) return wrong_command(j);
+    for (const flag_value *value = j->flags.values; value < j->flags.values + j->flags.count; value++)
+        if (value->flag != &solve_flags[LET]) check_labels_in(j, value); /* a definition counts where it is used */
     return 1;
 }
 

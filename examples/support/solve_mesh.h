@@ -1,4 +1,4 @@
-/* The mesh of solve.c: read or generated, given its shapes, and refined. */
+/* The mesh of solve.c: read or generated, given its layers, periodic sides, symmetry and shapes, and refined. */
 #ifndef SOLVE_MESH_H
 #define SOLVE_MESH_H
 
@@ -16,8 +16,8 @@ static void closest_point(const dynbc_point *p, double result[3])
 static int make_mesh(job *j)
 {
     const flags *f = &j->flags;
-    if (f->operand) {
-        j->linear = dynbc_mesh_read(f->operand, &j->err);
+    if (f->operand.text) {
+        j->linear = dynbc_mesh_read(flag_file_locate(&f->operand, f->operand.text).text, &j->err);
         return went_well(j);
     }
     int kind = INTERVAL;
@@ -56,6 +56,41 @@ static int set_shape(job *j, flag_value *value)
     return went_well_for(j, value, value->start);
 }
 
+static int add_layers(job *j, const flag_value *value)
+{
+    const int first = j->layers.count;
+    if (!read_labels(j, value, &j->layers)) return 0;
+    for (int k = first; k < j->layers.count; k++)
+        if (dynbc_mesh_add_layer(j->linear, j->layers.labels[k], &j->err)) return went_well_for(j, value, 0);
+    return 1;
+}
+
+static int join_sides(job *j, const flag_value *value)
+{
+    const int first = j->periodic_sides.count;
+    if (!read_labels(j, value, &j->periodic_sides)) return 0;
+    if (j->periodic_sides.count != first + 2) return refuse_value(j, value, 0, "needs two labels, as in left,right");
+    dynbc_mesh_set_periodic(j->linear, j->periodic_sides.labels[first], j->periodic_sides.labels[first + 1], &j->err);
+    return went_well_for(j, value, 0);
+}
+
+/* Shapes come last, since a layer may have one. */
+static int set_geometry(job *j)
+{
+    const flags *f = &j->flags;
+    for (const flag_value *value = f->values; value < f->values + f->count; value++) {
+        if (flag_index(f, value) == LAYER && !add_layers(j, value)) return 0;
+        if (flag_index(f, value) == PERIODIC && !join_sides(j, value)) return 0;
+    }
+    if (f->of[SYMMETRY] && dynbc_mesh_set_symmetry(j->linear, (dynbc_symmetry)flag_choice(f, SYMMETRY), &j->err))
+        return went_well_for(j, f->of[SYMMETRY], 0);
+    for (flag_value *value = f->values; value < f->values + f->count; value++) {
+        const int index = flag_index(f, value);
+        if (index >= SHAPE_RADIUS && index <= SHAPE_CLOSEST_POINT && !set_shape(j, value)) return 0;
+    }
+    return 1;
+}
+
 static int refine(job *j)
 {
     dynbc_mesh *fine = dynbc_mesh_refine(j->linear, &j->err);
@@ -67,9 +102,7 @@ static int refine(job *j)
 static int prepare_mesh(job *j)
 {
     const flags *f = &j->flags;
-    if (!make_mesh(j) || !check_pieces(j)) return 0;
-    for (int k = 0; k < f->count; k++)
-        if (f->values[k].flag->kind == FLAG_LABELLED_LIST && !set_shape(j, &f->values[k])) return 0;
+    if (!make_mesh(j) || !check_pieces(j) || !set_geometry(j)) return 0;
     const double later = flag_choice(f, HALVE) == HALVE_STEP ? 0 : flag_number(f, LEVELS, 0, 1) - 1;
     if (j->linear->cell_count * pow(2, j->linear->dim * (flag_number(f, REFINE, 0, 0) + later)) > DYNBC_MAX_CELLS) {
         j->status = WRONG_COMMAND;

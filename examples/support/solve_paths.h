@@ -40,12 +40,17 @@ static int obstacle_to(const char *path) { return *path ? 0 : ENOENT; }
 static const char *ending_for(int index)
 {
     switch (index) {
-    case PNG: return ".png";
+    case PNG:
+    case MOVIE: return ".png";
     case VTU:
     case SURFACE_VTU: return ".vtu";
     case PVD:
     case SURFACE_PVD: return ".pvd";
-    case CSV: return ".csv";
+    case CSV:
+    case LINE_CSV:
+    case HISTORY: return ".csv";
+    case LINE_SVG:
+    case HISTORY_SVG: return ".svg";
     default: return ".mtx";
     }
 }
@@ -64,24 +69,19 @@ static void check_ending(int index, const char *path)
                  solve_flags[index].name, right, path, ending, right);
 }
 
-static const char *output_path(const flags *f, int index)
-{
-    return solve_flags[index].kind == FLAG_TEXT ? flag_text(f, index) : NULL;
-}
-
 static void check_unique(const flags *f, int index, const char *path)
 {
     if (strncmp(path, "/dev/", 5) == 0 || is_standard_output(path)) return;
-    for (int k = PNG; k < index; k++)
-        if (output_path(f, k) && strcmp(output_path(f, k), path) == 0)
+    for (int k = FIRST_FILE; k < index; k++)
+        if (flag_text(f, k) && strcmp(flag_text(f, k), path) == 0)
             warn("%s and %s both write %s, so one is lost. Give each its own file", solve_flags[k].name,
                  solve_flags[index].name, path);
 }
 
 static int check_paths(job *j)
 {
-    for (int k = PNG; k <= STIFFNESS_MATRIX; k++) {
-        const char *path = output_path(&j->flags, k);
+    for (int k = FIRST_FILE; k <= LAST_FILE; k++) {
+        const char *path = flag_text(&j->flags, k);
         if (!path) continue;
         const int obstacle = obstacle_to(path);
         if (obstacle) {

@@ -59,18 +59,19 @@ static void scan_step(pulse_scan *s, double from, double to)
 static void scan_run(pulse_scan *s)
 {
     const time_list *breakpoints = &s->job->breakpoints;
-    const double end = s->job->end;
+    const double start = s->job->start, end = s->job->end;
     int next = 0, steps = 1;
-    double t = 0;
+    double t = start;
+    while (next < breakpoints->count && breakpoints->times[next] <= start) next++;
     s->sums = (pulse_sums){0};
     s->values = range_at(s->baselines[1]);
     s->largest = s->worst = 0;
     while (t < end && s->budget > 0) {
         const double breakpoint = next < breakpoints->count ? breakpoints->times[next] : end;
-        const double to = fmin(fmin(steps * s->step, breakpoint), end);
+        const double to = fmin(fmin(start + steps * s->step, breakpoint), end);
         scan_step(s, t, to);
         if (to == breakpoint) next++;
-        if (to == steps * s->step) steps++;
+        if (to == start + steps * s->step) steps++;
         t = to;
     }
 }
@@ -92,7 +93,7 @@ static double pulse_area(const pulse_scan *s)
 static int scan_signal(pulse_scan *s, const formula *signal)
 {
     s->signal = signal;
-    s->baselines[1] = signal_value(signal, 0);
+    s->baselines[1] = signal_value(signal, s->job->start);
     s->allowed = DBL_MAX;
     while (s->budget > 0) {
         scan_run(s);
@@ -152,9 +153,9 @@ static int check_pulses(job *j)
     const flags *f = &j->flags;
     const int halvings = flag_choice(f, HALVE) == HALVE_MESH ? 0 : flag_count(f, LEVELS, 0, 1) - 1;
     const double step = ldexp(flag_number(f, STEP, 0, 0), -halvings);
-    if (step == 0 || j->end / step > PULSE_BUDGET) return 1;
+    if (step == 0 || (j->end - j->start) / step > PULSE_BUDGET) return 1;
     for (const flag_value *value = f->values; value < f->values + f->count; value++) {
-        if (!drives_solution(f, value)) continue;
+        if (!drives_solution(j, value)) continue;
         double time = NAN;
         if (!judge_node(j, value, value->list.parts[0], step, 0, &time)) return 0;
         if (isnan(time)) continue;

@@ -1,95 +1,142 @@
-/* What solve.c prints: the summary, the probes and the tables of errors. */
+/* What solve.c prints: the summary, the probes, fluxes and rates, and the tables of errors. */
 #ifndef SOLVE_REPORT_H
 #define SOLVE_REPORT_H
 
-#include "solve_problem.h"
+#include "solve_fields.h"
 
-static void print_parts(const char *name, dynbc_parts parts)
+/* Each line of a species ends with its name, if the user has given names. */
+static void end_line(const species *s)
 {
-    printf("%-12s %.10g (bulk %.10g, surface %.10g)\n", name, parts.total, parts.bulk, parts.surface);
+    if (s->job->flags.section_count) printf(" of %s", s->name);
+    printf("\n");
 }
 
-static int print_summary(job *j)
+static void print_parts(const species *s, const char *name, dynbc_parts parts)
+{
+    printf("%-12s %.10g (bulk %.10g, surface %.10g)", name, parts.total, parts.bulk, parts.surface);
+    end_line(s);
+}
+
+static void print_work(const job *j)
 {
     const dynbc_mesh *m = j->mesh;
     const dynbc_stats s = dynbc_solver_stats(j->solver);
-    const formula_range range = range_of_values(j);
-    dynbc_measures measures;
-    if (dynbc_solver_measure(j->solver, &measures, &j->err)) return went_well(j);
     printf("mesh         %d nodes (%d on the boundary), %d cells, %dD, degree %d\n", m->node_count,
            m->boundary_node_count, m->cell_count, m->dim, m->degree);
-    printf("time         %.10g, after %lld steps and %lld rejected ones\n", j->end, s.steps, s.rejected_steps);
+    printf("time         %.10g, after %lld steps and %lld rejected ones%s\n", j->end, s.steps, s.rejected_steps,
+           j->flags.of[STEADY] ? ": the steady state" : "");
     printf("work         %lld linear solves; iterations: %lld linear, %lld Newton, %lld Lanczos; %.2f s\n",
            s.linear_solves, s.linear_iterations, s.newton_iterations, s.lanczos_iterations + s.surface_iterations,
            progress_clock() - j->started);
-    printf("range        %.10g to %.10g\n", range.low, range.high);
-    print_parts("norm", measures.norm);
-    print_parts("mass", measures.mass);
-    print_parts("energy", measures.energy);
-    if (j->problem.bulk_potential || j->problem.surface_potential) print_parts("free energy", measures.free_energy);
+}
+
+static int print_measures(job *j, const species *s)
+{
+    const formula_range range = range_of_values(s);
+    dynbc_measures measures;
+    if (dynbc_solver_measure(solver_of(s), &measures, &j->err)) return went_well(j);
+    printf("range        %.10g to %.10g", range.low, range.high);
+    end_line(s);
+    print_parts(s, "norm", measures.norm);
+    print_parts(s, "mass", measures.mass);
+    print_parts(s, "energy", measures.energy);
+    if (has_potential(s)) print_parts(s, "free energy", measures.free_energy);
     return 1;
 }
 
-/* Evaluates u at every probe, and prints it if asked to. */
-static int evaluate_probes(job *j, const dynbc_mesh *mesh, const double *u, int print)
+static void print_probes(const job *j, const species *s)
+{
+    for (const flag_value *probe = j->flags.values; probe < j->flags.values + j->flags.count; probe++) {
+        if (!is_probe(probe)) continue;
+        double x[3];
+        place_of_probe(probe, x);
+        const double value = field_at(j, s->index, x);
+        if (isnan(value) && s->region == DYNBC_SURFACE) continue;
+        printf("probe        %.10g at (%g, %g, %g)", value, x[0], x[1], x[2]);
+        end_line(s);
+    }
+}
+
+static int print_fluxes(job *j, const species *s)
+{
+    for (int k = 0; has_flux(s) && k < j->flux_labels.count; k++) {
+        const int label = j->flux_labels.labels[k];
+        const double flux = dynbc_solver_flux(solver_of(s), label, &j->err);
+        if (!went_well(j)) return 0;
+        printf("flux         %.10g out through %s", flux + 0.0, text_of_label(j->mesh, label).text);
+        end_line(s);
+    }
+    return 1;
+}
+
+static int read_flux_labels(job *j)
+{
+    label_set *set = &j->flux_labels;
+    for (const flag_value *value = j->flags.values; value < j->flags.values + j->flags.count; value++) {
+        if (value->flag != &solve_flags[FLUX]) continue;
+        if (!read_labels(j, value, set)) return 0;
+        for (int k = 0; k < set->count; k++)
+            if (set->labels[k] != DYNBC_ALL_LABELS && !find_group(j->linear, DYNBC_SURFACE, NULL, set->labels[k]))
+                return refuse_label(j, value, 0, text_of_label(j->linear, set->labels[k]).text, NULL);
+    }
+    return 1;
+}
+
+static void print_summary(job *j)
 {
     const flags *f = &j->flags;
-    dynbc_locator *locator = dynbc_locator_create(mesh, &j->err);
-    int good = went_well(j);
-    for (const flag_value *probe = f->values; good && probe < f->values + f->count; probe++) {
-        if (probe->flag != &solve_flags[PROBE]) continue;
-        double x[3];
-        for (int k = 0; k < 3; k++) x[k] = formula_value(&probe->list, k, NULL);
-        const double value = dynbc_locator_evaluate(locator, u, x[0], x[1], x[2], &j->err);
-        good = went_well_for(j, probe, 0);
-        if (good && print) printf("probe        %.10g at (%g, %g, %g)\n", value, x[0], x[1], x[2]);
+    print_work(j);
+    for (const species *s = j->species; s < j->species + j->species_count; s++) {
+        print_measures(j, s);
+        print_probes(j, s);
+        print_fluxes(j, s);
     }
-    dynbc_locator_free(locator);
-    return good;
+    for (int k = 0; k < j->modes.count; k++) printf("rate         %.10g of %s\n", j->modes.rates[k], j->modes.names[k]);
+    if (f->of[LINE] && !f->of[LINE_CSV] && !f->of[LINE_SVG] && !j->profile.failed) sheet_print(&j->profile, stdout);
 }
 
-/* Finds a probe outside the domain before the run, not after it. */
-static int check_probes(job *j)
-{
-    if (!j->flags.of[PROBE]) return 1;
-    double *zeros = calloc((size_t)j->linear->node_count, sizeof *zeros);
-    const int good = zeros ? evaluate_probes(j, j->linear, zeros, 0) : out_of_memory(j);
-    free(zeros);
-    return good;
-}
+/* ---- Errors ---- */
 
-static int measure_errors(job *j, int level)
+static int measure_errors(job *j, species *s, int level)
 {
-    const dynbc_exact solution = {exact, j->flags.of[EXACT_GRADIENT] ? exact_gradient : NULL, j->end};
+    const dynbc_exact solution = {exact, s->of[EXACT_GRADIENT] ? exact_gradient : NULL, j->end};
+    const dynbc_problem on_surface = {.user = s}; /* the norms that are shown for it need no coefficients */
+    const dynbc_problem *problem = s->region == DYNBC_BULK ? &j->problems[s->index] : &on_surface;
     dynbc_norms e;
-    if (dynbc_error_norms(j->mesh, &j->problem, &solution, dynbc_solver_values(j->solver), &e, &j->err))
-        return went_well(j);
-    const double norms[NORM_COUNT] = {e.bulk_l2, e.bulk_h1,     e.surface_l2,           e.surface_h1,
-                                      e.h_norm,  e.energy_norm, e.surface_h_minus_half, e.maximum};
-    memcpy(j->rows[level].norms, norms, sizeof norms);
-    j->rows[level].nodes = j->mesh->node_count;
-    j->rows[level].step = j->options.step;
+    if (dynbc_error_norms(j->mesh, problem, &solution, values_of(s), &e, &j->err)) return went_well(j);
+    s->errors[level] = (error_row){
+        j->mesh->node_count,
+        j->options.step,
+        {e.bulk_l2, e.bulk_h1, e.surface_l2, e.surface_h1, e.h_norm, e.energy_norm, e.surface_h_minus_half, e.maximum}};
     return 1;
 }
 
-/* Four of the norms. Each level halves the mesh size or the step, so an order is the log2 of a ratio of errors. */
-static void print_errors(const job *j, int levels, int first)
+/* Some of the norms. Each level halves the mesh size or the step, so an order is the log2 of a ratio of errors. */
+static void print_norms(const species *s, int levels, int first, int count)
 {
     static const char *const names[NORM_COUNT] = {"bulk L2", "bulk H1",     "surface L2",    "surface H1",
                                                   "H norm",  "energy norm", "surface H-1/2", "maximum"};
     printf("\n%8s %9s", "nodes", "step");
-    for (int k = first; k < first + 4; k++) printf(" %13s order", names[k]);
+    for (int k = first; k < first + count; k++) printf(" %13s order", names[k]);
     for (int level = 0; level < levels; level++) {
-        printf("\n%8d ", j->rows[level].nodes);
-        if (j->rows[level].step > 0) printf("%9.3g", j->rows[level].step);
+        printf("\n%8d ", s->errors[level].nodes);
+        if (s->errors[level].step > 0) printf("%9.3g", s->errors[level].step);
         else printf("%9s", "adaptive");
-        for (int k = first; k < first + 4; k++) {
-            const double error = j->rows[level].norms[k], before = level ? j->rows[level - 1].norms[k] : 0;
+        for (int k = first; k < first + count; k++) {
+            const double error = s->errors[level].norms[k], before = level ? s->errors[level - 1].norms[k] : 0;
             if (error > 0 && before > 0) printf(" %13.3e %5.2f", error, log2(before / error));
             else printf(" %13.3e %5s", error, "-");
         }
     }
     printf("\n");
+}
+
+static void print_errors(const species *s, int levels)
+{
+    if (!s->of[EXACT] || levels == 0) return;
+    if (s->job->flags.section_count) printf("\nerrors of %s", s->name);
+    if (s->region == DYNBC_SURFACE) print_norms(s, levels, 2, 2);
+    for (int first = 0; s->region == DYNBC_BULK && first < NORM_COUNT; first += 4) print_norms(s, levels, first, 4);
 }
 
 #endif

@@ -16,10 +16,11 @@ typedef struct signals {
 } signals;
 
 /* Whether this value of a flag is a formula of t that enters the equations. */
-static int drives_solution(const flags *f, const flag_value *value)
+static int drives_solution(job *j, const flag_value *value)
 {
-    const ptrdiff_t index = value->flag - solve_flags;
-    const int is_data = (index >= MU && index <= SURFACE_REACTION) || value == dirichlet_formula(f);
+    const int index = flag_index(&j->flags, value);
+    const int is_data = (index >= DIFFUSIVITY && index <= SURFACE_REACTION) || is_exchange(value) ||
+                        value == dirichlet_formula(species_of(j, value));
     return is_data && (value->list.variables & FORMULA_TIME);
 }
 
@@ -36,6 +37,9 @@ static double add_signal(const dynbc_point *p)
     signals *s = p->user;
     dynbc_point point = *p;
     point.u = 0.618; /* stands for any value, and is no root of the usual reactions */
+    double others[DYNBC_MAX_SPECIES];
+    for (int k = 0; k < DYNBC_MAX_SPECIES; k++) others[k] = point.u / sqrt(1 + 0.37 * k);
+    point.species = others;
     s->points++;
     if (s->is_sample) { /* reservoir sampling: each point has the same chance to stay */
         const uint64_t slot = (uint64_t)((formula_noise(p) + 1) / 2 * (double)s->points);
@@ -62,7 +66,7 @@ static signals *collect_signals(job *j, const flag_value *value, int node)
     s->node = node;
     s->count = s->is_sample = 0;
     s->points = 0;
-    const dynbc_region region = value == j->flags.of[EXACT] ? DYNBC_SURFACE : (dynbc_region)value->flag->scope;
+    const dynbc_region region = value->flag == &solve_flags[EXACT] ? DYNBC_SURFACE : (dynbc_region)value->scope;
     if (!(value->list.nodes[node].variables & ~(FORMULA_TIME | FORMULA_SOLUTION))) {
         add_signal(&(dynbc_point){.user = s});
     } else if (!visit_points(j, j->linear, (dynbc_term){.region = region, .fn = add_signal, .user = s})) {

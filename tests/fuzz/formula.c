@@ -6,7 +6,15 @@
 static const formula_name groups[] = {{"wall", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 2}},
                                       {"a b", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 3}},
                                       {0}};
-static const formula_scope scope = {.names = groups};
+static table_row rows[] = {{0, 1}, {2, 5}, {2, 0}, {4, -2}};
+static const table curve = {rows, 4, -2, 5};
+static const formula_name declared[] = {{"a", .definition = "2*pi"},
+                                        {"b", .definition = "a*x+f(t)"},
+                                        {"c", .definition = "b+c"},
+                                        {"f", .arity = 1, .node = {.op = OP_TABLE, .table = &curve}},
+                                        {"v", FORMULA_SOLUTION, .node = {.op = OP_SPECIES}},
+                                        {0}};
+static const formula_scope scope = {.names = groups, .declared = declared};
 
 /* All that formulas need of the library, for a point that is in one group. */
 int dynbc_has_label(const dynbc_point *p, int label) { return p->label == label; }

@@ -1,10 +1,10 @@
 #!/bin/sh
-# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|csv|formula SECONDS [FOLDER]
+# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|csv|formula|table|flags SECONDS [FOLDER]
 # FOLDER keeps the corpus between runs. Without it a temporary one is used, and kept only if there is a find.
 set -eu
 case $#:${1:-} in
-[23]:mesh | [23]:csv | [23]:formula) ;;
-*) echo "usage: sh tests/fuzz/run.sh mesh|csv|formula SECONDS [FOLDER]" >&2 && exit 2 ;;
+[23]:mesh | [23]:csv | [23]:formula | [23]:table | [23]:flags) ;;
+*) echo "usage: sh tests/fuzz/run.sh mesh|csv|formula|table|flags SECONDS [FOLDER]" >&2 && exit 2 ;;
 esac
 target=$1
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -53,9 +53,12 @@ seed_formula() {
     } | sed 's/^.//; s/.$//' | split -l 1 -a 3 - "$corpus/seed-"
 }
 
+seed_table() { cp "$root"/tests/cases/*.csv "$root"/tests/cases/*.txt "$corpus"; }
+seed_flags() { cp "$root"/tests/cases/*.flags "$corpus"; }
+
 "seed_$target"
 ${CC:-clang} -std=c99 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
     "$root/tests/fuzz/$target.c" -lm -o "$folder/$target"
 "$folder/$target" "$corpus" -max_total_time="$2" -max_len=4096 -timeout=10 -malloc_limit_mb=16 \
-    -artifact_prefix="$folder/" -print_final_stats=1
+    -close_fd_mask=2 -artifact_prefix="$folder/" -print_final_stats=1
 [ $# -eq 3 ] || rm -r "$folder"
