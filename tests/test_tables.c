@@ -54,6 +54,8 @@ static void refusals_give_the_line_and_the_cause(void)
                  {"0,1\n1,2,3\n", 2, "has 3"},
                  {"0,\n1,2\n2,3\n", 1, "has 1"},
                  {"0s,1\n1,2\n2,3\n", 1, "\"0s\" is no number"},
+                 {"t,P\nnan,1\n1,2\n2,3\n", 2, "\"nan\" is no number"},
+                 {"0,1\n#DIV/0!,2\n2,3\n", 2, "#DIV/0!"},
                  {"0,1\n1,nan\n", 2, "no number"},
                  {"0,1\n1,1e999\n", 2, "no number"},
                  {"0,1\n1,2\nSum,3\n", 3, "\"Sum\""},

@@ -9,7 +9,7 @@
 static dynbc_region region_of_field(const job *j, int field)
 {
     if (field < j->species_count) return j->species[field].region;
-    return strcmp(j->fields[field].name, "w_surface") == 0 ? DYNBC_SURFACE : DYNBC_BULK;
+    return j->problems->model == DYNBC_CAHN_HILLIARD_LIU_WU && field == 2 ? DYNBC_SURFACE : DYNBC_BULK;
 }
 
 static view *add_view(job *j)

@@ -26,10 +26,20 @@ static inline void table_add_cell(table_line *line, const char *start, const cha
     else memcpy(cell, start, (size_t)(end - start));
 }
 
+/* At a comment, if there is one. A spreadsheet's errors, such as #N/A and #DIV/0!, are none. */
+static inline const char *table_end_of_cells(const char *text)
+{
+    const char *end = text + strcspn(text, "#\n");
+    if (*end != '#') return end;
+    const char after = end[1 + strspn(end + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0")];
+    const int is_error = after == '!' || after == '?' || strncmp(end, "#N/A", 4) == 0 || strncmp(end, "#NV", 3) == 0;
+    return is_error && end[1] != after ? end + strcspn(end, "\n") : end;
+}
+
 static inline table_line table_split(const char *text, char separator)
 {
     table_line line = {0};
-    const char *start = text, *end = text + strcspn(text, "#\n");
+    const char *start = text, *end = table_end_of_cells(text);
     int quoted = 0;
     for (const char *at = text; at < end; at++) {
         quoted ^= *at == '"';
@@ -120,14 +130,6 @@ static inline char table_decimal_mark(const char *text, char separator, text_err
 
 /* ---- Rows ---- */
 
-/* Whether a line that is no row is a title, a heading or a closing remark, and not a row with a mistake. */
-static inline int table_is_remark(const table_line *line, int before_rows)
-{
-    const char *first = line->cells[0];
-    if (table_is_number(first)) return 0;
-    return !table_is_number(line->cells[1]) || (before_rows && !strchr("0123456789+-.", *first));
-}
-
 static inline int table_refuse_line(const table_line *line, int number, char mark, text_error *error)
 {
     for (int k = 0; k < line->count && k < 2; k++)
@@ -151,20 +153,23 @@ static inline int table_add_row(table *t, table_row row, int number, text_error 
     return 1;
 }
 
+/* A line that is no row may be a remark, or a row with a mistake. Words alone may stand before and after the rows; a
+ * word with a number, as in "Rate,1000", only above a heading. */
 static inline int table_read_rows(table *t, const char *text, char separator, char mark, text_error *error)
 {
-    int closed = 0; /* by a remark after the rows; the error is ready, should more rows follow */
+    int barred = 0; /* no row may follow; the error is ready, should one come */
     for (int number = 1; *text; number++) {
         const table_line line = table_split(text, separator);
         const table_row row = {table_number(line.cells[0], mark), table_number(line.cells[1], mark)};
         text = table_next_line(text);
         if (line.count == 2 && !isnan(row.x) && !isnan(row.y)) {
-            if (closed || !table_add_row(t, row, number, error)) return 0;
-        } else if (!table_is_remark(&line, t->count == 0)) {
-            return table_refuse_line(&line, number, mark, error);
-        } else if (line.count > 0 && t->count > 0 && !closed) {
-            table_refuse_line(&line, number, mark, error);
-            closed = 1;
+            if (barred || !table_add_row(t, row, number, error)) return 0;
+        } else if (line.count > 0) {
+            const int has_value = table_is_number(line.cells[1]);
+            if (table_is_number(line.cells[0]) || (has_value && t->count > 0))
+                return table_refuse_line(&line, number, mark, error);
+            if (!barred) table_refuse_line(&line, number, mark, error);
+            barred = has_value || t->count > 0;
         }
     }
     return t->count >= 2 || text_fail(error, 0, "a table needs two rows or more");

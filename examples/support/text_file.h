@@ -77,6 +77,7 @@ static inline long text_plain(long code)
     if (code == 0xa0 || code == 0x2009 || code == 0x202f) return ' ';
     if (code == 0x2018 || code == 0x2019) return '\'';
     if (code == 0x201c || code == 0x201d) return '"';
+    if (code >= 0xff01 && code <= 0xff5e) return code - 0xff01 + '!'; /* of full width */
     if (code == 0x2212) return '-';
     return code == '\r' ? '\n' : code;
 }
