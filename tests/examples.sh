@@ -6,7 +6,8 @@ root=$(cd "$(dirname "$0")/.." && pwd) || exit 2
 folder=$(mktemp -d) || exit 2
 trap 'rm -rf "$folder"' EXIT
 trap 'exit 130' INT TERM
-cd "$folder" && ln -s "$root/meshes" meshes && ln -s "$root/examples" examples && ln -s "$root/tests/cases" cases || exit 2
+cd "$folder" && ln -s "$root/meshes" meshes && ln -s "$root/examples" examples || exit 2
+ln -s "$root/tests/cases" cases || exit 2
 export LC_ALL=C
 compile="${CC:-cc} ${CFLAGS:--O2}"
 passed=0
@@ -239,7 +240,8 @@ check draws h.svg l.svg
 check grep -q '>flux_right<' h.svg
 check grep -q '>a &#60; b<' l.svg
 run ./solve meshes/annulus.msh --initial x --end 0 --line -0.8,0,0.8,0,2
-check holds 'rows == " -0.8 gap 0.8"' 'split($0, c, ",") == 5 && /^[0-9]/ { rows = rows " " (c[5] == "" ? "gap" : c[5] + 0) }'
+check holds 'rows == " -0.8 gap 0.8"' 'split($0, c, ",") == 5 && /^[0-9]/ {
+    rows = rows " " (c[5] == "" ? "gap" : c[5] + 0) }'
 
 # A run that fails leaves the rows and frames so far.
 run ./solve --interval 0,1,1 --initial 1 --bulk-reaction u^2 --end 2 --frames 5 --history h.csv --movie m.png
@@ -247,7 +249,8 @@ check fails 1 'blow up'
 check [ "$(wc -l <h.csv)" -eq 4 ]
 check [ "$(grep -ao fcTL m.png | wc -l)" -eq 3 ]
 
-run ./solve --interval 0,pi,20 --degree 2 --dirichlet-labels all --eigenmodes 2 --csv u.csv --line 0,pi/4,1 --line-csv l.csv
+run ./solve --interval 0,pi,20 --degree 2 --dirichlet-labels all --eigenmodes 2 --csv u.csv \
+    --line 0,pi/4,1 --line-csv l.csv
 check holds 'near(v["mode_2"] ^ 2, 2 / 3.14159265, 1e-4)' "$columns" l.csv
 check grep -q '^x,y,z,u,mode_1,mode_2' u.csv
 
@@ -340,6 +343,7 @@ done <<END
 2|no field has this name; there are u|--disk 1,2 --png u.png --show w
 2|one field of the bulk|--disk 1,2 --species a --species b --png u.png --show a,b
 2|a coordinate for each dimension|--disk 1,2 --line 0,1
+2|--stretch, character 1|--disk 1,2 --png u.png --stretch 1e20
 2|lies outside|--disk 1,2 --step 1e-8 --line 2,2,3,3
 2|--halve step|--disk 1,2 --exact 0 --levels 2 --restart u.csv
 1|absent.msh|absent.msh

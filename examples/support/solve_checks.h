@@ -76,6 +76,11 @@ static int check_picture(const flags *f)
     if (flag_count(f, CONTOURS, 0, 0) > 100) return flags_refuse_value(f, f->of[CONTOURS], 0, "must be 100 at most");
     if (flag_count(f, FRAMES_PER_SECOND, 0, 0) > 60)
         return flags_refuse_value(f, f->of[FRAMES_PER_SECOND], 0, "must be 60 at most");
+    for (int k = 0; k < 3; k++) {
+        const double factor = flag_number(f, STRETCH, k, 0);
+        if (factor != 0 && (factor < 1e-12 || factor > 1e12))
+            return flags_refuse_value(f, f->of[STRETCH], 0, "must be from 1e-12 to 1e12");
+    }
     if (f->of[WHOLE] && f->of[CUT_NORMAL]) return refuse("--whole and --cut-normal exclude each other");
     return 1;
 }
