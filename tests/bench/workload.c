@@ -1,10 +1,10 @@
-/* workload MESH PROBLEM STEPS OUT [SOLVER_TOLERANCE]: solves one of the problems of README.md on default settings,
- * prints its figures, and writes the final nodal values to OUT as raw doubles. MESH is a file, disk:LAYERS or
- * ball:LAYERS. With 0 steps it only makes the mesh. Define WITH_CHOLMOD to have CHOLMOD solve the linear systems. */
-#include "stopwatch.h"
-
-#include "../../dynbc.h"
-#include <math.h>
+/* workload MESH PROBLEM OUT [NAME=NUMBER...]: solves one of problems.h, prints its figures, and writes the final nodal
+ * values of all species to OUT as raw doubles. MESH is a file, disk:LAYERS, ball:LAYERS or square:DIVISIONS.
+ *
+ * The names are end (the final time), steps, tolerance, solver_tolerance and modes (find so many eigenmodes instead),
+ * and the switches lumped, linearly_implicit, exponential, cylindrical and periodic. What is left out keeps the
+ * library's default. Define WITH_CHOLMOD to have CHOLMOD solve the linear systems. */
+#include "problems.h"
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,55 +12,16 @@
 #include "cholmod_solver.h"
 #endif
 
-#define TURN 6.283185307179586
-
-static double bump(const dynbc_point *p)
+/* The number after NAME= among the words, which end in NULL; 0 if there is none. */
+static double setting(char *const *words, const char *name)
 {
-    return exp(-20 * ((p->x - 0.3) * (p->x - 0.3) + (p->y - 0.2) * (p->y - 0.2) + p->z * p->z));
+    const size_t length = strlen(name);
+    for (; *words; words++)
+        if (strncmp(*words, name, length) == 0 && (*words)[length] == '=') return atof(*words + length + 1);
+    return 0;
 }
 
-static double spot(const dynbc_point *p) { return exp(4 * (p->x * cos(TURN * p->t) + p->y * sin(TURN * p->t) - 1)); }
-static double speckles(const dynbc_point *p) { return sin(9973 * p->x + 7919 * p->y * p->y + 6007 * p->z) > 0; }
-static double flicker(const dynbc_point *p) { return sin(997 * p->t * p->t + 40 * p->x) > 0; }
-static double swell(const dynbc_point *p) { return 1 + 0.5 * sin(TURN * p->t + p->x); }
-static double waves(const dynbc_point *p) { return 0.1 + 0.4 * sin(17 * p->x) * cos(13 * p->y); }
-static double double_well(const dynbc_point *p) { return p->u - p->u * p->u * p->u; }
-
-typedef struct workload {
-    const char *name;
-    double end;
-    dynbc_method method;
-    dynbc_problem problem;
-} workload;
-
-static const workload workloads[] = {
-    {"hot_spot", 1, DYNBC_BDF, {.mu = 1, .kappa = 1, .beta = 1, .initial = bump, .surface_source = spot}},
-    {"rough", 1, DYNBC_BDF, {.mu = 1, .kappa = 1, .beta = 1, .initial = speckles, .surface_source = flicker}},
-    {"varying",
-     1,
-     DYNBC_BDF,
-     {.mu_fn = swell, .kappa_fn = swell, .beta_fn = swell, .initial = bump, .surface_source = spot}},
-    {"exponential", 0.1, DYNBC_EXPONENTIAL_EULER, {.mu = 1, .kappa = 1, .beta = 1, .initial = bump}},
-    {"allen_cahn",
-     5,
-     DYNBC_BDF,
-     {.diffusivity = 1e-3,
-      .mu = 1,
-      .beta = 1e-3,
-      .initial = waves,
-      .bulk_reaction = double_well,
-      .surface_reaction = double_well}},
-    {"cahn_hilliard",
-     0.02,
-     DYNBC_BDF,
-     {.diffusivity = 1e-3,
-      .mu = 1,
-      .beta = 1e-3,
-      .initial = waves,
-      .bulk_reaction = double_well,
-      .surface_reaction = double_well,
-      .model = DYNBC_CAHN_HILLIARD_ALLEN_CAHN}},
-};
+static int is_on(char *const *words, const char *name) { return setting(words, name) != 0; }
 
 static const workload *find_workload(const char *name)
 {
@@ -73,29 +34,61 @@ static dynbc_mesh *make_mesh(const char *name)
 {
     if (strncmp(name, "disk:", 5) == 0) return dynbc_mesh_disk(1, atoi(name + 5), NULL);
     if (strncmp(name, "ball:", 5) == 0) return dynbc_mesh_ball(1, atoi(name + 5), NULL);
+    if (strncmp(name, "square:", 7) == 0) return dynbc_mesh_rectangle(0, 1, 0, 1, atoi(name + 7), atoi(name + 7), NULL);
     return dynbc_mesh_read(name, NULL);
 }
 
-static int save(const char *path, const double *u, int count)
+static int set_geometry(dynbc_mesh *mesh, char *const *words)
+{
+    if (is_on(words, "cylindrical") && dynbc_mesh_set_symmetry(mesh, DYNBC_CYLINDRICAL, NULL) != DYNBC_OK) return 0;
+    return !is_on(words, "periodic") || dynbc_mesh_set_periodic(mesh, 1, 2, NULL) == DYNBC_OK;
+}
+
+static dynbc_options read_options(char *const *words)
+{
+    dynbc_options options = {.tolerance = setting(words, "tolerance"),
+                             .solver_tolerance = setting(words, "solver_tolerance")};
+    if (is_on(words, "steps")) options.step = setting(words, "end") / setting(words, "steps");
+    if (is_on(words, "lumped")) options.mass = DYNBC_MASS_LUMPED;
+    if (is_on(words, "linearly_implicit")) options.reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT;
+    if (is_on(words, "exponential")) options.method = DYNBC_EXPONENTIAL_EULER;
+    return options;
+}
+
+static int save(const char *path, const dynbc_solver *solver, int species_count, size_t node_count)
 {
     FILE *file = fopen(path, "wb");
     if (!file) return 0;
-    const int whole = fwrite(u, sizeof *u, (size_t)count, file) == (size_t)count;
+    int whole = 1;
+    for (int k = 0; whole && k < species_count; k++) {
+        const double *values = dynbc_solver_values(dynbc_solver_species(solver, k));
+        whole = fwrite(values, sizeof *values, node_count, file) == node_count;
+    }
     return fclose(file) == 0 && whole;
 }
 
-static int solve(const dynbc_mesh *mesh, const workload *w, int steps, double tolerance, const char *path)
+static void print_work(const dynbc_solver *solver)
 {
-    dynbc_options options = {.method = w->method, .step = w->end / steps, .solver_tolerance = tolerance};
-    if (w->problem.bulk_reaction) options.reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT;
+    const dynbc_stats stats = dynbc_solver_stats(solver);
+    printf("steps %lld rejected %lld solves %lld iterations %lld newton %lld builds %lld\n", stats.steps,
+           stats.rejected_steps, stats.linear_solves, stats.linear_iterations, stats.newton_iterations,
+           stats.preconditioner_builds);
+}
+
+static int solve(const dynbc_mesh *mesh, const workload *w, char *const *words, const char *path)
+{
+    dynbc_options options = read_options(words);
 #ifdef WITH_CHOLMOD
     cholmod_solver cholmod = {0};
     options.linear_solver = solve_by_cholmod;
     options.user = &cholmod;
 #endif
-    dynbc_solver *solver = dynbc_solver_create(mesh, &w->problem, &options, NULL);
-    const int ok = dynbc_solver_advance(solver, w->end, NULL) == DYNBC_OK &&
-                   save(path, dynbc_solver_values(solver), mesh->node_count);
+    dynbc_solver *solver = w->species_count == 1
+                               ? dynbc_solver_create(mesh, w->species, &options, NULL)
+                               : dynbc_solver_create_coupled(mesh, w->species, w->species_count, &options, NULL);
+    const int ok = dynbc_solver_advance(solver, setting(words, "end"), NULL) == DYNBC_OK &&
+                   save(path, solver, w->species_count, (size_t)mesh->node_count);
+    if (ok) print_work(solver);
     dynbc_solver_free(solver);
 #ifdef WITH_CHOLMOD
     free_cholmod_solver(&cholmod);
@@ -103,19 +96,32 @@ static int solve(const dynbc_mesh *mesh, const workload *w, int steps, double to
     return ok;
 }
 
+static int find_modes(const dynbc_mesh *mesh, const workload *w, int count)
+{
+    double *rates = malloc((size_t)count * sizeof *rates);
+    double *modes = malloc((size_t)count * (size_t)mesh->node_count * sizeof *modes);
+    const int ok = rates && modes && dynbc_eigenmodes(mesh, w->species, count, rates, modes, NULL) == DYNBC_OK;
+    if (ok) printf("last_rate %.10g\n", rates[count - 1]);
+    free(rates);
+    free(modes);
+    return ok;
+}
+
 int main(int argc, char **argv)
 {
-    const workload *w = argc >= 5 ? find_workload(argv[2]) : NULL;
+    const workload *w = argc >= 4 ? find_workload(argv[2]) : NULL;
     if (!w) {
-        fputs("usage: workload MESH PROBLEM STEPS OUT [SOLVER_TOLERANCE]\n", stderr);
+        fputs("usage: workload MESH PROBLEM OUT [NAME=NUMBER...]\n", stderr);
         return 2;
     }
-    const int steps = atoi(argv[3]);
-    const double start = seconds_now();
+    char *const *words = argv + 4;
+    const int mode_count = (int)setting(words, "modes");
     dynbc_mesh *mesh = make_mesh(argv[1]);
-    if (!mesh) return 1;
-    printf("nodes %d mesh_seconds %g\n", mesh->node_count, seconds_now() - start);
-    const int ok = steps == 0 || solve(mesh, w, steps, argc > 5 ? atof(argv[5]) : 0, argv[4]);
+    int ok = mesh && set_geometry(mesh, words);
+    if (ok) {
+        printf("nodes %d\n", mesh->node_count);
+        ok = mode_count > 0 ? find_modes(mesh, w, mode_count) : solve(mesh, w, words, argv[3]);
+    }
     dynbc_mesh_free(mesh);
     return !ok;
 }
