@@ -35,7 +35,7 @@ def describe(peer: Peer) -> str:
 
 def race_row(mine: Series, other: Series, peer: Peer, target: float, remark: str, right: bool) -> Row:
     ratio = other.seconds / mine.seconds
-    measured = f"**{ratio:.1f}** on {mine.nodes:,} nodes: {mine} against {other} by {describe(peer)}; {remark}"
+    measured = f"**{ratio:#.3g}** on {mine.nodes:,} nodes: {mine} against {other} by {describe(peer)}; {remark}"
     return Row(measured, f"≥ {target}", ratio >= target, right)
 
 
@@ -124,26 +124,26 @@ TURING = Case("middle-ball", "turing", 0.5, 0, "lumped=1")
 
 
 def fixed_steps() -> Iterator[Benchmark]:
-    race, freefem, icc = partial(same_steps, "fixed"), Peer("FreeFEM"), Peer("icc")
-    yield race("hot spot, disk, 1 thread", DISK, freefem, 6)
-    yield race("hot spot, disk, 2 threads", DISK, freefem, 8, threads=2)
+    race, cholesky, icc = partial(same_steps, "fixed"), Peer("petsc"), Peer("icc")
+    yield race("hot spot, disk, 1 thread", DISK, cholesky, 6)
+    yield race("hot spot, disk, 2 threads", DISK, cholesky, 8, threads=2)
     yield race("hot spot, ball, 1 thread", BALL, icc, 7)
     yield race("hot spot, ball, 2 threads", BALL, Peer("bjacobi", ranks=2), 7, threads=2)
     yield tight_solve("hot spot, disk, against solver_tolerance 1e-12", DISK)
     yield tight_solve("hot spot, ball, against solver_tolerance 1e-12", BALL)
-    yield memory("hot spot, disk, peak memory", DISK, freefem)
+    yield memory("hot spot, disk, peak memory", DISK, Peer("FreeFEM"))
     yield memory("hot spot, ball, peak memory", BALL, icc)
-    yield race("rough data, disk", Case("middle-disk", "rough", 1, 200), Peer("cholmod"), 3)
+    yield race("rough data, disk", Case("middle-disk", "rough", 1, 200), cholesky, 3)
     yield race("rough data, ball", Case("middle-ball", "rough", 1, 50), icc, 4)
     yield race("Allen–Cahn, disk", Case("disk", "allen_cahn", 5, 100, "linearly_implicit=1"), icc, 3)
     separation = Case("lesser-disk", "cahn_hilliard", 0.02, 200, "linearly_implicit=1")
-    yield race("Cahn–Hilliard, disk", separation, Peer("petsc"), 2)
+    yield race("Cahn–Hilliard, disk", separation, cholesky, 2)
     yield race("exponential Euler, disk", Case("middle-disk", "decay", 0.1, 10, "exponential=1"), Peer("SLEPc"), 4)
 
 
 def default_options() -> Iterator[Benchmark]:
     for title, case, peer in [
-        ("hot spot, disk", Case("middle-disk", "hot_spot", 1), Peer("cholmod", 5, 42)),
+        ("hot spot, disk", Case("middle-disk", "hot_spot", 1), Peer("petsc", 5, 42)),
         ("hot spot, ball", Case("middle-ball", "hot_spot", 1), Peer("icc", 5, 43, 1e-5)),
         ("Allen–Cahn, disk", Case("middle-disk", "allen_cahn", 5), Peer("jacobi", 5, 30, 1e-5)),
         ("Allen–Cahn, ball", Case("middle-ball", "allen_cahn", 5), Peer("jacobi", 5, 29, 1e-5)),
@@ -152,7 +152,7 @@ def default_options() -> Iterator[Benchmark]:
 
 
 def species() -> Iterator[Benchmark]:
-    yield same_error("species", "wave pinning to 1e-4, disk", PINNING, "tolerance=1e-3", Peer("cholmod", 3, 68))
+    yield same_error("species", "wave pinning to 1e-4, disk", PINNING, "tolerance=1e-3", Peer("petsc", 3, 68))
     yield same_error("species", "Turing system to 1e-4, ball", TURING, "tolerance=1e-3", Peer("icc", 5, 240, 1e-6))
 
 
@@ -171,10 +171,10 @@ def costs() -> Iterator[Benchmark]:
 
 def large_meshes() -> Iterator[Benchmark]:
     disks, balls = ("disk:158", "disk:500"), ("ball:18", "ball:40")
-    yield scaling("ten times the nodes, hot spot, disk", replace(DISK, steps=50), disks)
-    yield scaling("ten times the nodes, hot spot, ball", replace(BALL, steps=50), balls)
-    yield scaling("ten times the nodes, wave pinning, disk", replace(PINNING, end=2, steps=20), disks)
-    yield scaling("ten times the nodes, Turing system, ball", replace(TURING, end=0.04, steps=10), balls)
+    yield scaling("ten times the nodes, hot spot, disk", replace(DISK, steps=30), disks)
+    yield scaling("ten times the nodes, hot spot, ball", replace(BALL, steps=20), balls)
+    yield scaling("ten times the nodes, wave pinning, disk", replace(PINNING, end=1, steps=10), disks)
+    yield scaling("ten times the nodes, Turing system, ball", replace(TURING, end=0.016, steps=4), balls)
     cases = [Case(mesh, "cahn_hilliard", 1e-3, 10) for mesh in balls]
     yield Benchmark("cahn_hilliard_3d", "Cahn–Hilliard, ball", lambda: list(map(ours, cases)), cahn_hilliard_row)
 

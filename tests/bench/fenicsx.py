@@ -25,7 +25,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--end", type=float, required=True)
     parser.add_argument("--steps", type=int, required=True)
     parser.add_argument("--order", type=int, default=2, help="of BDF")
-    parser.add_argument("--solver", default="cholmod", help="cholmod, mumps, petsc, or for CG icc, jacobi, hypre...")
+    parser.add_argument("--solver", default="petsc", help="cholmod, mumps, petsc, or for CG icc, jacobi, hypre...")
     parser.add_argument("--tolerance", type=float, default=1e-8, help="of CG and of SLEPc")
     parser.add_argument("--start", type=Path, help="take exact starting values, and keep them in this .npy file")
     return parser.parse_args()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from programs import Failure, Job, Result, Values, run
 
 MOST_RUNS = 5
+SHORT = 2.0  # seconds
 
 
 @dataclass
@@ -69,8 +70,13 @@ def measure(job: Job) -> Series:
 
 
 def repeat_until(deadline: float) -> None:
-    """Runs the jobs in rounds, so that a change in the machine's load meets them all. Skips what would end late."""
-    for _ in range(MOST_RUNS - 1):
-        for series in all_series.values():
-            if not series.failure and time.perf_counter() + series.duration < deadline:
-                series.add_run()
+    """Runs the jobs in rounds, so that a change in the machine's load meets them all. Skips what would end late.
+
+    Short jobs vary the most, and get two rounds of their own first.
+    """
+    everything = list(all_series.values())
+    short = [series for series in everything if series.duration < SHORT]
+    for series in 2 * short + (MOST_RUNS - 1) * everything:
+        wanted = not series.failure and len(series.results) < MOST_RUNS
+        if wanted and time.perf_counter() + series.duration < deadline:
+            series.add_run()

@@ -32,7 +32,7 @@ def fewest(suffice: Callable[[int], bool]) -> int | None:
 
 def main() -> None:
     mesh, problem, end, reference = Path(sys.argv[1]), sys.argv[2], float(sys.argv[3]), np.fromfile(sys.argv[4])
-    space, solver = Space(*read_mesh(mesh)), Solver("cholmod")
+    space, solver = Space(*read_mesh(mesh)), Solver("petsc")
     system = SYSTEMS[problem](space)
 
     def suffice(order: int, steps: int) -> bool:

@@ -63,6 +63,8 @@ class Bdf:
             past, rhs, new = (PETSc.Vec().createWithArray(vector[part], comm=mass.comm) for vector in vectors)
             mass.multAdd(past, rhs, rhs)
             ksp.solve(rhs, new)
+            for view in past, rhs, new:
+                view.destroy()  # or they stay in memory, with their arrays
             first = part.stop
 
     def run(self, start: list[Vector], steps: int, every: int) -> list[Vector]:
