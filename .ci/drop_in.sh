@@ -1,6 +1,6 @@
 # The stages of .ci/run which show that the header can be dropped into any program.
 
-ISO_HEADERS="assert ctype errno float limits math stdarg stddef stdint stdio stdlib string"
+ISO_HEADERS="assert ctype errno float limits math stdarg stddef stdint stdio stdlib string time"
 
 # Builds and runs, in a folder that holds nothing else of the project, a program of two files that include the header.
 two_files() { "$@" drop_in_main.c drop_in_solve.c -lm -o program && ./program; }

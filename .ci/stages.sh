@@ -17,7 +17,7 @@ stage_tests() { check sh tests/run.sh; }
 stage_sanitizers() { check env CC=clang CFLAGS="$SANITIZERS" sh tests/run.sh; }
 stage_sanitizers_openmp() { check env CC=gcc CFLAGS="$SANITIZERS -fopenmp" OMP_NUM_THREADS=2 sh tests/run.sh; }
 stage_examples() { check sh tests/examples.sh; }
-stage_fuzz() { for target in mesh formula table flags; do check sh tests/fuzz/run.sh "$target" 10; done; }
+stage_fuzz() { for target in mesh formula table flags csv; do check sh tests/fuzz/run.sh "$target" 10; done; }
 
 stage_meshes() {
     if [ -x ../shared/checks/meshes ]; then check ../shared/checks/meshes; else check sh tests/run.sh mesh_files; fi
@@ -61,6 +61,7 @@ stage_outputs() {
 }
 
 stage_full_disk() { check build full_disk && check "$SCRATCH/full_disk"; }
+stage_shared_files() { check build shared_files && check "$SCRATCH/shared_files"; }
 
 # The files must not depend on the locale. Turkish also has its own capital I, and Pashto a decimal mark of two bytes.
 stage_locales() {
@@ -105,7 +106,7 @@ lint_flags() {
 }
 
 stage_warnings() {
-    for cc in gcc clang; do
+    for cc in gcc "clang -Wcomma"; do
         for flags in "-O2" "-O2 -fopenmp" "-O0" "-O0 -fopenmp"; do
             check $cc -std=c99 $flags "${WARNINGS[@]}" -DDYNBC_IMPLEMENTATION -c -x c dynbc.h -o "$SCRATCH/object"
         done
