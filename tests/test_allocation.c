@@ -1,44 +1,11 @@
 /* Each allocation of each call fails in turn: the result is always the error for that, and never a leak. */
+#include "support/failing.h"
 #include "support/runs.h"
 #include "support/writers.h"
 
 enum { MOST_NODES = 1400 };
 
-static dynbc_error err;
 static double u[MOST_NODES], result[MOST_NODES];
-
-/* The countdown of the present attempt, and the blocks that were allocated before the first. */
-static struct {
-    long number, live;
-} attempt;
-
-/* Judges the last attempt, and says whether to make another. They end when one no longer reaches the countdown. */
-static int attempt_again(void)
-{
-    const int failed = allocator.countdown == 0;
-    allocator.countdown = 0;
-    if (attempt.number == 0) attempt.live = allocator.live;
-    else if (!failed) {
-        CHECK_OK(&err);
-        CHECK(allocator.live == attempt.live);
-        CHECK(attempt.number > 1);
-        return 0;
-    } else if (!CHECK_ERROR(&err, DYNBC_OUT_OF_MEMORY, "out of memory") || !CHECK(allocator.live == attempt.live))
-        return 0;
-    err.status = DYNBC_OK;
-    allocator.countdown = ++attempt.number;
-    return 1;
-}
-
-/* Repeats the statement that follows, which reports to `err` and frees what it makes. */
-#define FAIL_EACH_ALLOCATION for (attempt.number = 0; attempt_again();)
-
-/* A call gives an object exactly if it succeeds. */
-static void *made(void *object)
-{
-    CHECK((object != NULL) == (err.status == DYNBC_OK));
-    return object;
-}
 
 static double ramp(const dynbc_point *p) { return 0.5 * p->x + 0.1; }
 static double bowl(const dynbc_point *p) { return 1 + p->x * p->x; }
