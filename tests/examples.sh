@@ -97,6 +97,26 @@ check holds 'kept == " 100 001 111" && !rose' '$2 == 0 { split($0, first) } +$2 
     { energy = $6 } $2 == 0.05 { kept = kept " " ($3 == first[3]) ($4 == first[4]) ($5 == first[5]) }'
 check draws cahn_hilliard_allen_cahn.png cahn_hilliard_gms.png cahn_hilliard_liu_wu.png
 
+# The rise is 2 J over the disk's heat capacity. A series gives the coated disk 0.14654 s, less 0.2% for its losses.
+run ./laser_flash && check holds 'near(u, 2.3317, 0.001) && near(k, 15, 0.01)' '$1 == "bare" { u = $2; k = $4 }'
+check holds 'near(t, 0.1462, 0.0002)' '$1 == "coated" { t = $3 }'
+check draws laser_flash.png
+
+# The difference from the dynamic boundary condition falls like 1/k, at no cost in steps.
+run ./fast_exchange
+check holds 'NR == 8 && near(d[5] / d[7], 100, 5) && d[8] < 1e-7 && n[8] < 1.5 * n[1]' '{ d[NR] = $5; n[NR] = $7 }'
+check draws fast_exchange.svg
+
+# The cap grows until it has drained the pool to the pinning level, and the total stays.
+run ./cell_polarity
+check holds 'NR == 3 && a[1] < a[2] && a[2] < a[3] && near(pool, 56.66, 0.1) && near(sum[3], sum[1], 1e-7)' \
+    '{ pool = $5; a[NR] = $8; sum[NR] = $10 }'
+check draws cell_polarity_1.png cell_polarity_2.png cell_polarity_3.png
+
+run ./turing_spots
+check holds 'NR == 6 && low > 0.1 && low < 0.15 && high > 3.5 && high < 5' '{ low = $6; high = $8 }'
+check draws turing_spots.png turing_spots_bulk.png
+
 # ---- solve, against exact solutions ----
 
 run ./solve meshes/disk.msh --mu 1 --beta '1+t' --initial 'exp(-20*(x^2+y^2))' --surface-reaction 'u-u^3' --end 1 \
