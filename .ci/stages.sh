@@ -1,15 +1,17 @@
 # The stages of .ci/run that test and lint the project. Each calls `check`, and may fill the folder $SCRATCH.
 
 WARNINGS=(-Wall -Wextra -Wconversion -pedantic -Werror)
-SANITIZERS="-O2 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+SANITIZERS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
 
 sources() { find dynbc.h examples tests -name "$1" | sort; }
 
-# Builds tests/ci/NAME.c as $SCRATCH/NAME, on a library that is compiled once for all stages.
-build() {
-    flock "$WORK/library.lock" sh -c "[ -f '$WORK/library.o' ] || cc -O2 -c tests/support/library.c -o '$WORK/library.o'" &&
-        cc -std=c99 -O2 "tests/ci/$1.c" "$WORK/library.o" -lm -o "$SCRATCH/$1"
+# Compiles $WORK/library.o, once for all stages.
+library() {
+    flock "$WORK/library.lock" sh -c "[ -f '$WORK/library.o' ] || cc -O1 -c tests/support/library.c -o '$WORK/library.o'"
 }
+
+# Builds tests/ci/NAME.c as $SCRATCH/NAME.
+build() { library && cc -std=c99 -O1 "tests/ci/$1.c" "$WORK/library.o" -lm -o "$SCRATCH/$1"; }
 
 # ---- The tests, in several builds ----
 
@@ -77,7 +79,10 @@ stage_locales() {
 
 # ---- The programs in the documentation ----
 
-run_program() { cc -std=c99 -O1 "${WARNINGS[@]}" -I. "$1" -lm -o "$1.out" && env -C "$SCRATCH" "$1.out"; }
+run_program() {
+    library && cc -std=c99 -O1 "${WARNINGS[@]}" -I. -DDYNBC__IMPLEMENTED "$1" "$WORK/library.o" -lm -o "$1.out" &&
+        env -C "$SCRATCH" "$1.out"
+}
 
 stage_docs() {
     ln -s "$PWD/meshes" "$SCRATCH/meshes"
@@ -88,7 +93,10 @@ stage_docs() {
     done
     check grep -q 'main(' "$SCRATCH/quick_start.c"
     check grep -q 'main(' "$SCRATCH"/README.md_*.c
-    for program in $(grep -l 'main(' "$SCRATCH"/*.c); do check run_program "$program"; done
+    for program in $(grep -l 'main(' "$SCRATCH"/*.c); do
+        check grep -q '^#define DYNBC_IMPLEMENTATION' "$program"
+        check run_program "$program"
+    done
 }
 
 # ---- Lint ----
@@ -105,14 +113,14 @@ lint_flags() {
     [[ $1 != examples/* && $1 != tests/ci/* ]] || echo -DDYNBC__IMPLEMENTED
 }
 
+# Some of gcc's warnings come from its optimiser, while clang gives them all before it makes any code.
 stage_warnings() {
-    for cc in gcc "clang -Wcomma"; do
+    local compiler file flags
+    for compiler in "gcc -c -o $SCRATCH/object" "clang -Wcomma -fsyntax-only"; do
         for flags in "-O2" "-O2 -fopenmp" "-O0" "-O0 -fopenmp"; do
-            check $cc -std=c99 $flags "${WARNINGS[@]}" -DDYNBC_IMPLEMENTATION -c -x c dynbc.h -o "$SCRATCH/object"
+            check $compiler -std=c99 $flags "${WARNINGS[@]}" -DDYNBC_IMPLEMENTATION -x c dynbc.h
         done
-        for file in $(sources '*.c'); do
-            check $cc $(lint_flags "$file") "${WARNINGS[@]}" -c "$file" -o "$SCRATCH/object"
-        done
+        for file in $(sources '*.c'); do check $compiler $(lint_flags "$file") "${WARNINGS[@]}" "$file"; done
     done
 }
 
