@@ -28,7 +28,7 @@ int main(void)
                                    .surface_potential = surface_well};
     const dynbc_options options = {
         .step = 2e-4, .mass = DYNBC_MASS_LUMPED, .reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT};
-    const dynbc_picture picture = {.width = 320, .min = -1, .max = 1};
+    dynbc_picture picture = {.width = 400, .min = -1, .max = 1, .name = "u", .show_time = 1};
     const double times[] = {0.01, 0.03, 0.09};
     dynbc_error err;
     dynbc_mesh *mesh = dynbc_mesh_disk(1, 48, &err);
@@ -41,6 +41,7 @@ int main(void)
         printf("t = %.2f   free energy: bulk %7.2f + surface %6.2f = %7.2f   mass %7.4f\n", times[k],
                m.free_energy.bulk, m.free_energy.surface, m.free_energy.total, m.mass.total);
         snprintf(path, sizeof path, "allen_cahn_%d.png", k + 1);
+        picture.time = times[k];
         dynbc_write_png(path, mesh, dynbc_solver_values(solver), &picture, &err);
     }
     if (err.status) fprintf(stderr, "%s\n", err.message);

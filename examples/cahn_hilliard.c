@@ -37,7 +37,7 @@ static dynbc_status run(const dynbc_mesh *mesh, dynbc_model model, const char *n
                                    .bulk_potential = well,
                                    .surface_potential = wall_well};
     const dynbc_options options = {.mass = DYNBC_MASS_LUMPED, .tolerance = 1e-2};
-    const dynbc_picture picture = {.width = 320, .min = -1, .max = 1};
+    const dynbc_picture picture = {.width = 400, .min = -1, .max = 1, .name = "u"};
     char path[64];
     dynbc_error err;
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);

@@ -14,6 +14,7 @@ static double sunshine(const dynbc_point *p) { return fmax(0, 0.8 * p->nx + 0.6 
 int main(int argc, char **argv)
 {
     const dynbc_problem problem = {.mu = 1, .beta = 0.1, .surface_source = sunshine};
+    const dynbc_picture picture = {.title = "A body in the sun, at t = 0.5", .name = "u"};
     dynbc_error err;
     dynbc_mesh *mesh = dynbc_mesh_read(argc > 1 ? argv[1] : "meshes/disk.msh", &err);
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, NULL, &err);
@@ -24,7 +25,7 @@ int main(int argc, char **argv)
         printf("t = %.1f   heat: bulk %.4f + surface %.4f = %.4f\n", dynbc_solver_time(solver), m.mass.bulk,
                m.mass.surface, m.mass.total);
     }
-    if (!err.status) dynbc_write_png("heat.png", mesh, dynbc_solver_values(solver), NULL, &err);
+    if (!err.status) dynbc_write_png("heat.png", mesh, dynbc_solver_values(solver), &picture, &err);
     if (err.status) fprintf(stderr, "%s\n", err.message);
     else puts("wrote heat.png");
 

@@ -4,7 +4,7 @@
  *
  * from u = 1 + x + xy to t = 1/2. All use lumped mass, so they share one system of ODEs, and an error is the distance
  * from a much finer run on the same mesh. First comes error against work; then the splittings as the mesh is refined.
- * Writes integrators_work.svg and integrators_splitting.svg. */
+ * Writes integrators_work.svg, integrators_exponential.svg and integrators_splitting.svg. */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
 #include "support/plot.h"
@@ -67,32 +67,41 @@ static outcome try_method(const dynbc_mesh *mesh, const dynbc_solver *reference,
     return result;
 }
 
+/* Prints four runs of method m, each finer than the last, and adds them to the figure. */
+static void study(const dynbc_mesh *mesh, const dynbc_solver *reference, int m, plot *figure)
+{
+    plot_curve *curve = plot_add_curve(figure, methods[m].name, 0);
+    dynbc_options options = {.method = methods[m].method, .order = methods[m].order};
+    double before = 0;
+    for (int k = 0; k < 4; k++) {
+        if (methods[m].adaptive) options.tolerance = pow(10, -2 - 2 * k);
+        else options.step = end / (5 << k);
+        const outcome run = try_method(mesh, reference, options);
+        printf("%-20s %6lld %10.2e ", k ? "" : methods[m].name, run.stats.steps, run.error);
+        if (k > 0 && !methods[m].adaptive) printf("%6.2f", log2(before / run.error));
+        else printf("%6s", "-");
+        printf(" %14lld %14lld %8.1f\n", run.stats.linear_solves, run.stats.lanczos_iterations, run.milliseconds);
+        plot_add_point(curve, run.milliseconds, run.error);
+        before = run.error;
+    }
+}
+
 static int compare_work(void)
 {
-    plot figure = {.title = "Error against work", .x_label = "processor time in ms", .y_label = "error"};
+    plot implicit = {.title = "BDF and Radau", .x_label = "processor time in ms", .y_label = "error"};
+    plot exponential = implicit;
+    exponential.title = "Splittings and exponential methods";
     dynbc_mesh *mesh = dynbc_mesh_disk(1, 16, NULL);
     dynbc_solver *reference = solve_finely(mesh);
     printf("%-20s %6s %10s %6s %14s %14s %8s\n", "method", "steps", "error", "order", "linear solves", "Lanczos steps",
            "ms");
-    for (size_t m = 0; m < sizeof methods / sizeof *methods; m++) {
-        plot_curve *curve = plot_add_curve(&figure, methods[m].name, 0);
-        dynbc_options options = {.method = methods[m].method, .order = methods[m].order};
-        double before = 0;
-        for (int k = 0; k < 4; k++) {
-            if (methods[m].adaptive) options.tolerance = pow(10, -2 - 2 * k);
-            else options.step = end / (5 << k);
-            const outcome run = try_method(mesh, reference, options);
-            printf("%-20s %6lld %10.2e ", k ? "" : methods[m].name, run.stats.steps, run.error);
-            if (k > 0 && !methods[m].adaptive) printf("%6.2f", log2(before / run.error));
-            else printf("%6s", "-");
-            printf(" %14lld %14lld %8.1f\n", run.stats.linear_solves, run.stats.lanczos_iterations, run.milliseconds);
-            plot_add_point(curve, run.milliseconds, run.error);
-            before = run.error;
-        }
+    for (int m = 0; m < (int)(sizeof methods / sizeof *methods); m++) {
+        const int is_implicit = methods[m].method == DYNBC_BDF || methods[m].method == DYNBC_RADAU;
+        study(mesh, reference, m, is_implicit ? &implicit : &exponential);
     }
     dynbc_solver_free(reference);
     dynbc_mesh_free(mesh);
-    return plot_write(&figure, "integrators_work.svg");
+    return plot_write(&implicit, "integrators_work.svg") || plot_write(&exponential, "integrators_exponential.svg");
 }
 
 static int refine_under_splittings(void)

@@ -29,7 +29,8 @@ int main(void)
                                    .dirichlet = heater,
                                    .dirichlet_labels = heated,
                                    .dirichlet_count = 1};
-    const dynbc_picture picture = {.width = 480, .height = 240, .min = 0, .max = 1};
+    dynbc_picture picture = {
+        .width = 560, .height = 300, .min = 0, .max = 1, .name = "u", .show_time = 1, .contours = 10, .dynamic = mu};
     dynbc_error err;
     dynbc_mesh *mesh = dynbc_mesh_rectangle(0, 2, 0, 1, 80, 40, &err);
     dynbc_locator *locator = dynbc_locator_create(mesh, &err);
@@ -41,6 +42,7 @@ int main(void)
         if (dynbc_solver_advance(solver, 0.5 * k, &err)) break;
         printf("%4.1f %22.4f %8lld\n", 0.5 * k, dynbc_locator_evaluate(locator, u, 2, 1, 0, NULL),
                dynbc_solver_stats(solver).steps);
+        picture.time = 0.5 * k;
         if (k == 3) dynbc_write_png("varying_coefficients_before.png", mesh, u, &picture, &err);
         if (k == 8) dynbc_write_png("varying_coefficients_after.png", mesh, u, &picture, &err);
     }

@@ -79,7 +79,7 @@ run ./integrators
 check holds 'orders ~ / 1 2 1 2 4 3 5$/' '$1 == 40 && $3 != "-" { orders = orders " " int($3 + 0.2) }'
 check holds 'near(first[3], 2, 0.05) && near(first[5], 2, 0.05) && last[3] < 1.5 && last[5] < 1.5 &&
              last[4] > 100 * first[4] && near(last[7], 2, 0.1)' '$1 == 0.5 { split($0, first) } { split($0, last) }'
-check draws integrators_work.svg integrators_splitting.svg
+check draws integrators_work.svg integrators_exponential.svg integrators_splitting.svg
 
 run ./varying_coefficients && check holds 'u[3] > 0 && u[3] < 0.1 && u[8] > 0.8 && u[8] < 1' '{ u[NR - 1] = $2 }'
 check draws varying_coefficients_before.png varying_coefficients_after.png
