@@ -72,6 +72,7 @@ static void with_each_stepping(double stretch_of_time)
 
 static void ordinary_steps(void) { with_each_stepping(1); }
 static void long_steps(void) { with_each_stepping(1e5); }
+static void very_long_steps(void) { with_each_stepping(1e12); }
 
 static void other_options(void)
 {
@@ -105,6 +106,12 @@ static void on_each_mesh(void (*check)(const dynbc_mesh *, double rate))
         dynbc_mesh_free(mesh);
     }
 }
+
+static void check_long_run(const dynbc_mesh *mesh, double rate)
+{
+    check_run(mesh, rate, (dynbc_options){.step = 1e4}, 1e5);
+}
+static void other_meshes(void) { on_each_mesh(check_long_run); }
 
 static void check_steady(const dynbc_mesh *mesh, double rate)
 {
@@ -150,7 +157,9 @@ int main(void)
 {
     RUN(ordinary_steps);
     RUN(long_steps);
+    RUN(very_long_steps);
     RUN(other_options);
+    RUN(other_meshes);
     RUN(steady_state);
     RUN(each_piece_keeps_its_own);
     return finish();

@@ -209,6 +209,25 @@ static void adaptive_steps_meet_the_tolerance(void)
     with_each_method(DYNBC_MASS_CONSISTENT, check_tolerances);
 }
 
+/* What Newton's method leaves in each step must not add up to more than its tolerance allows. */
+static void short_steps_keep_their_digits(void)
+{
+    dim = 3;
+    dynbc_mesh *mesh = round_mesh(1);
+    double values[2][MOST_VALUES] = {{0}};
+    for (int steps = 64; steps <= 512; steps *= 2) {
+        const dynbc_options options = {
+            .method = DYNBC_RADAU, .mass = DYNBC_MASS_LUMPED, .step = 0.5 / steps, .solver_tolerance = 1e-13};
+        dynbc_solver *solver = start(mesh, species, SPECIES, options);
+        CONTEXT("%d steps", steps);
+        reaches(solver, 0.5);
+        gather(solver, mesh->node_count, values[steps > 64]);
+        if (steps > 64) CHECK_NEAR(distance_in(1, MOST_VALUES, values[1], values[0]), 0, 5e-11);
+        dynbc_solver_free(solver);
+    }
+    dynbc_mesh_free(mesh);
+}
+
 int main(void)
 {
     RUN(space_on_the_disk);
@@ -216,5 +235,6 @@ int main(void)
     RUN(time_on_the_disk);
     RUN(time_in_the_ball);
     RUN(adaptive_steps_meet_the_tolerance);
+    RUN(short_steps_keep_their_digits);
     return finish();
 }
