@@ -7148,6 +7148,48 @@ static int dynbc__solve_stages(dynbc__stepper *s, dynbc__equations *e, dynbc_err
                        dynbc__way_out(s));
 }
 
+/* Whether one of several species has just begun, or changed so much of late that to go on likewise is no guess. */
+static int dynbc__has_leapt(const dynbc__stepper *s)
+{
+    const dynbc__system *sys = s->system;
+    const dynbc__history *h = &s->history;
+    if (sys->species.count == 1 || s->options->step == 0) return 0;
+    if (h->count == 1) return 1;
+    for (int k = 0; k < sys->species.count; k++) {
+        const dynbc__field *f = &sys->fields[k];
+        for (int j = 1; j < dynbc__imin(h->count, 3); j++) {
+            dynbc__add(f->count, 1, h->y[j - 1] + f->offset, -1, h->y[j] + f->offset, s->residuals);
+            if (dynbc__rms(f->count, s->residuals) > 0.2 * s->sizes.of[k].size) return 1;
+        }
+    }
+    return 0;
+}
+
+/* Fast reactions between species may be far from their equilibrium, and a fixed step long for them. Newton's method
+ * then needs a better guess than the last values: this follows the implicit Euler step from `from` as its length grows
+ * tenfold again and again, up to that which has the matrix of the step. Returns whether y holds the guess. */
+static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, int gradually, double *y)
+{
+    const int size = s->system->size;
+    const double *from = s->history.y[0], *rate = s->jacobian.demand.reaction_rates;
+    dynbc__equations e = {dynbc__one_stage(delta), step, y, NULL, s->rates, 0};
+    dynbc_error ignored = DYNBC__ZERO;
+    if (s->system->species.count == 1 || s->options->step == 0 || s->options->reactions != DYNBC_REACTIONS_IMPLICIT)
+        return 0;
+    DYNBC__COPY(y, from, size);
+    if (!dynbc__impose(s->system, step.t, y, &ignored) || (gradually && !dynbc__linearise_stages(s, &e, 1, &ignored)) ||
+        *rate * step.h < 10)
+        return 0;
+    for (int k = gradually ? (int)dynbc__min(log10(*rate * step.h), 40) : 0; k >= 0; k--) {
+        e.step.h = step.h / pow(10, k);
+        e.iterations = 0;
+        dynbc__add(size, 1, y, -1, from, s->rates);
+        dynbc__scale(size, delta / e.step.h, s->rates, s->rates);
+        if (!dynbc__solve_stages(s, &e, &ignored)) return 0;
+    }
+    return 1;
+}
+
 /* ---- BDF ---- */
 
 static double dynbc__bdf_delta(int order) { return order == 0 ? 0 : 1.0 / order + dynbc__bdf_delta(order - 1); }
@@ -7163,7 +7205,8 @@ static int dynbc__guess(dynbc__stepper *s, dynbc__equations *e, int count, doubl
         dynbc__combine(size, &past, e->y);
         return 1;
     }
-    dynbc__interpolate_history(&s->history, size, dynbc__imax(count, 1), e->step.t, e->y);
+    if (count != 1 || !dynbc__has_leapt(s) || !dynbc__relax(s, e->step, e->tableau.b[0][0], 1, e->y))
+        dynbc__interpolate_history(&s->history, size, dynbc__imax(count, 1), e->step.t, e->y);
     if (!dynbc__impose(s->system, e->step.t, e->y, err)) return 0;
     dynbc__add_term(&past, alpha, e->y);
     dynbc__combine(size, &past, s->rates);
@@ -7193,21 +7236,6 @@ static int dynbc__bdf(dynbc__stepper *s, int k, dynbc__interval step, int guess_
 
 /* ---- Radau IIA ---- */
 
-/* No one derivative serves all stages while fast reactions between species are far from their equilibrium. For a fixed
- * step that is long for them, an implicit Euler step with Radau's matrix gives a better guess. Returns whether it has.
- */
-static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, const double *from, double *to)
-{
-    const dynbc__demand *last = &s->jacobian.demand;
-    dynbc__equations e = {dynbc__one_stage(delta), step, to, NULL, NULL, 0};
-    dynbc_error ignored = DYNBC__ZERO;
-    if (s->system->species.count == 1 || s->options->step == 0 ||
-        (last->reaction_rows && last->reaction_rates[0] * step.h < 10))
-        return 0;
-    DYNBC__COPY(to, from, s->system->size);
-    return dynbc__solve_stages(s, &e, &ignored);
-}
-
 /* Collocation at two or three points, of which the last is the end of the step. The stages are guessed from the
  * polynomial through `known`, or for NULL as unchanged. */
 static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, const dynbc__history *known,
@@ -7215,7 +7243,7 @@ static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, cons
 {
     dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL, NULL, 0};
     const ptrdiff_t size = s->system->size, count = e.tableau.count;
-    const int relaxes = !known && dynbc__relax(s, step, e.tableau.b[0][0], from, to);
+    const int relaxes = !known && dynbc__relax(s, step, e.tableau.b[0][0], dynbc__has_leapt(s), to);
     for (int i = 0; i < count; i++) {
         double *y = e.y + i * size;
         if (known) dynbc__interpolate_history(known, s->system->size, known->count, dynbc__stage_time(&e, i), y);
@@ -7322,21 +7350,6 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
     }
     if (raised) dynbc__record(&outcome, DYNBC_NOT_CONVERGED, "the reaction's derivative grows without bound");
     return outcome.status == DYNBC_OK || dynbc__pass_on(&outcome, err);
-}
-
-/* Whether one of several species has changed so much in the last step that to go on likewise is no guess. */
-static int dynbc__has_leapt(const dynbc__stepper *s)
-{
-    const dynbc__system *sys = s->system;
-    const dynbc__history *h = &s->history;
-    for (int k = 0; sys->species.count > 1 && h->count > 1 && k < sys->species.count; k++) {
-        const dynbc__field *f = &sys->fields[k];
-        for (int j = 1; j < dynbc__imin(h->count, 3); j++) {
-            dynbc__add(f->count, 1, h->y[j - 1] + f->offset, -1, h->y[j] + f->offset, s->residuals);
-            if (dynbc__rms(f->count, s->residuals) > 0.2 * s->sizes.of[k].size) return 1;
-        }
-    }
-    return 0;
 }
 
 /* Until there are enough solutions a one-step method stands in. A time between the steps is reached by a whole step
@@ -7730,6 +7743,7 @@ typedef struct dynbc__spot_check {
 } dynbc__spot_check;
 
 typedef struct dynbc__sample_set {
+    const dynbc__domain *domain;
     int count;
     dynbc__spot_check *spots;
     double *species; /* at the spots */
@@ -7746,13 +7760,15 @@ typedef struct dynbc__signal {
     int species;
     double sum, level;                     /* at the last time: of the values, and of their sizes */
     double knots[DYNBC__KNOTS], variation; /* the sums at the knots, and their range */
-    double base, ahead, until;             /* see dynbc__survey_at */
+    double plateau, highest, base_level;   /* see dynbc__survey_tails */
+    int stopped;
+    double base, ahead, peak, lasts, until; /* see dynbc__survey_at */
 } dynbc__signal;
 
 typedef struct dynbc__lookout {
     dynbc__system *system;
-    dynbc__sample_set
-        sets[2 + DYNBC_MAX_SPECIES]; /* in the bulk, on the surface, and at each species' Dirichlet nodes */
+    dynbc__sample_set sets[4]; /* of the domains: in the bulk and on the surface, each exact and lumped */
+    dynbc__sample_set walls[DYNBC_MAX_SPECIES]; /* of the Dirichlet nodes */
     int count;
     dynbc__signal *signals;
     double masses[DYNBC_MAX_SPECIES];
@@ -7780,14 +7796,17 @@ static int dynbc__begins_group(const dynbc__labelling *l, int e, int *known, int
 }
 
 /* Cuts the quadrature points into stretches of equal measure and takes one from each, and one from each group. */
-static void dynbc__choose_spots(dynbc__pool *pool, const dynbc__system *s, dynbc_region region, dynbc__sample_set *set)
+static const dynbc__sample_set *dynbc__choose_spots(dynbc__pool *pool, dynbc__lookout *l, dynbc_region region,
+                                                    int lumped)
 {
-    const dynbc__domain *d =
-        region == DYNBC_BULK && dynbc__is_quasilinear(s) ? &s->space.exact[region] : &s->space.loads[region];
+    const dynbc__system *s = l->system;
+    const dynbc__domain *d = lumped ? &s->space.loads[region] : &s->space.exact[region];
+    dynbc__sample_set *set = &l->sets[2 * region + (lumped != 0)];
     const int wanted = region == DYNBC_SURFACE && d->s.dim < 2 ? DYNBC__SAMPLE_POINTS / 4 : DYNBC__SAMPLE_POINTS;
     int known[DYNBC__SAMPLE_POINTS], groups = 0, stretch = 0;
     double total = 0, passed = 0;
-    if (set->spots) return;
+    if (set->spots) return set;
+    set->domain = d;
     set->spots = DYNBC__RAW(pool, dynbc__spot_check, 2 * DYNBC__SAMPLE_POINTS + 1);
     for (int e = 0; e < d->s.count; e++) total += d->measures[d->s.degree == 1 ? e : (ptrdiff_t)e * d->points];
     for (int e = 0; set->spots && e < d->s.count; e++) {
@@ -7797,8 +7816,7 @@ static void dynbc__choose_spots(dynbc__pool *pool, const dynbc__system *s, dynbc
         for (int q = 0; q < d->points; q++) {
             const int before = stretch;
             passed += share;
-            while (stretch < wanted && stretch + 1 < passed + 1 && stretch + dynbc__scatter(stretch) < passed)
-                stretch++;
+            while (stretch < wanted && stretch + dynbc__scatter(stretch) < passed) stretch++;
             if (stretch == before && !(is_first && q == 0)) continue;
             dynbc__spot_check *spot = &set->spots[set->count++];
             spot->simplex = e;
@@ -7810,6 +7828,7 @@ static void dynbc__choose_spots(dynbc__pool *pool, const dynbc__system *s, dynbc
         }
     }
     set->species = DYNBC__NEW(pool, double, (int64_t)set->count * s->species.count);
+    return set;
 }
 
 /* Takes Dirichlet nodes evenly, and the first of each label. */
@@ -7850,42 +7869,37 @@ static int dynbc__create_lookout(dynbc__pool *pool, dynbc__lookout *l, dynbc__sy
     l->system = s;
     l->signals = DYNBC__NEW(pool, dynbc__signal, s->load_count + s->term_count + s->field_count);
     if (!l->signals) return 0;
-    for (const dynbc__load *load = s->loads; load < s->loads + s->load_count; load++) {
-        dynbc__choose_spots(pool, s, load->region, &l->sets[load->region]);
-        dynbc__add_signal(l, &load->f, &l->sets[load->region], DYNBC__AS_LOAD, load->row);
-    }
+    for (const dynbc__load *load = s->loads; load < s->loads + s->load_count; load++)
+        dynbc__add_signal(l, &load->f, dynbc__choose_spots(pool, l, load->region, s->space.lumped[load->region]),
+                          DYNBC__AS_LOAD, load->row);
     DYNBC__FOR_TERMS(t, s)
     {
         const int is_loss = t->role == DYNBC__OF_VALUE && t->form->sums;
         for (int i = 0; t->role == DYNBC__OF_RATE && i < t->form->matrix.row_count; i++)
             l->masses[t->column] += fabs(t->weight) * t->form->sums[i];
         if (!t->form->samples) continue;
-        dynbc__choose_spots(pool, s, t->form->region, &l->sets[t->form->region]);
-        dynbc__add_signal(l, &t->form->coefficient, &l->sets[t->form->region],
+
+        dynbc__add_signal(l, &t->form->coefficient, dynbc__choose_spots(pool, l, t->form->region, t->form->lumped),
                           is_loss ? DYNBC__AS_LOSS : DYNBC__AS_FACTOR, t->row);
     }
     for (int k = 0; k < s->species.count; k++) {
         if (!s->fields[k].dirichlet.fn) continue;
-        dynbc__choose_dirichlet_spots(pool, s, &s->fields[k], &l->sets[2 + k]);
-        dynbc__add_signal(l, &s->fields[k].dirichlet, &l->sets[2 + k], DYNBC__AS_VALUE, k);
+        dynbc__choose_dirichlet_spots(pool, s, &s->fields[k], &l->walls[k]);
+        dynbc__add_signal(l, &s->fields[k].dirichlet, &l->walls[k], DYNBC__AS_VALUE, k);
     }
     return dynbc__ok(pool);
 }
 
-/* Shows the reactions this y from now on, or zero for NULL. */
+/* Shows the reactions this y from now on. */
 static void dynbc__freeze_state(dynbc__lookout *l, const double *y)
 {
     dynbc__system *s = l->system;
-    if (y) dynbc__bind(s, y);
-    for (int region = 0; region < 2 && dynbc__depends_on_y(s); region++) {
-        const dynbc__sample_set *set = &l->sets[region];
-        const dynbc__domain *d =
-            region == DYNBC_BULK && dynbc__is_quasilinear(s) ? &s->space.exact[region] : &s->space.loads[region];
+    dynbc__bind(s, y);
+    for (const dynbc__sample_set *set = l->sets; set < l->sets + 4 && dynbc__depends_on_y(s); set++) {
         for (int k = 0; k < set->count; k++) {
             const dynbc__spot_check *spot = &set->spots[k];
             double *species = set->species + (ptrdiff_t)k * s->species.count;
-            if (y) dynbc__interpolate_arguments(d, spot->simplex, spot->q, &s->species, &spot->point, species);
-            else DYNBC__CLEAR(species, s->species.count);
+            dynbc__interpolate_arguments(set->domain, spot->simplex, spot->q, &s->species, &spot->point, species);
         }
     }
 }
@@ -7987,37 +8001,58 @@ static void dynbc__begin_survey(dynbc__lookout *l, double t, const double *y)
     }
 }
 
-/* Takes in the time t: `ahead` is the largest move, and `until` the last time at which there is half of that. */
+/* Takes in the time t: `ahead` is the largest move, `peak` its time, and `until` the last time at which there is half
+ * of that. */
 static void dynbc__survey_at(const dynbc__lookout *l, double t)
 {
     dynbc__read_signals(l, t);
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
         const double move = fabs(signal->sum - signal->base);
+        if (move >= signal->ahead) signal->peak = t;
         signal->ahead = dynbc__max(signal->ahead, move);
         if (move > signal->ahead / 2) signal->until = dynbc__max(signal->until, t);
     }
 }
 
-/* For a survey that has ended at t, after this way. A signal that is still a steep tail, and flattens by twice the
- * time, counts with a small share of what it comes to: that is the level of its rounding. */
-static void dynbc__survey_tails(const dynbc__lookout *l, double t, double way)
+/* Finds for how long before its peak each signal has been near it, up to this time. */
+static void dynbc__survey_peaks(const dynbc__lookout *l, double longest)
 {
-    int steep = 0;
-    dynbc__read_signals(l, t + way / 8);
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        const double so_far = signal->knots[0] = fabs(signal->base) + signal->ahead;
-        signal->knots[1] = so_far > 0 && fabs(signal->sum) > 20 * so_far;
-        steep |= signal->knots[1] > 0;
+        dynbc__lookout one = *l;
+        one.signals = signal;
+        one.count = 1;
+        for (signal->lasts = longest; signal->ahead > 0 && signal->lasts > 1e-30 * longest; signal->lasts /= 8) {
+            dynbc__read_signals(&one, signal->peak - signal->lasts);
+            if (fabs(signal->sum - signal->base) > signal->ahead / 4) break;
+        }
     }
-    for (int k = 2; steep && k < 4; k++) {
-        dynbc__read_signals(l, t + (k - 1) * way / 2);
-        for (int j = 0; j < l->count; j++) l->signals[j].knots[k] = fabs(l->signals[j].sum);
+}
+
+/* Signals that rise steeply at the end t of a way, or on which many steps have been spent, may be tails. They are
+ * followed to a thousand times that way, for the level at which they stop growing, if they do. */
+static void dynbc__survey_tails(const dynbc__lookout *l, double t, double way, int is_costly)
+{
+    int is_tail = is_costly;
+    dynbc__read_signals(l, t - way / 8);
+    for (int k = 0; k < l->count; k++) l->signals[k].base_level = l->signals[k].level;
+    dynbc__read_signals(l, t);
+    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        signal->highest = signal->level;
+        signal->stopped = 0;
+        is_tail |= signal->plateau == 0 && signal->base_level > 0 && signal->level > 2 * signal->base_level;
+        signal->base_level = signal->level;
     }
-    for (dynbc__signal *signal = l->signals; steep && signal < l->signals + l->count; signal++) {
-        const double *far = signal->knots;
-        if (far[1] == 0 || far[2] == 0 || far[3] / far[2] > 0.5 * far[2] / far[0]) continue;
-        signal->ahead = dynbc__max(signal->ahead, 1e-4 * dynbc__max(far[2], far[3]));
-        signal->until = dynbc__max(signal->until, t + way / 8);
+    for (int k = 1; is_tail && k <= 40; k++) {
+        dynbc__read_signals(l, t + way * (pow(1.19, k) - 1));
+        is_tail = 0;
+        for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+            if (signal->stopped || signal->highest == 0) continue;
+            signal->stopped = signal->level < 1.1 * signal->highest;
+            if (signal->stopped && signal->highest < 1e100 && signal->highest > 1e3 * signal->base_level)
+                signal->plateau = dynbc__max(signal->plateau, signal->highest);
+            signal->highest = dynbc__max(signal->highest, signal->level);
+            is_tail |= signal->stopped == 0;
+        }
     }
 }
 
@@ -8033,10 +8068,11 @@ typedef struct dynbc__control {
     double witness;                    /* the end of the last rejected step, where the data may hold a surprise */
     double allowed[DYNBC_MAX_SPECIES]; /* the error of the last step */
     double least_scale[DYNBC_MAX_SPECIES], least_until[DYNBC_MAX_SPECIES]; /* see dynbc__allowed_error */
-    int zeros;       /* the number of species that have started at zero */
-    double surveyed; /* up to this time; see dynbc__foresee */
+    int zeros, attempts; /* the numbers of species that have started at zero, and of steps tried since, up to a limit */
+    double surveyed;     /* up to this time; see dynbc__foresee */
     double foreseen[DYNBC_MAX_SPECIES];
     double lap_start, lap_step; /* progress is judged in laps of many steps; the mean step of the last */
+    long long lap_rejections;   /* the count at its start */
     int lap_steps, slow_laps, wasted_steps;
     int swings; /* fixed steps in a row that have turned back, and not fallen */
 } dynbc__control;
@@ -8213,7 +8249,10 @@ static int dynbc__start(dynbc__run *run, double t, dynbc_error *err)
     run->lookout.step.h = 0;
     DYNBC__CLEAR(&run->control, 1);
     run->control.tolerance = tolerance;
-    for (int k = 0; k < run->lookout.count; k++) run->lookout.signals[k].until = -DBL_MAX;
+    for (int k = 0; k < run->lookout.count; k++) {
+        run->lookout.signals[k].until = -DBL_MAX;
+        run->lookout.signals[k].plateau = 0;
+    }
     for (int k = 0; k < s->system->species.count; k++) {
         const dynbc__field *f = &s->system->fields[k];
         dynbc__magnitude *m = &s->sizes.of[k];
@@ -8351,6 +8390,8 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
                      ? "if values overshoot on a coarse mesh, set options.mass to DYNBC_MASS_LUMPED"
                      : "if values overshoot on a coarse mesh, use degree 1 with options.mass DYNBC_MASS_LUMPED");
     }
+    if (err->status == DYNBC_NOT_FINITE && strstr(err->message, " is nan ") && strstr(err->message, ", u = "))
+        dynbc__add_advice(err, "u can pass the edge of a formula's domain by rounding, so clip it there");
     snprintf(place, sizeof place, "in the step of %g from t = %.10g", step.t - step.start, step.start);
     dynbc__add_place(err, place);
     return 0;
@@ -8626,6 +8667,8 @@ static double dynbc__look_spacing(const dynbc__run *run, double now, double t)
                       1e-14 * (fabs(now) + (t == DBL_MAX ? run->control.first_step : way)));
 }
 
+enum { DYNBC__COSTLY = 200 }; /* steps */
+
 /* A solution at rest would chase the digits of a source's tail, which are soon dwarfed, or are only rounding. So its
  * scale is at least a hundredth of the least change that the data up to the time t are going to make, by acting for as
  * long as the quickest response. Where all is still asleep, the species that follow a driven one share its dwarfing. */
@@ -8643,7 +8686,15 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
             c->surveyed = dynbc__min(c->surveyed + 0.93 * dynbc__look_spacing(run, c->surveyed, t), t);
             dynbc__survey_at(l, c->surveyed);
         }
-        if (c->zeros && run->options.method == DYNBC_BDF) dynbc__survey_tails(l, t, way);
+        for (const double *b = run->options.breakpoints + dynbc__imax(run->passed, 1);
+             b < run->options.breakpoints + run->options.breakpoint_count && b[-1] < t; b++)
+            dynbc__survey_at(l, (b[-1] + dynbc__min(b[0], t)) / 2);
+        dynbc__survey_peaks(l, dynbc__min(way / DYNBC__LOOKS, t - now));
+        if (c->zeros) dynbc__survey_tails(l, t, way, 0);
+    }
+    if (c->zeros && c->attempts < DYNBC__COSTLY && ++c->attempts == DYNBC__COSTLY) {
+        dynbc__begin_survey(l, now, s->history.y[0]);
+        dynbc__survey_tails(l, t, way, 1);
     }
     double rate = dynbc__max(run->fastest, s->jacobian.demand.reaction_rates[0]), dwarfing = DBL_MAX;
     int asleep = c->zeros == sys->species.count;
@@ -8653,15 +8704,17 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
     DYNBC__CLEAR(c->foreseen, sys->species.count);
     for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
         const dynbc__magnitude *m = &s->sizes.of[signal->species];
-        if (signal->until <= now || signal->effect == DYNBC__AS_FACTOR) {
+        const double ahead = signal->until > now ? signal->ahead : 0, lasting = dynbc__min(signal->lasts, 1 / rate);
+        const double far = signal->plateau > 1e3 * signal->level ? 1e-3 * signal->plateau : 0;
+        if ((ahead == 0 && far == 0) || signal->effect == DYNBC__AS_FACTOR) {
             asleep &= signal->base == 0 || signal->effect > DYNBC__AS_LOAD;
             continue;
         }
-        const double lasting = dynbc__min(dynbc__look_spacing(run, signal->until, t), 1 / rate);
-        const double share = signal->effect == DYNBC__AS_VALUE  ? 1e-4 * lasting * rate
+        const double share = signal->effect == DYNBC__AS_VALUE  ? 1e-3 * (far > ahead ? 1 : lasting * rate)
                              : signal->effect == DYNBC__AS_LOAD ? 1e-2
                                                                 : 1e-2 * m->size;
-        const double change = share * dynbc__effect_of(l, signal, signal->ahead, lasting);
+        const double change = share * dynbc__effect_of(l, signal, dynbc__max(ahead, far),
+                                                       far > ahead ? dynbc__min(way, 1 / rate) : lasting);
         c->foreseen[signal->species] = dynbc__max(c->foreseen[signal->species], change);
         if (m->scale > 0) dwarfing = dynbc__min(dwarfing, change / m->scale);
     }
@@ -8755,8 +8808,7 @@ static double dynbc__judge_step(dynbc__run *run, dynbc__interval step, const dyn
     for (int k = 0; k < s->system->species.count; k++) allowed[k] = dynbc__allowed_error(run, step, k, before->of[k]);
     if (step.h * run->control.tolerance < 1e3 * shortest) {
         dynbc__add(s->system->size, 1, dynbc__next_slot(&s->history), -1, s->history.y[0], s->residuals);
-        if (step.h > 2 * shortest || s->history.count == 1)
-            dynbc__raise_errors(s->system, 2 * shortest / step.h, s->residuals, allowed);
+        dynbc__raise_errors(s->system, 4 * shortest / step.h, s->residuals, allowed);
     }
     return dynbc__error_ratio(run, errors);
 }
@@ -8767,7 +8819,7 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
     dynbc__stepper *s = &run->stepper;
     dynbc__history *h = &s->history;
     dynbc__control *c = &run->control;
-    const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(h->t[0]), 1e-3 * c->first_step);
+    const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(h->t[0]), 1e-15 * c->first_step);
     int may_pass = run->options.method == DYNBC_BDF;
     if (!dynbc__cross_breakpoint(run, 0, err)) return 0;
     dynbc__note_peaks(s);
@@ -8823,11 +8875,17 @@ static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
             "options.method: %s crawls on this stiff problem, with steps near %g on the way from t = %g to %g; "
             "DYNBC_BDF would need far fewer",
             dynbc__method_names[run->options.method], step, run->time, t);
-    c->slow_laps = t == DBL_MAX || t - run->time < 1e9 * step ? 0 : c->slow_laps + 1;
-    return c->slow_laps < 25 || step > 1.01 * before ||
+    const int chatters =
+        dynbc__reaction_rows(run->stepper.system) > 0 && run->stats.rejected_steps - c->lap_rejections > lap / 5;
+    c->lap_rejections = run->stats.rejected_steps;
+    c->slow_laps = t == DBL_MAX || t - run->time < (chatters ? 2e6 : 1e9) * step ? 0 : c->slow_laps + 1;
+    return c->slow_laps < (chatters ? 2 : 25) || step > (chatters ? 4 : 1.01) * before ||
            DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
-                       "the steps stay near %g, too small ever to get from t = %g to %g; try %s or a larger tolerance",
-                       step, run->time, t, run->options.method == DYNBC_BDF ? "DYNBC_RADAU" : "DYNBC_BDF");
+                       "the steps stay near %g, too small ever to get from t = %g to %g; %s or a larger tolerance",
+                       step, run->time, t,
+                       chatters ? "if a reaction switches with u, smooth the switch, as by tanh; else try a fixed step"
+                       : run->options.method == DYNBC_BDF ? "try DYNBC_RADAU"
+                                                          : "try DYNBC_BDF");
 }
 
 /* BDF may have passed t already, in an earlier advance. If the data at t are a surprise, it takes that step back. */
@@ -9510,7 +9568,7 @@ enum { DYNBC__MODE_STEPS = 240 };
 typedef struct dynbc__spectrum {
     dynbc__jacobian jacobian;
     dynbc__tridiagonal t;
-    int limit, next_look;
+    int limit, next_look, crowded;
     int wanted, found, converged; /* the last: of the present Ritz values, the largest first */
     double *values, *modes;       /* of the operator, descending; one more than wanted fits */
     double *ritz, *vectors;       /* T turned diagonal, and its eigenvectors by rows */
@@ -9635,19 +9693,21 @@ static int dynbc__search_modes(dynbc__spectrum *s, int free_count, dynbc_error *
         s->next_look = 8;
         const int m = dynbc__lanczos(&k, &s->t, 0, err), kept = m ? dynbc__keep_modes(s, m) : 0;
         if (kept) continue;
-        return m && ((s->found == s->wanted && (s->converged || m < DYNBC__MODE_STEPS)) ||
-                     DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
-                                 "the rates after the first %d lie too close together to be found", s->found));
+        if (!m || (s->found == s->wanted && (s->converged || m < DYNBC__MODE_STEPS))) return m > 0;
+        s->crowded = s->found == 0;
+        return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the rates after the first %d lie too close together to be found",
+                           s->found);
     }
     return 1;
 }
 
-/* The shift is a guess at the lowest rates, and is raised until A + shift M is definite. */
+/* The shift is a guess at the lowest rates, and is raised until the matrix is definite. Where the rates crowd far
+ * above it, it is counted from the lowest that has been seen. */
 static int dynbc__find_modes(dynbc__pool *pool, dynbc__spectrum *s, dynbc__system *sys, const dynbc_options *o)
 {
     const int n = s->t.n = sys->size;
-    int free_count = n;
-    double slowest, fastest;
+    int free_count = n, moves = 0;
+    double slowest, fastest, lowest = 0;
     for (int i = 0; sys->fields[0].fixed && i < sys->space.counts[DYNBC_SURFACE]; i++)
         free_count -= sys->fields[0].fixed[i] != 0;
     if (!DYNBC__REQUIRE(pool->err, s->wanted <= free_count, "count is %d, but the problem has only %d unknowns",
@@ -9665,12 +9725,16 @@ static int dynbc__find_modes(dynbc__pool *pool, dynbc__spectrum *s, dynbc__syste
     s->product = DYNBC__RAW(pool, double, n);
     s->work = DYNBC__RAW(pool, double, n);
     if (!dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, shift, 0)) return 0;
-    for (int attempt = 0;; attempt++, shift *= 4) {
+    for (int attempt = 0;; attempt++) {
         dynbc_error outcome = DYNBC__ZERO;
-        if (dynbc__linearise(&s->jacobian, shift, 0, NULL, 0, 0, &outcome) &&
+        s->crowded = 0;
+        if (dynbc__linearise(&s->jacobian, shift - lowest, 0, NULL, 0, 0, &outcome) &&
             dynbc__search_modes(s, free_count, &outcome))
             return 1;
-        if (!dynbc__found_indefinite(s->jacobian.linear) || attempt == 100) return dynbc__pass_on(&outcome, pool->err);
+        if (!(dynbc__found_indefinite(s->jacobian.linear) || (s->crowded && moves++ < 4)) || attempt == 100)
+            return dynbc__pass_on(&outcome, pool->err);
+        if (s->crowded) lowest += 1 / s->ritz[0] - shift;
+        shift = s->crowded ? 1e-3 / s->ritz[0] : 4 * shift;
         dynbc__linear_changed(s->jacobian.linear);
     }
 }
@@ -12439,6 +12503,7 @@ struct dynbc__watch {
     int iteration, renewals, strayed;   /* the last: whether y has left a reaction's domain since the last renewal */
     double sizes[3][DYNBC_MAX_SPECIES]; /* of the first correction, the one before, and the present one */
     int has_previous;                   /* not after a renewal */
+    int stalls;                         /* tiny corrections that have not fallen */
     double rounding[DYNBC_MAX_SPECIES]; /* of the solution before the step */
     double share;                       /* of the present correction that it leaves as an error; or DBL_MAX */
     double rate, rate_alpha,
@@ -12468,7 +12533,7 @@ static void dynbc__begin_watch(dynbc__watch *w, int stages, int nonlinear, const
     w->of = of;
     w->stages = stages;
     w->nonlinear = nonlinear;
-    w->iteration = w->renewals = w->strayed = w->has_previous = w->known = 0;
+    w->iteration = w->renewals = w->strayed = w->has_previous = w->known = w->stalls = 0;
     for (int k = 0; k < w->species; k++) w->rounding[k] = DBL_EPSILON * of[k].size;
 }
 
@@ -12552,7 +12617,8 @@ static double dynbc__remaining_share(dynbc__watch *w, double rate)
 {
     if (!w->has_previous) return dynbc__known_rate(w);
     if (w->stages > 1 && w->iteration < 8 && !dynbc__is_below(w, 16 * DBL_EPSILON, 1e-3)) return DBL_MAX;
-    if (dynbc__is_below(w, rate > DYNBC__SLOW ? 1e-11 : 0, 0)) return 0; /* only rounding is left */
+    w->stalls += rate > DYNBC__SLOW && dynbc__is_below(w, 1e-11, 0);
+    if (w->stalls > 1 || dynbc__is_below(w, 0, 0)) return 0; /* only rounding is left */
     return dynbc__max(dynbc__min(rate, 0.9), 0.1) / (1 - dynbc__min(rate, 0.9));
 }
 
