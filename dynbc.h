@@ -22,8 +22,8 @@
  *     }
  *
  * Build with `cc -O2 main.c -lm`, and add -fopenmp for threads. The header is C99 and also compiles as C++11.
- * It refuses -ffast-math, which would remove its tests for NaN. To keep the wait short, GCC 12 and later optimise only
- * its kernels fully; your own code is not affected.
+ * It refuses -ffast-math, which would remove its tests for NaN. To compile the library only once, leave out the
+ * #define, run `cc -O2 -DDYNBC_IMPLEMENTATION -x c -c dynbc.h -o dynbc.o`, and build with `cc main.c dynbc.o -lm`.
  *
  * MACROS, to define before the #include
  *
@@ -32,21 +32,25 @@
  *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither
  *     DYNBC_NO_SIMD                         plain C kernels, in place of vector instructions chosen at run time
  *
- * THE EQUATIONS, with n the outward normal and G the boundary
+ * THE EQUATIONS, with n the outward normal, G the boundary, c the capacity and D the diffusivity
  *
- *        u_t = div(D grad u)                            + bulk_source    + bulk_reaction(u)      in the bulk
+ *      c u_t = div(D grad u)                            + bulk_source    + bulk_reaction(u)      in the bulk
  *     mu u_t = div_G(beta grad_G u) - kappa u - D du/dn + surface_source + surface_reaction(u)   on G
  *
- * mu = beta = 0 gives a Robin or Neumann condition, beta = 0 a Wentzell condition. The surface terms are never scaled
- * by mu. Allen-Cahn is reaction = -W'(u); for Cahn-Hilliard see dynbc_model. In space this becomes
- * M(t) u' + A(t) u = b(t, u), with the paper's forms
+ * By default c = D = 1 and the rest is 0: an insulated body. mu = beta = 0 gives a Robin or Neumann condition, beta = 0
+ * a Wentzell condition. Sources and reactions are never scaled by c or mu. Allen-Cahn is reaction = -W'(u); for
+ * Cahn-Hilliard see dynbc_model. In space this becomes M(t) u' + A(t) u = b(t, u), with the paper's forms
  *
- *     m(u, v) = (u, v) + (mu u, v)_G        a(u, v) = (D grad u, grad v) + (kappa u, v)_G + (beta grad_G u, grad_G v)_G
+ *     m(u, v) = (c u, v) + (mu u, v)_G
+ *     a(u, v) = (D grad u, grad v) + (kappa u, v)_G + (beta grad_G u, grad_G v)_G
+ *
+ * With several species, each has these equations, and its reactions see all the others. A species that lives on G alone
+ * has only the second, without D du/dn. See dynbc_solver_create_coupled.
  *
  * WHICH METHOD WHEN
  *
  *     method                order   pick it for                              reactions
- *     BDF, step 0           1 to 5  a right answer with no thought; default  Newton, or linearly implicit
+ *     BDF, step 0           1 to 5  most problems; the default               Newton, or linearly implicit
  *     BDF, fixed step       1 to 5  the least work per step                  the same, or energy-stable (order 1)
  *     RADAU                 3, 5    high accuracy from few, large steps      implicit
  *     EXPONENTIAL_EULER     1       constant data: exact at any step         explicit, so not for stiff ones
@@ -54,6 +58,7 @@
  *     FORCE_SPLITTING       1, 2    a fast surface on a slow bulk            stiff ones too, each in its own part
  *     COMPONENT_SPLITTING   1, 2    studying the paper                       the same
  *
+ * Several species, a surface or immobile species, and a varying diffusivity need BDF or Radau; Cahn-Hilliard needs BDF.
  * Each method keeps its order with reactions and with coefficients that vary in time. But beware:
  *   - The splittings have their order on a fixed mesh only, not uniformly in h. On fine meshes the observed order
  *     falls, and at a fixed step the error of the component splitting even grows as the mesh is refined.
@@ -65,21 +70,48 @@
  *   - Multigrid, the default in 3D, slows down where D jumps inside cells of degree 2: it takes hundreds of iterations
  *     at a factor of 1e4, and can fail at 1e12. Let the cells follow the jump, or choose DYNBC_PRECONDITIONER_CHOLESKY.
  *
+ * WHAT ADAPTIVE STEPS SEE
+ *
+ * With options.step = 0 the solver samples sources, reactions, coefficients and Dirichlet values ahead of each step. It
+ * finds a pulse in them that matters at the tolerance, if the pulse
+ *   - lasts 1/1000 of the time being advanced to, or 1/8 of the time gone by (both counted from the start or restart),
+ *     or is under way at the end of the advance; and
+ *   - covers a hundredth of the bulk or of G, or all cells or facets with some label.
+ * For anything shorter or smaller, put its start and end in options.breakpoints. Fixed steps do not look ahead.
+ *
+ * So callbacks are asked about times out of order, and beyond the end of the advance: where a solution starts from
+ * zero, up to about 1000 times as far, to tell the faint tail of a later pulse from data that count now. A callback
+ * must give the same value whenever it is asked the same. It may return NaN at times that the run does not reach.
+ *
+ * Steps that stay too short ever to arrive end in DYNBC_NOT_CONVERGED, with advice. An exponential method or a
+ * splitting may crawl on a stiff problem: use BDF. A reaction that switches with u, like the thermostat 5 (u < 20),
+ * makes the steps chatter: smooth it, as in 2.5 (1 - tanh((u - 20) / 0.01)).
+ *
  * RULES THAT HOLD EVERYWHERE
  *
- * Errors     A call that can fail takes a dynbc_error last, and returns a status, or NULL in place of an object. It
- *            fills the dynbc_error, on success too; given NULL, it prints the message to stderr. A call given a NULL
- *            mesh, matrix, solver or other object fails and keeps an earlier message, so one check can end a chain
- *            in which each call needs the result of the last. A call that succeeds clears the message, so always check
- *            dynbc_solver_advance. The library never exits or aborts.
+ * Errors     Pass NULL as the last argument, and a call that fails prints why to stderr. It returns a nonzero status,
+ *            or NULL in place of an object. The library never exits or aborts.
+ *              Pass a dynbc_error to get the message instead. A call that succeeds clears it, so stop at the first
+ *            failure: a write after a failed advance would succeed, and lose the message. A call that is given NULL for
+ *            its mesh, solver or other object fails and keeps the earlier message. So this is safe:
+ *
+ *                dynbc_error err = {0};
+ *                dynbc_mesh *mesh = dynbc_mesh_read("part.msh", &err);
+ *                dynbc_solver *solver = dynbc_solver_create(mesh, &problem, NULL, &err);
+ *                if (dynbc_solver_advance(solver, 1, &err) ||
+ *                    dynbc_write_png("u.png", mesh, dynbc_solver_values(solver), NULL, &err))
+ *                    fprintf(stderr, "%s\n", err.message);
+ *
  * Defaults   Zero means the default in every field of an options struct, and so does NULL for the whole. Later
  *            versions may append fields, so initialise structs by field name, or with {0}.
  * Ownership  Free what a call returns by pointer with the matching _free function, which accepts NULL; pointers to
  *            const are borrowed. Arguments are not kept after the call, unless its comment says "borrows". A `user`
  *            pointer must stay valid as long as its callbacks can be called.
  * Functions  A finite element function is a plain array of node_count doubles, in the mesh's numbering.
- * Units      Any consistent ones: no tolerance is absolute. With lengths in L and times in T, D is in L^2/T, mu in L,
- *            kappa in L/T and beta in L^3/T. Sources and reactions are in u/T in the bulk, and u L/T on the surface.
+ * Units      Any consistent ones: no tolerance is absolute. With c = 1, lengths in L and times in T, D is in L^2/T, mu
+ *            in L, kappa in L/T and beta in L^3/T; sources and reactions are in u/T in the bulk, and u L/T on G. For
+ *            heat in SI units, c is in J/(m^3 K), D in W/(m K), kappa in W/(m^2 K), and sources in W/m^3 and W/m^2; a
+ *            thin coating has mu = its c times its thickness, and beta = its D times its thickness.
  * Threads    Callbacks always run on the calling thread, one at a time, so they need not be thread-safe. With OpenMP
  *            the library's own loops use OMP_NUM_THREADS threads, 64 at most, once a mesh is large enough to gain.
  *            Results are the same from run to run at a given thread count. Where other programs keep the cores busy,
@@ -92,21 +124,45 @@
  *
  * MAP OF THE FILE
  *
- * The declarations below are the reference. The implementation follows in sections, each of which uses only those
- * above it; search for "SECTION name".
+ * Search for "PART II", or for "SECTION" and a name. Each section uses only those above it, except that the method
+ * calls the machinery through one block of prototypes.
  *
- *     base              errors, checked allocation, threads, vector instructions
- *     sparse            vector kernels, CSR matrices, orderings
- *     linear solvers    Cholesky, multigrid, CG, Anderson acceleration
- *     matrix functions  Lanczos for exp and phi
- *     mesh              arrays, boundary, labels, generators, subdivision
- *     mesh files        one scanner, a reader per format
- *     geometry          closest points, the lift, refinement, point location
- *     assembly          quadrature, matrices and loads, error norms, projections
- *     system            M(t) u' + A(t) u = b(t, u) for each model
- *     integrators       one step of each method
- *     solver            options, the time loop, step control, measures
- *     output            VTK, CSV, Matrix Market, PNG
+ *     Part I, manual          this comment, and the declarations below, which are the reference
+ *     Part II, method         the mathematics, to be read beside the paper
+ *         base                errors, checked allocation, the prototypes of the machinery
+ *         sparse              vectors, CSR matrices
+ *         Krylov              CG, GMRES, Lanczos for exp and phi
+ *         mesh                arrays, labels, G, periodic partners, generators, subdivision
+ *         geometry            closest points, the lift, refinement, point location
+ *         assembly            quadrature, matrices and loads, error norms, projections
+ *         system              M(t) y' + A(t) y = b(t, y), over a list of fields
+ *         models              heat, Cahn-Hilliard and species, each as fields and terms
+ *         integrators         one step of each method
+ *         looking ahead       what the data do within a step
+ *         solver              options, the time loop, step control
+ *         results             measures, fluxes, steady states, eigenmodes
+ *     Part III, machinery     speed and files
+ *         kernels             threads, vector instructions
+ *         quick assembly      node order, loops for linear elements
+ *         preconditioners     orderings, Cholesky, multigrid
+ *         reuse               when to refill a matrix, rebuild a preconditioner or trust a guess
+ *         mesh files          one scanner, a reader per format
+ *         data files          VTK, CSV, Matrix Market
+ *         pictures            rasteriser, font, PNG
+ *
+ * FROM THE PAPER TO THE CODE
+ *
+ *     2.1 to 2.3.2  heat, reactions, Allen-Cahn   dynbc__describe_heat
+ *     2.3.3         Cahn-Hilliard                 dynbc__describe_cahn_hilliard
+ *     3             finite elements               dynbc__element_matrices, dynbc__assemble
+ *     3.1.5         mass lumping                  dynbc__choose_rule
+ *     4.1           the lift                      dynbc__lift
+ *     4.2, 4.3      the Ritz map                  dynbc__project
+ *     5.1           BDF and Radau IIA             dynbc__bdf, dynbc__radau
+ *                   solving their equations       dynbc__newton, dynbc__cg, dynbc__gmres
+ *     5.2           exponential integrators       dynbc__exponential_euler_step, dynbc__phi, dynbc__lanczos
+ *     5.3           bulk-surface splittings       dynbc__splitting_step, on the parts that dynbc__force_splitting or
+ *                                                 dynbc__component_splitting gives it
  */
 #ifndef DYNBC_H
 #define DYNBC_H
@@ -173,8 +229,8 @@ typedef enum dynbc_region { DYNBC_BULK = 0, DYNBC_SURFACE } dynbc_region;
 
 /* ---- Meshes ------------------------------------------------------------------------------------------------------ */
 
-/* In a body of revolution x >= 0 is the radius, and every integral has the weight 2 pi x (in 1D and 2D) or 4 pi x^2
- * (1D). */
+/* In a body of revolution x >= 0 is the radius, and every integral has a weight: 2 pi x for a cylinder (in 1D and 2D),
+ * and 4 pi x^2 for a sphere (in 1D). */
 typedef enum dynbc_symmetry { DYNBC_PLANAR = 0, DYNBC_CYLINDRICAL, DYNBC_SPHERICAL } dynbc_symmetry;
 
 /* The cells or the facets with one label. Groups may overlap, and one of cells and one of facets may share a label. */
@@ -249,7 +305,8 @@ DYNBC_API dynbc_mesh *dynbc_mesh_box(double x0, double x1, double y0, double y1,
 DYNBC_API dynbc_mesh *dynbc_mesh_disk(double radius, int layers, dynbc_error *err);
 DYNBC_API dynbc_mesh *dynbc_mesh_ball(double radius, int layers, dynbc_error *err);
 
-/* The label with this name, or -1 and an error that lists the names. */
+/* The label with this name, or -1 and an error that lists the names. It may be that of cells, or of inner facets that
+ * are not on G; mesh->groups tells which. */
 DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_error *err);
 
 DYNBC_API void dynbc_mesh_free(dynbc_mesh *mesh);
@@ -282,10 +339,11 @@ typedef struct dynbc_shape {
     void *user;
 } dynbc_shape;
 
+/* For shapes and Dirichlet values: all outer walls, without layers and periodic sides. For a flux: all of G. */
 #define DYNBC_ALL_LABELS (-2147483647 - 1)
 
-/* Gives the facets with this label, or all facets, a shape; NULL makes them flat again. Their vertices must lie on it.
- * The mesh must have degree 1, and no solver or locator yet. Meshes made from it inherit its shapes. */
+/* Gives the facets with this label a shape; NULL makes them flat again. Their vertices must lie on it. The mesh must
+ * have degree 1, and no solver or locator yet. Meshes made from it inherit its shapes. */
 DYNBC_API dynbc_status dynbc_mesh_set_shape(dynbc_mesh *mesh, int label, const dynbc_shape *shape, dynbc_error *err);
 
 /* New meshes from one of degree 1: with every cell split into 2^dim, and with isoparametric quadratic elements. Both
@@ -293,10 +351,13 @@ DYNBC_API dynbc_status dynbc_mesh_set_shape(dynbc_mesh *mesh, int label, const d
 DYNBC_API dynbc_mesh *dynbc_mesh_refine(const dynbc_mesh *mesh, dynbc_error *err);
 DYNBC_API dynbc_mesh *dynbc_mesh_quadratic(const dynbc_mesh *mesh, dynbc_error *err);
 
-/* The lift takes the mesh onto the true domain. On a boundary facet it is the closest point p. In a cell it is
- * x + L^s (p(y) - y), where L sums the barycentric coordinates of the vertices of a boundary face or edge, y is the
- * matching point of that face or edge, and s = degree + 2. (The paper's figure shows s = 1, which is not smooth at the
- * inner vertices.) A cell with several boundary faces or edges adds up their terms, each edge once. */
+/* A mesh only approximates a curved domain. The lift bends the cells at the boundary so that they fill it exactly;
+ * without shapes it moves nothing. Error norms, projections and the locator apply it for you.
+ *
+ * On a boundary facet the lift is the closest point p. In a cell it is x + L^s (p(y) - y), where L sums the barycentric
+ * coordinates of the vertices of a boundary face or edge, y is the matching point of that face or edge, and s = degree
+ * + 2. (The paper's figure shows s = 1, which is not smooth at the inner vertices.) A cell with several boundary faces
+ * or edges adds up their terms, each edge once. */
 typedef struct dynbc_lifted {
     double mesh_point[3], point[3]; /* before and after the lift */
     double jacobian[3][3];          /* d point[i] / d mesh_point[j], along the cell or facet; zero across it */
@@ -331,7 +392,7 @@ DYNBC_API void dynbc_locator_free(dynbc_locator *locator);
  *     LIU_WU       mu u_t = surface_mobility Laplace_G(w_G) + surface_source,  mu w_G = F,  dw/dn = 0.
  *                  Liu and Wu's; it conserves each.
  *
- * All need DYNBC_BDF. The last two need mu > 0 everywhere, usually 1, and take no Dirichlet labels. */
+ * All need DYNBC_BDF and c = 1. The last two need mu > 0 everywhere, usually 1, and take no Dirichlet labels. */
 typedef enum dynbc_model {
     DYNBC_HEAT = 0, /* the equations at the top, Allen-Cahn included */
     DYNBC_CAHN_HILLIARD_ALLEN_CAHN,
@@ -339,8 +400,11 @@ typedef enum dynbc_model {
     DYNBC_CAHN_HILLIARD_LIU_WU
 } dynbc_model;
 
-/* What is left out is zero, except the diffusivity D and the mobilities, which are then 1. A node on any Dirichlet
- * facet has Dirichlet values: those of the largest such label. */
+/* What is left out is zero, except the diffusivity D, the capacity c and the mobilities, which are then 1. A node on
+ * any Dirichlet facet has Dirichlet values: those of the largest such label.
+ *
+ * Sources do not see u; reactions do. A reaction must be defined a little beyond the values that u should take, since
+ * rounding alone can cross the edge: write pow(fmax(p->u - 300, 0), 1.25). */
 typedef struct dynbc_problem {            /* NOLINT(clang-analyzer-optin.performance.Padding): later fields go last */
     double diffusivity, mu, kappa, beta;  /* D > 0, mu >= 0, beta >= 0; kappa of either sign */
     dynbc_fn *mu_fn, *kappa_fn, *beta_fn; /* of place, time and label; each replaces its constant */
@@ -351,7 +415,7 @@ typedef struct dynbc_problem {            /* NOLINT(clang-analyzer-optin.perform
     dynbc_fn *diffusivity_fn;     /* of place and label (p->t is NaN); replaces the constant */
     const double *initial_values; /* one per node; replaces `initial` */
     dynbc_fn *dirichlet;          /* u on the facets with the labels below, in place of the dynamic condition */
-    const int *dirichlet_labels;  /* DYNBC_ALL_LABELS among them stands for the whole boundary */
+    const int *dirichlet_labels;  /* DYNBC_ALL_LABELS among them stands for all outer walls */
     int dirichlet_count;
     dynbc_fn *bulk_reaction_du, *surface_reaction_du; /* optional derivatives; difference quotients otherwise */
     dynbc_fn *bulk_potential, *surface_potential;     /* optional W with reaction = -W', for the free energy */
@@ -360,12 +424,11 @@ typedef struct dynbc_problem {            /* NOLINT(clang-analyzer-optin.perform
     /* Materials: */
     double capacity;               /* c > 0, such as density times specific heat; D is then the conductivity */
     dynbc_fn *capacity_fn;         /* of place and label (p->t is NaN); replaces the constant */
-    dynbc_fn *varying_diffusivity; /* D >= 0 of place, label, time and p->u; replaces the other two. BDF and Radau */
+    dynbc_fn *varying_diffusivity; /* D >= 0 of place, label, time and p->u; replaces diffusivity and diffusivity_fn */
     /* Species; see dynbc_solver_create_coupled: */
-    const char *name; /* optional, for messages */
-    dynbc_region
-        region;        /* DYNBC_SURFACE: it lives on G alone, by the surface equation without du/dn; mu defaults to 1 */
-    const int *labels; /* a surface species lives on these facets, with no flux over their rim; default all */
+    const char *name;    /* optional, for messages */
+    dynbc_region region; /* DYNBC_SURFACE: it lives on G alone, and mu defaults to 1 */
+    const int *labels;   /* a surface species lives on these facets, with no flux over their rim; default all */
     int label_count;
     int immobile; /* a bulk species with D = 0, such as a trap */
 } dynbc_problem;
@@ -388,15 +451,16 @@ typedef struct dynbc_norms {
 } dynbc_norms;
 
 /* The norms, on the true domain, of e: the lifted u less the exact function, which may be NULL for zero. Here and in
- * dynbc_project, the problem gives the coefficients of the forms m and a; NULL is D = 1 and the rest 0. */
+ * dynbc_project, the problem gives the coefficients of the forms m and a; NULL is c = D = 1 and the rest 0. */
 DYNBC_API dynbc_status dynbc_error_norms(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *exact,
                                          const double *u, dynbc_norms *norms, dynbc_error *err);
 
 /* With m_h, a_h the forms on the mesh and v^l the lift of a test function v, the projection u of f has
  *     INTERPOLATION   the values of f at the nodes
  *     H_PROJECTION    m_h(u, v) = m(f, v^l)
- *     RITZ_MAP        a_h(u, v) = a(f, v^l); unless kappa > 0 everywhere, a + c m with a large enough c replaces a
- * On Dirichlet labels all three interpolate. The Ritz map needs an f without jumps. */
+ *     RITZ_MAP        a_h(u, v) = a(f, v^l); unless kappa > 0 everywhere, a + s m with a large enough s replaces a
+ * On Dirichlet labels all three interpolate. The Ritz map needs an f without jumps. On a curved domain the
+ * H projection loses up to half an order of accuracy, so start a study of convergence from one of the other two. */
 typedef enum dynbc_projection { DYNBC_INTERPOLATION = 0, DYNBC_H_PROJECTION, DYNBC_RITZ_MAP } dynbc_projection;
 
 DYNBC_API dynbc_status dynbc_project(const dynbc_mesh *mesh, const dynbc_problem *problem, const dynbc_exact *f,
@@ -423,7 +487,11 @@ typedef struct dynbc_term {
 } dynbc_term;
 
 /* For the basis functions v_i: the matrices (fn v_j, v_i) and (fn grad v_j, grad v_i), of node_count rows in either
- * region, and the vector (fn, v_i), which is ADDED to b. The quadrature is exact up to twice the degree. */
+ * region, and the vector (fn, v_i), which is ADDED to b. The quadrature is exact for polynomials of up to twice the
+ * degree; the weight x or x^2 of a body of revolution counts towards that.
+ *
+ * On a periodic mesh, the nodes that are one (see mesh->partners) share their row and their load equally. So products,
+ * integrals and solves work as they are on arrays that are equal at partners, and give such arrays. */
 DYNBC_API dynbc_matrix *dynbc_assemble_mass(const dynbc_mesh *mesh, const dynbc_term *term, dynbc_error *err);
 DYNBC_API dynbc_matrix *dynbc_assemble_stiffness(const dynbc_mesh *mesh, const dynbc_term *term, dynbc_error *err);
 DYNBC_API dynbc_status dynbc_assemble_load(const dynbc_mesh *mesh, const dynbc_term *term, double *b, dynbc_error *err);
@@ -484,8 +552,15 @@ typedef enum dynbc_method {
     DYNBC_EXPONENTIAL_RK2
 } dynbc_method;
 
-/* Loads and reactions are lumped where the mass is; the kappa term never is. BDF and Radau take any mass, consistent
- * by default. The other methods need DYNBC_MASS_LUMPED, their default. Lumping needs degree 1. */
+/* BDF and Radau take any mass, consistent by default. The other methods need DYNBC_MASS_LUMPED, their default. Lumping
+ * needs degree 1.
+ *
+ * With consistent mass, values overshoot where the cells are larger than the distance that heat has travelled. That can
+ * turn a concentration negative, or make a reaction fail or seem to blow up. Lump the mass, or refine.
+ *
+ * Sources and reactions are lumped where the mass is; the kappa term never is. So with lumped mass, give a loss h(x) (u
+ * - u0) as the one surface_reaction -h (u - u0). Split into kappa = h and the source h u0, its two halves do not cancel
+ * at u = u0 where h varies. */
 typedef enum dynbc_mass {
     DYNBC_MASS_DEFAULT = 0,
     DYNBC_MASS_CONSISTENT,
@@ -504,19 +579,26 @@ typedef enum dynbc_reactions {
 typedef int dynbc_observer_fn(const dynbc_solver *solver, void *user);
 
 /* Your own linear solver: set x to A^-1 b and return 0. The library iterates on the result, so an approximation will
- * do. The pattern of A never changes; `changed` is nonzero on the first call and whenever the values have. A is
- * symmetric positive definite, a row per node. For Cahn-Hilliard it is symmetric indefinite: the rows of u, then those
- * of w, then for Liu and Wu's model those of w_G at the boundary nodes. */
+ * do. The pattern of A never changes; `changed` is nonzero on the first call and whenever the values have.
+ *
+ * For one species A is symmetric positive definite, with a row per node in the order of the mesh; of periodic partners
+ * only the lowest has one. For several it is not symmetric, and has the rows of one species after the other; a surface
+ * species has those of the nodes of G. For Cahn-Hilliard it is symmetric indefinite: the rows of u, then those of w,
+ * then for Liu and Wu's model those of w_G at the nodes of G. */
 typedef int dynbc_linear_solver_fn(const dynbc_matrix *a, int changed, const double *b, double *x, void *user);
 
-/* Both tolerances are aims for root mean squares over the nodes, relative to the size of the solution or, where that is
- * less, to its distance from the mean initial value: small changes to a temperature near 300 keep their digits. A field
- * that the method has no use for is ignored, except `reactions` and `linear_solver`, which are refused.
+/* With NULL for the options, BDF chooses its steps and its order for a relative error in time of about 1e-5. Lower
+ * `tolerance` for more digits, or set `step` for fixed steps. The error in space is up to the mesh: refine it and
+ * compare.
  *
- * With step 0, BDF varies its step and its order, and the other methods compare one step with two half steps; the
- * component splitting needs a fixed step. Adaptive BDF steps past output times and interpolates, so callbacks see later
- * times too. A pulse in the data that lasts less than an eighth of the time gone by can be overlooked: set max_step
- * below its length. */
+ * Both tolerances are aims, not bounds, for root mean squares over the nodes. They are relative to the size of the
+ * solution or, where that is less, to its distance from the mean initial value: small changes to a temperature near 300
+ * keep their digits. A solution that is still tiny beside what the data are about to make of it is held to a share of
+ * that instead.
+ *
+ * With step 0, BDF steps past output times and interpolates, Radau has an embedded estimate of its error, and the other
+ * methods compare one step with two half steps; the component splitting needs a fixed step. A field that the method has
+ * no use for is ignored, except `reactions` and `linear_solver`, which are refused. */
 typedef struct dynbc_options {
     dynbc_method method;
     int order; /* BDF 1 to 5: default 2; with step 0 the highest to use, default 5. Radau 3 or 5: default 5.
@@ -539,13 +621,21 @@ typedef struct dynbc_options {
     int breakpoint_count;
 } dynbc_options;
 
-/* Starts at t = 0. Copies both structs and their arrays, and borrows the mesh. All memory is allocated here. */
+/* Starts at t = 0. Copies both structs and their arrays, and borrows the mesh. All memory for stepping is allocated
+ * here; dynbc_solver_flux and dynbc_solver_steady take more while they run. */
 DYNBC_API dynbc_solver *dynbc_solver_create(const dynbc_mesh *mesh, const dynbc_problem *problem,
                                             const dynbc_options *options, dynbc_error *err);
 
-/* The same for up to DYNBC_MAX_SPECIES species, each a problem of the model DYNBC_HEAT, by BDF or Radau. They meet in
- * the callbacks that see p->u: that is the species' own value, and p->species holds all, in the order of the list. An
- * exchange J from a bulk species to a surface species is the surface_reaction -J for the one and +J for the other. */
+/* The same for up to DYNBC_MAX_SPECIES species, each a problem. They meet in the callbacks that see p->u: that is the
+ * species' own value, and p->species holds all, in the order of the list. An exchange J from a bulk species to a
+ * surface species is the surface_reaction -J for the one and +J for the other.
+ *
+ * Each species has its own scale, so their units may differ freely. One that has fallen below 1e-6 of its peak is no
+ * longer followed digit for digit. Between several species all derivatives are difference quotients, and
+ * bulk_reaction_du and surface_reaction_du are not used.
+ *
+ * Refused are Cahn-Hilliard, methods other than BDF and Radau, DYNBC_REACTIONS_ENERGY_STABLE, and fields that do not
+ * apply: those of the bulk for a surface species, `labels` for a bulk species, a diffusivity for an immobile one. */
 DYNBC_API dynbc_solver *dynbc_solver_create_coupled(const dynbc_mesh *mesh, const dynbc_problem *species, int count,
                                                     const dynbc_options *options, dynbc_error *err);
 
@@ -566,8 +656,8 @@ DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err)
 DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const double *u, dynbc_error *err);
 
 /* Starts afresh from the values u at the time t, from which steps are then counted. Call it, with the solver's own
- * time and values, after changing between two advances what the callbacks return; only problem.diffusivity_fn is never
- * asked again, and needs a new solver. */
+ * time and values, after changing between two advances what the callbacks return; only problem.diffusivity_fn and
+ * capacity_fn are never asked again, and need a new solver. */
 DYNBC_API dynbc_status dynbc_solver_restart(dynbc_solver *solver, double t, const double *u, dynbc_error *err);
 
 /* The current state. Each array stays at its address until the solver is freed, and changes as it advances. The
@@ -584,7 +674,7 @@ typedef struct dynbc_parts {
 /* Integrals over the mesh, lumped as the solver's mass is, so that the discrete conservation laws hold for them. */
 typedef struct dynbc_measures {
     dynbc_parts norm;        /* sqrt(m(u, u)); the squares of the parts add up */
-    dynbc_parts mass;        /* m(u, 1): the surface part has the weight mu */
+    dynbc_parts mass;        /* m(u, 1): with the weights c in the bulk and mu on G */
     dynbc_parts energy;      /* a(u, u) / 2 */
     dynbc_parts free_energy; /* the energy plus the integrals of the potentials */
 } dynbc_measures;
@@ -593,6 +683,7 @@ DYNBC_API dynbc_status dynbc_solver_measure(const dynbc_solver *solver, dynbc_me
 
 /* The integral of -D du/dn over the facets with this label, or over all of G for DYNBC_ALL_LABELS: what leaves the bulk
  * there per unit of time. It comes from the discrete equations, so the balance of mass closes, on Dirichlet labels too.
+ * What beta > 0 conducts along G or a layer into a Dirichlet side does not leave the bulk there, and is not counted.
  * For Cahn-Hilliard it is -mobility dw/dn. NaN on failure. */
 DYNBC_API double dynbc_solver_flux(const dynbc_solver *solver, int label, dynbc_error *err);
 
@@ -2375,7 +2466,7 @@ static inline void dynbc__count_winding(const dynbc__finish *f, const int *cell,
     dynbc__cross(edges[2], edges[0], turned[1]);
     dynbc__cross(edges[0], edges[1], turned[2]);
     if (dim == 1) dynbc__scale3(1, f->axes[0], turned[0]);
-    for (int a = 0; a < dim; a++) {
+    for (int a = 0; a < dim && a < 3; a++) {
         const double slope = dynbc__slanted(turned[a]) * (height < 0 ? -1 : 1);
         sum += slope;
         falling += slope < 0;
@@ -4017,7 +4108,7 @@ static dynbc__mesh *dynbc__refine(dynbc__pool *pool, dynbc__pool *scratch, const
     in.facet_count = sides.count << sides.dim;
     in.facets = dynbc__split_all(scratch, &sides);
     int *parents = DYNBC__RAW(scratch, int, in.facet_count); /* counted from 1, they pass through as labels */
-    if (!dynbc__ok(pool) || !dynbc__check_children(&fine->m, in.cells, pool->err)) return NULL;
+    if (!in.cells || !parents || !dynbc__check_children(&fine->m, in.cells, pool->err)) return NULL;
     for (int k = 0; k < in.facet_count; k++) parents[k] = 1 + (k >> sides.dim);
     in.facet_labels = parents;
     dynbc__mesh *mesh = dynbc__build_mesh(pool, scratch, &in, 0);
@@ -4476,7 +4567,7 @@ static double dynbc__telling_step(const dynbc__integrand *f, const dynbc_point *
 /* A difference quotient, backwards if fn is not defined ahead. A difference that is only rounding counts as none. */
 static double dynbc__derivative(const dynbc__integrand *f, const dynbc_point *p, double value)
 {
-    if (!dynbc__supports(f->arguments->supports[f->by], p)) return 0;
+    if (!f->arguments || !dynbc__supports(f->arguments->supports[f->by], p)) return 0;
     const double x = p->species[f->by];
     const double step = f->typical > 0 ? 1e-7 * (1e-3 * fabs(x) + f->typical) : dynbc__telling_step(f, p, value);
     double near_x = x + step, near_value = dynbc__call_moved(f, p, near_x);
@@ -4488,6 +4579,20 @@ static double dynbc__derivative(const dynbc__integrand *f, const dynbc_point *p,
     return (near_value - value) / (near_x - x);
 }
 
+/* A diffusivity such as D(u) = u ends at u = 0, and at a front the elements undershoot that by a little. */
+static int dynbc__has_undershot(const dynbc__integrand *f, const dynbc_point *p)
+{
+    dynbc_point edge = *p;
+    double species[DYNBC_MAX_SPECIES];
+    if (!f->arguments || f->differentiate || f->sign == DYNBC__ANY_SIGN || !(p->u < 0 && -p->u < 0.3 * f->typical))
+        return 0;
+    DYNBC__COPY(species, p->species, f->arguments->count);
+    species[f->own] = 0;
+    edge.species = species;
+    edge.u = 0;
+    return f->fn(&edge) == 0;
+}
+
 /* The integrand at a point, checked. */
 static int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, double *value, dynbc_error *err)
 {
@@ -4495,6 +4600,7 @@ static int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, double *
     if (!dynbc__supports(f->support, p)) return 1;
     *value = f->fn ? f->fn(p) : f->constant;
     if (f->differentiate && dynbc__finite(*value)) *value = dynbc__derivative(f, p, *value);
+    if (!(*value >= 0) && dynbc__has_undershot(f, p)) *value = 0;
     const int has_sign = f->sign == DYNBC__ANY_SIGN || *value > 0 || (*value == 0 && f->sign != DYNBC__POSITIVE);
     return (dynbc__finite(*value) && has_sign) || dynbc__bad_value(f, p, *value, err);
 }
@@ -5631,8 +5737,8 @@ typedef struct dynbc__system {
     double *samples;  /* room for those of any form */
 } dynbc__system;
 
-#define DYNBC__FOR_TERMS(term, s)                                                                                      \
-    for (dynbc__term * (term) = (s)->terms; (term) < (s)->terms + (s)->term_count; (term)++)
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): term is the name of a new variable */
+#define DYNBC__FOR_TERMS(term, s) for (dynbc__term *term = (s)->terms; (term) < (s)->terms + (s)->term_count; (term)++)
 
 static int dynbc__acts_on_rate(const dynbc__term *t)
 {
@@ -5757,13 +5863,13 @@ static void dynbc__find_weights(const dynbc__system *s, int nodes)
         const int count = dynbc__imin(nodes, f->count);
         DYNBC__CLEAR(f->weights, count);
         DYNBC__CLEAR(f->diagonal, count);
-        DYNBC__FOR_TERMS(t, s)
-        for (int i = 0;
-             t->role == DYNBC__OF_RATE && f == &s->fields[t->row] && i < dynbc__imin(count, t->form->matrix.row_count);
-             i++) {
-            f->weights[i] += fabs(t->weight) * t->form->sums[i];
-            f->diagonal[i] += fabs(t->weight) * dynbc__value_at(&t->form->matrix, i, i);
-        }
+        DYNBC__FOR_TERMS (t, s)
+            for (int i = 0; t->role == DYNBC__OF_RATE && f == &s->fields[t->row] &&
+                            i < dynbc__imin(count, t->form->matrix.row_count);
+                 i++) {
+                f->weights[i] += fabs(t->weight) * t->form->sums[i];
+                f->diagonal[i] += fabs(t->weight) * dynbc__value_at(&t->form->matrix, i, i);
+            }
         for (int i = 0; i < count; i++) f->diagonal[i] += f->diagonal[i] == 0;
     }
 }
@@ -5771,17 +5877,17 @@ static void dynbc__find_weights(const dynbc__system *s, int nodes)
 /* Whether a form depends on y, which makes the system nonlinear. */
 static int dynbc__is_quasilinear(const dynbc__system *s)
 {
-    DYNBC__FOR_TERMS(t, s)
-    if (t->form->samples && t->form->coefficient.arguments) return 1;
+    DYNBC__FOR_TERMS (t, s)
+        if (t->form->samples && t->form->coefficient.arguments) return 1;
     return 0;
 }
 
 static int dynbc__has_negative_kappa(const dynbc__system *s)
 {
-    DYNBC__FOR_TERMS(t, s)
-    for (int i = 0; t->role == DYNBC__OF_VALUE && t->row == t->column && t->form->sums && i < t->form->matrix.row_count;
-         i++)
-        if (dynbc__value_at(&t->form->matrix, i, i) < 0) return 1;
+    DYNBC__FOR_TERMS (t, s)
+        for (int i = 0;
+             t->role == DYNBC__OF_VALUE && t->row == t->column && t->form->sums && i < t->form->matrix.row_count; i++)
+            if (dynbc__value_at(&t->form->matrix, i, i) < 0) return 1;
     return 0;
 }
 
@@ -5793,6 +5899,7 @@ static int dynbc__update_form(dynbc__system *s, dynbc__form *f, double t, int *c
     const dynbc__targets to = {NULL, NULL, NULL, 0, s->samples};
     dynbc__integrand c = f->coefficient;
     c.t = t;
+    if (c.arguments) c.typical = dynbc__largest(s->fields[c.own].count, c.arguments->values[c.own]);
     if (!dynbc__integrate(d, &c, to, err)) return 0;
     if (memcmp(f->samples, s->samples, bytes) == 0) return 1;
     memcpy(f->samples, s->samples, bytes);
@@ -5808,8 +5915,7 @@ static int dynbc__set_state(dynbc__system *s, double t, const double *y, dynbc_e
     const double time = dynbc__data_time(s, t);
     int changed[2] = {0, 0}, ok = 1, new_mass = 0;
     if (y) dynbc__bind(s, y);
-    DYNBC__FOR_TERMS(term, s)
-    {
+    DYNBC__FOR_TERMS (term, s) {
         dynbc__form *f = term->form;
         if (!ok || !f->samples || (f->coefficient.arguments ? !y : time == s->time)) continue;
         ok = dynbc__update_form(s, f, time, &changed[f->region], err);
@@ -5838,14 +5944,14 @@ static dynbc__product dynbc__product_of(const dynbc__system *s, const dynbc__ter
 static void dynbc__subtract_terms(const dynbc__system *s, int region, const double *b, const double *rate,
                                   const double *y, double *r)
 {
-    DYNBC__FOR_TERMS(t, s)
-    {
-        const dynbc__form *form = t->form,
-                          *next = t + 1 < s->terms + s->term_count && t[1].row == t->row ? t[1].form : NULL;
+    DYNBC__FOR_TERMS (t, s) {
+        const dynbc__form *form = t->form;
+        const int has_next = t + 1 < s->terms + s->term_count && t[1].row == t->row;
         const int row = s->fields[t->row].offset;
         dynbc__product pair[2] = {dynbc__product_of(s, t, rate, y), {0, NULL, NULL, 0}};
         if (!pair[0].values || (region >= 0 && (int)form->region != region)) continue;
-        if (next && !next->of_gradients && next->matrix.columns == form->matrix.columns && next->region == form->region)
+        if (has_next && !t[1].form->of_gradients && t[1].form->matrix.columns == form->matrix.columns &&
+            t[1].form->region == form->region)
             pair[1] = dynbc__product_of(s, t + 1, rate, y);
         if (b != r && form->matrix.row_count < s->size) b = (const double *)DYNBC__COPY(r, b, s->size);
         dynbc__add_products(b + row, &form->matrix, pair, r + row);
@@ -6019,10 +6125,10 @@ static void dynbc__differentiate_balances(const dynbc__jacobian *j)
         for (int b = 0; b < j->count; b++) {
             const dynbc__field *row = &s->fields[j->rows[b]];
             dynbc__clear_sums(j, a, b);
-            DYNBC__FOR_TERMS(t, s)
-            if (t->column == row->balances)
-                dynbc__add_to_balance(j, a, b, t, dynbc__weight_in(j, t, j->demand.alpha), row->count,
-                                      j->directions[b]);
+            DYNBC__FOR_TERMS (t, s)
+                if (t->column == row->balances)
+                    dynbc__add_to_balance(j, a, b, t, dynbc__weight_in(j, t, j->demand.alpha), row->count,
+                                          j->directions[b]);
         }
 }
 
@@ -6045,8 +6151,7 @@ static void dynbc__sum_equations(const dynbc__jacobian *j, const double *b, cons
         dynbc__sum_pieces(p, f->count, 1, b + f->offset, p->ones,
                           dynbc__sums_of(j, a, DYNBC__RIGHT_SIDE, DYNBC__REACTIVE_PART));
         for (int i = 0; i < f->count; i++) sizes[p->of[i]] += fabs(b[f->offset + i]);
-        DYNBC__FOR_TERMS(t, s)
-        {
+        DYNBC__FOR_TERMS (t, s) {
             const dynbc__product product = dynbc__product_of(s, t, rate, y);
             if (product.x) dynbc__add_to_balance(j, a, DYNBC__RIGHT_SIDE, t, product.weight, f->count, product.x);
         }
@@ -6098,8 +6203,8 @@ static void dynbc__restore_balances(const dynbc__jacobian *j, double *d)
     const dynbc__pieces *p = &s->space.pieces;
     dynbc__balance rows[DYNBC__MAX_FIELDS];
     double shifts[DYNBC__MAX_FIELDS];
-    for (int a = 0; a < j->count; a++) DYNBC__FOR_TERMS(t, s)
-        {
+    for (int a = 0; a < j->count; a++)
+        DYNBC__FOR_TERMS (t, s) {
             const dynbc__field *f = &s->fields[t->column];
             dynbc__add_to_balance(j, a, DYNBC__RIGHT_SIDE, t, -dynbc__weight_in(j, t, j->demand.alpha), f->count,
                                   d + f->offset);
@@ -6120,9 +6225,9 @@ static void dynbc__restore_balances(const dynbc__jacobian *j, double *d)
 static double dynbc__trace_of(const dynbc__jacobian *j, int field, int piece, dynbc__role role)
 {
     double trace = 0;
-    DYNBC__FOR_TERMS(t, j->system)
-    if (t->row == field && t->column == field && t->role == role)
-        trace += fabs(dynbc__weight_in(j, t, 1)) * t->form->traces[piece];
+    DYNBC__FOR_TERMS (t, j->system)
+        if (t->row == field && t->column == field && t->role == role)
+            trace += fabs(dynbc__weight_in(j, t, 1)) * t->form->traces[piece];
     return trace;
 }
 
@@ -6144,8 +6249,8 @@ static double dynbc__visible_alpha(const dynbc__jacobian *j)
 static double dynbc__kappa_on(const dynbc__system *s, int piece)
 {
     double kappa = 0;
-    DYNBC__FOR_TERMS(t, s)
-    if (t->role == DYNBC__OF_VALUE && t->form->sums) kappa += t->form->traces[piece];
+    DYNBC__FOR_TERMS (t, s)
+        if (t->role == DYNBC__OF_VALUE && t->form->sums) kappa += t->form->traces[piece];
     return kappa;
 }
 
@@ -6188,8 +6293,7 @@ static void dynbc__fill_matrix(dynbc__jacobian *j, int rows)
     dynbc_matrix top = dynbc__rows_of(&j->matrix, 0, rows);
     j->alpha = dynbc__visible_alpha(j);
     DYNBC__CLEAR(top.values, dynbc__entry_count(&top));
-    DYNBC__FOR_TERMS(t, s)
-    {
+    DYNBC__FOR_TERMS (t, s) {
         const dynbc__field *row = &s->fields[t->row];
         const double weight = dynbc__weight_in(j, t, j->alpha) / (row->per_step ? j->alpha : 1);
         if (weight != 0) dynbc__add_block(&top, row->offset, s->fields[t->column].offset, weight, &t->form->matrix);
@@ -6206,8 +6310,7 @@ static int dynbc__differentiate(dynbc__jacobian *j, double t, const double *y, d
     dynbc__system *s = j->system;
     double rates[DYNBC__MAX_FIELDS] = {0}, *largest = j->demand.reaction_rates;
     dynbc__bind(s, y);
-    DYNBC__FOR_TERMS(term, s)
-    {
+    DYNBC__FOR_TERMS (term, s) {
         if (term->role != DYNBC__DERIVATIVE) continue;
         const dynbc__integrand f = dynbc__derivative_of(s, term, t);
         const double *mass = s->fields[term->row].diagonal;
@@ -6226,8 +6329,9 @@ static int dynbc__differentiate(dynbc__jacobian *j, double t, const double *y, d
 static int dynbc__reaction_rows(const dynbc__system *s)
 {
     int rows = 0;
-    DYNBC__FOR_TERMS(t, s)
-    if (t->role == DYNBC__DERIVATIVE) rows = dynbc__imax(rows, s->fields[t->row].offset + t->form->matrix.row_count);
+    DYNBC__FOR_TERMS (t, s)
+        if (t->role == DYNBC__DERIVATIVE)
+            rows = dynbc__imax(rows, s->fields[t->row].offset + t->form->matrix.row_count);
     return rows;
 }
 
@@ -6274,8 +6378,7 @@ static void dynbc__node_rates(const dynbc__system *s, double *slowest, double *f
     for (int f = 0; f < s->species.count; f++) {
         const dynbc_region region = s->species.regions[f];
         const dynbc__term *mass = NULL, *stiffness[2] = {NULL, NULL};
-        DYNBC__FOR_TERMS(t, s)
-        {
+        DYNBC__FOR_TERMS (t, s) {
             if (t->form->region != region) continue;
             if (t->role == DYNBC__OF_RATE && t->column == f) mass = t;
             if (t->form->of_gradients && (t->row == f || s->fields[t->row].balances == f)) stiffness[t->row != f] = t;
@@ -6300,8 +6403,7 @@ static dynbc_matrix dynbc__pattern_of_terms(dynbc__pool *pool, const dynbc__syst
         while (b.row >= s->fields[f].offset + s->fields[f].count) f++;
         const int i = b.row - s->fields[f].offset;
         dynbc__add_columns(&b, &b.row, 1, 0);
-        DYNBC__FOR_TERMS(t, s)
-        {
+        DYNBC__FOR_TERMS (t, s) {
             if (i >= t->form->matrix.row_count) continue;
             if (t->row == f) dynbc__add_row(&b, &t->form->matrix, i, s->fields[t->column].offset);
             else if (t->column == f)
@@ -6390,7 +6492,7 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     setup.stats = s->stats;
     setup.field_count = s->field_count;
     for (int f = 0; f < s->field_count; f++) setup.offsets[f + 1] = s->fields[f].offset + s->fields[f].count;
-    DYNBC__FOR_TERMS(t, s) setup.diffuses[t->row] |= t->form->of_gradients;
+    DYNBC__FOR_TERMS (t, s) setup.diffuses[t->row] |= t->form->of_gradients;
     setup.negative_count = s->negative_count;
     setup.graph = &s->space.patterns[DYNBC_BULK];
 
@@ -6411,8 +6513,7 @@ static void dynbc__lumped_rate(const dynbc__system *s, const dynbc__part *part, 
 {
     const int first = part->first;
     DYNBC__COPY(rate + first, b + first, part->last - first);
-    DYNBC__FOR_TERMS(t, s)
-    {
+    DYNBC__FOR_TERMS (t, s) {
         const dynbc_matrix rows =
             dynbc__rows_of(&t->form->matrix, first, dynbc__imin(part->last, t->form->matrix.row_count));
         if (t->role == DYNBC__OF_VALUE && part->has[t->form->region])
@@ -6428,9 +6529,9 @@ static void dynbc__lumped_matrices(const dynbc__system *s, const dynbc__part *pa
 {
     dynbc_matrix top = dynbc__rows_of(a, 0, rows);
     DYNBC__CLEAR(top.values, dynbc__entry_count(&top));
-    DYNBC__FOR_TERMS(t, s)
-    if (t->role == DYNBC__OF_VALUE && part->has[t->form->region])
-        dynbc__add_block(&top, -part->first, -part->first, t->weight, &t->form->matrix);
+    DYNBC__FOR_TERMS (t, s)
+        if (t->role == DYNBC__OF_VALUE && part->has[t->form->region])
+            dynbc__add_block(&top, -part->first, -part->first, t->weight, &t->form->matrix);
     for (int i = 0; i < rows; i++) {
         mass[i] = s->fields[0].weights[part->first + i];
         if (derivative) a->values[dynbc__entry(a, i, i)] -= derivative[part->first + i];
@@ -6444,10 +6545,11 @@ static int dynbc__lumped_derivative(dynbc__system *s, const dynbc__part *part, d
                                     double *derivative, dynbc_error *err)
 {
     dynbc__bind(s, u);
-    DYNBC__FOR_TERMS(term, s)
-    if (term->role == DYNBC__DERIVATIVE &&
-        !dynbc__integrate_part(s, part, term->form->region, dynbc__derivative_of(s, term, t), t, 1, derivative, err))
-        return 0;
+    DYNBC__FOR_TERMS (term, s)
+        if (term->role == DYNBC__DERIVATIVE &&
+            !dynbc__integrate_part(s, part, term->form->region, dynbc__derivative_of(s, term, t), t, 1, derivative,
+                                   err))
+            return 0;
     return 1;
 }
 
@@ -6511,7 +6613,8 @@ static void dynbc__begin_form(const dynbc__model *model, dynbc__form *f, dynbc_r
     f->region = region;
     f->of_gradients = of_gradients;
     f->lumped = lumped;
-    f->matrix = lumped ? dynbc__rows_of(&space->diagonal, 0, space->counts[region]) : space->patterns[region];
+    f->matrix = lumped ? space->diagonal : space->patterns[region];
+    f->matrix.row_count = space->counts[region];
     f->matrix.values = DYNBC__RAW(model->pool, double, dynbc__entry_count(&f->matrix));
     f->sums = of_gradients ? NULL : lumped ? f->matrix.values : DYNBC__RAW(model->pool, double, f->matrix.row_count);
     f->traces = DYNBC__NEW(model->pool, double, space->pieces.count);
@@ -6713,7 +6816,7 @@ static int dynbc__check_model(const dynbc_problem *p, int count, const dynbc_opt
                           dynbc__method_names[o->method]) &&
            (!demanding || dynbc__require_implicit(demanding, o, err)) &&
            DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || o->preconditioner != DYNBC_PRECONDITIONER_JACOBI,
-                          "options.preconditioner: Cahn-Hilliard needs a factorisation or multigrid; leave it 0") &&
+                          "options.preconditioner: Cahn-Hilliard cannot do with Jacobi's; leave it 0") &&
            DYNBC__REQUIRE(err, !conserving || p->mu > 0 || p->mu_fn,
                           "problem.mu is 0, but Cahn-Hilliard on the boundary needs mu > 0; the usual choice is 1") &&
            DYNBC__REQUIRE(
@@ -6751,8 +6854,7 @@ static int dynbc__assemble_system(dynbc__pool *pool, dynbc__system *s)
     DYNBC__CLEAR(mass->sums, mass->matrix.row_count);
     dynbc__integrate(&s->space.exact[DYNBC_BULK], &one, both, pool->err);
     for (int k = 0; k < 2; k++) dynbc__find_traces(s, &s->unit[k]);
-    DYNBC__FOR_TERMS(t, s)
-    {
+    DYNBC__FOR_TERMS (t, s) {
         dynbc__form *f = t->form;
         const dynbc__domain *d = dynbc__domain_of(s, f);
         const int64_t points = (int64_t)d->s.count * d->points;
@@ -6823,15 +6925,14 @@ static void dynbc__push(dynbc__history *h, double t)
     h->count = dynbc__imin(h->count + 1, h->capacity);
 }
 
-/* The terms of value * P(t) + slope * P'(t), for the polynomial P through `count` solutions from number `first` on. */
-static dynbc__terms dynbc__polynomial(const dynbc__history *h, int first, int count, double t, double value,
-                                      double slope)
+/* The terms of value * P(t) + slope * P'(t), for the polynomial P through the last `count` solutions. */
+static dynbc__terms dynbc__polynomial(const dynbc__history *h, int count, double t, double value, double slope)
 {
     dynbc__terms terms;
     terms.count = 0;
-    for (int j = first; j < first + count; j++) {
+    for (int j = 0; j < count; j++) {
         double lagrange = 1, derivative = 0;
-        for (int k = first; k < first + count; k++) {
+        for (int k = 0; k < count; k++) {
             if (k == j) continue;
             derivative = (derivative * (t - h->t[k]) + lagrange) / (h->t[j] - h->t[k]);
             lagrange *= (t - h->t[k]) / (h->t[j] - h->t[k]);
@@ -6855,7 +6956,7 @@ static void dynbc__pop(dynbc__history *h)
 
 static void dynbc__interpolate_history(const dynbc__history *h, int size, int count, double t, double *y)
 {
-    const dynbc__terms terms = dynbc__polynomial(h, 0, dynbc__imin(count, h->count), t, 1, 0);
+    const dynbc__terms terms = dynbc__polynomial(h, dynbc__imin(count, h->count), t, 1, 0);
     dynbc__combine(size, &terms, y);
 }
 
@@ -6965,6 +7066,13 @@ typedef struct dynbc__equations {
     const double *rates;      /* of y: the stepper's array, or NULL while they are zero */
     int iterations;
 } dynbc__equations;
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): y is written through the result */
+static dynbc__equations dynbc__equations_of(dynbc__tableau tableau, dynbc__interval step, double *y)
+{
+    const dynbc__equations e = {tableau, step, y, NULL, NULL, 0};
+    return e;
+}
 
 enum { DYNBC__NEWTON_LIMIT = 100 };
 
@@ -7196,8 +7304,8 @@ static double dynbc__bdf_delta(int order) { return order == 0 ? 0 : 1.0 / order 
 
 /* Gives a step whose rate is y' = alpha y + past a guess that is extrapolated from `count` solutions. For 0 it is the y
  * with y' = 0, whose residual needs no product with M. */
-static int dynbc__guess(dynbc__stepper *s, dynbc__equations *e, int count, double alpha, dynbc__terms past,
-                        dynbc_error *err)
+static int dynbc__guess_with_rate(dynbc__stepper *s, dynbc__equations *e, int count, double alpha, dynbc__terms past,
+                                  dynbc_error *err)
 {
     const int size = s->system->size;
     if (count == 0 && !s->system->fields[0].fixed) {
@@ -7216,22 +7324,22 @@ static int dynbc__guess(dynbc__stepper *s, dynbc__equations *e, int count, doubl
 
 /* One step of BDF of order k: M y' + A y = b(t, y), where y' = (1/h) sum of delta_j y^(n-j).
  *
- * With P the polynomial through the last k + 1 solutions, that rate is P'(t) + (delta_0 / h) (y - P(t)). Written so,
- * it holds for unequal steps too, and the matrix still depends on h and k alone. */
+ * Let P be the polynomial through the last k + 1 solutions. That rate is P'(t) + (delta_0 / h) (y - P(t)): the oldest
+ * solution drops out if the steps are equal. Written so, the rate holds for unequal steps too, and the matrix still
+ * depends on h and k alone. The first guess of y, which decides only the speed, comes from `guess_count` solutions. */
 static int dynbc__bdf(dynbc__stepper *s, int k, dynbc__interval step, int guess_count, double *y, dynbc_error *err)
 {
-    const dynbc__history *h = &s->history;
+    const dynbc__history *earlier = &s->history;
+    const int count = dynbc__imin(k + 1, earlier->count);
     const double delta = dynbc__bdf_delta(k), alpha = delta / step.h;
-    const dynbc__terms past =
-        dynbc__polynomial(h, 0, dynbc__imin(k + 1, h->count), step.t, -alpha, 1); /* P' - alpha P */
-    dynbc__equations e = {dynbc__one_stage(delta), step, NULL, NULL, NULL, 0};
-    e.y = y;
+    const dynbc__terms past = dynbc__polynomial(earlier, count, step.t, -alpha, 1); /* -alpha P + 1 P' */
+    dynbc__equations e = dynbc__equations_of(dynbc__one_stage(delta), step, y);
     if (s->options->reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT && dynbc__depends_on_y(s->system)) {
-        dynbc__interpolate_history(h, s->system->size, k, step.t, s->work); /* sum of gamma_j y^(n-1-j) */
+        dynbc__interpolate_history(earlier, s->system->size, k, step.t, s->work); /* sum of gamma_j y^(n-1-j) */
         e.explicit_y = s->work;
     }
-    return dynbc__guess(s, &e, guess_count, alpha, past, err) && /* y' = alpha y + past */
-           dynbc__solve_stages(s, &e, err);                      /* M y' + A y = b */
+    return dynbc__guess_with_rate(s, &e, guess_count, alpha, past, err) && /* y' = alpha y + past */
+           dynbc__solve_stages(s, &e, err);                                /* M y' + A y = b */
 }
 
 /* ---- Radau IIA ---- */
@@ -7241,7 +7349,7 @@ static int dynbc__bdf(dynbc__stepper *s, int k, dynbc__interval step, int guess_
 static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, const dynbc__history *known,
                         const double *from, double *to, dynbc_error *err)
 {
-    dynbc__equations e = {dynbc__radau_tableau(order), step, s->stages, NULL, NULL, 0};
+    dynbc__equations e = dynbc__equations_of(dynbc__radau_tableau(order), step, s->stages);
     const ptrdiff_t size = s->system->size, count = e.tableau.count;
     const int relaxes = !known && dynbc__relax(s, step, e.tableau.b[0][0], dynbc__has_leapt(s), to);
     for (int i = 0; i < count; i++) {
@@ -7284,14 +7392,14 @@ static int dynbc__radau_with_error(dynbc__stepper *s, dynbc__interval step, cons
         DYNBC__COPY(dynbc__next_slot(p), i < 0 ? from : s->stages + (ptrdiff_t)i * sys->size, sys->size);
         dynbc__push(p, i < 0 ? 0 : tableau.c[i] * step.h); /* counted from the start, to keep the digits */
     }
-    const dynbc__terms slope = dynbc__polynomial(p, 0, p->count, 0, 0, 1);
+    const dynbc__terms slope = dynbc__polynomial(p, p->count, 0, 0, 1);
     dynbc__combine(sys->size, &slope, s->work); /* P'(t_0) */
     for (int j = 0; j < p->count; j++) p->t[j] = j ? step.start + p->t[j] : step.t;
     dynbc_error undefined = DYNBC__ZERO; /* data need not be defined at the very start */
-    for (double late = 0; late < 1e-5; late += 6e-6) {
+    for (int attempt = 0; attempt < 2; attempt++) {
+        const double t = step.start + attempt * 6e-6 * step.h;
         undefined.status = DYNBC_OK;
-        if (dynbc__right_side(sys, step.start + late * step.h, from, s->loads, &undefined) &&
-            dynbc__set_state(sys, step.start + late * step.h, from, &undefined))
+        if (dynbc__right_side(sys, t, from, s->loads, &undefined) && dynbc__set_state(sys, t, from, &undefined))
             return dynbc__solve_linearised(&s->jacobian, s->loads, s->work, from, s->residuals, error, &goal, err);
     }
     return dynbc__pass_on(&undefined, err);
@@ -7304,8 +7412,7 @@ static int dynbc__radau_with_error(dynbc__stepper *s, dynbc__interval step, cons
 static int dynbc__stabilise(dynbc__system *s, dynbc__interval step, const double *u, int *raised, dynbc_error *err)
 {
     dynbc__bind(s, u);
-    DYNBC__FOR_TERMS(term, s)
-    {
+    DYNBC__FOR_TERMS (term, s) {
         if (term->role != DYNBC__DERIVATIVE) continue;
         const dynbc__integrand f = dynbc__derivative_of(s, term, step.t);
         const dynbc__domain *d = &s->space.loads[term->form->region];
@@ -7314,8 +7421,7 @@ static int dynbc__stabilise(dynbc__system *s, dynbc__interval step, const double
             if (!dynbc__sample(d, e, &f, values, err)) return 0;
             for (int q = 0; q < d->points; q++) largest = dynbc__max(largest, values[q] * step.h);
         }
-        DYNBC__FOR_TERMS(stabiliser, s)
-        {
+        DYNBC__FOR_TERMS (stabiliser, s) {
             if (stabiliser->role != DYNBC__STABILISER || stabiliser->form->region != term->form->region) continue;
             *raised |= largest > 2 * stabiliser->weight;
             stabiliser->weight = dynbc__max(stabiliser->weight, largest);
@@ -7332,8 +7438,8 @@ static int dynbc__energy_stable_step(dynbc__stepper *s, dynbc__interval step, co
     dynbc__system *sys = s->system;
     dynbc_error outcome = DYNBC__ZERO;
     int raised = 0;
-    DYNBC__FOR_TERMS(term, sys)
-    if (term->role == DYNBC__STABILISER) term->weight = 0;
+    DYNBC__FOR_TERMS (term, sys)
+        if (term->role == DYNBC__STABILISER) term->weight = 0;
     if (!dynbc__stabilise(sys, step, from, &raised, err)) return 0;
     for (int attempt = 0; attempt < 20; attempt++) {
         dynbc_error ignored = DYNBC__ZERO;
@@ -7395,9 +7501,9 @@ static int dynbc__set_flow(dynbc__stepper *s, dynbc__flow *f, double t, const do
     dynbc__exponential *x = &f->exponential;
     if (!dynbc__set_state(sys, t, NULL, err)) return 0;
     int version = 1, rows = 0;
-    DYNBC__FOR_TERMS(term, sys)
-    if (f->part.first == 0 && (term->role == DYNBC__OF_RATE || f->part.has[term->form->region]))
-        version += term->form->version;
+    DYNBC__FOR_TERMS (term, sys)
+        if (f->part.first == 0 && (term->role == DYNBC__OF_RATE || f->part.has[term->form->region]))
+            version += term->form->version;
     if (version != f->version) rows = sys->space.counts[DYNBC_SURFACE];
     if (derivative || f->has_derivative || !f->version) rows = x->a.row_count;
     if (rows == 0) return 1;
@@ -7572,14 +7678,14 @@ static int dynbc__solve_subproblem(dynbc__stepper *s, dynbc__flow *f, double t, 
     return 1;
 }
 
-/* The subproblem of the surface from `start` over the time h: with its data at the time t, or in several substeps. */
-static int dynbc__surface_step(dynbc__stepper *s, double start, double h, double t, double *u, dynbc_error *err)
+/* The subproblem of the surface: with its data at the time t, or in several substeps with those at their midpoints. */
+static int dynbc__surface_step(dynbc__stepper *s, dynbc__interval step, double t, double *u, dynbc_error *err)
 {
     const int count = s->options->surface_substeps;
-    for (int k = 0; k < count; k++)
-        if (!dynbc__solve_subproblem(s, &s->flows[1], count == 1 ? t : start + (k + 0.5) * h / count, 0, h / count, u,
-                                     err))
-            return 0;
+    for (int k = 0; k < count; k++) {
+        const double data_time = count == 1 ? t : step.start + (k + 0.5) * step.h / count;
+        if (!dynbc__solve_subproblem(s, &s->flows[DYNBC_SURFACE], data_time, 0, step.h / count, u, err)) return 0;
+    }
     return 1;
 }
 
@@ -7587,23 +7693,26 @@ static int dynbc__surface_step(dynbc__stepper *s, double start, double h, double
 static int dynbc__bulk_step(dynbc__stepper *s, dynbc__interval step, double *u, dynbc_error *err)
 {
     const double half = (step.t - step.start) / 2;
-    return dynbc__solve_subproblem(s, &s->flows[0], step.start + half, s->options->mean_bulk_load ? half : 0, step.h, u,
-                                   err);
+    return dynbc__solve_subproblem(s, &s->flows[DYNBC_BULK], step.start + half, s->options->mean_bulk_load ? half : 0,
+                                   step.h, u, err);
 }
 
 /* Strang's splitting, or Lie's for order 1. The two functions after it say what the subproblems are. */
 static int dynbc__splitting_step(dynbc__stepper *s, dynbc__interval step, const double *from, double *to,
                                  dynbc_error *err)
 {
-    const double t0 = step.start, t1 = step.t, h = step.h;
     const int strang = s->options->order == 2;
+    const double surface_time = strang ? step.h / 2 : step.h;
+    const dynbc__interval before = {step.start, step.start + surface_time, surface_time};
+    const dynbc__interval after = {before.t, step.t, surface_time};
     DYNBC__COPY(to, from, s->system->size);
-    if (!dynbc__surface_step(s, t0, strang ? h / 2 : h, t0, to, err))
-        return 0;                                      /* 1. half a step on the surface, with b(t0) */
-    if (!dynbc__bulk_step(s, step, to, err)) return 0; /* 2. a step in the bulk, with b(t0 + h/2) */
-    if (strang && !dynbc__surface_step(s, t0 + h / 2, h / 2, t1, to, err))
-        return 0; /* 3. half a step on the surface, with b(t1) */
-    return dynbc__impose(s->system, t1, to, err);
+    /* 1. On the surface, with b(t0): half a step for Strang, a whole one for Lie. */
+    if (!dynbc__surface_step(s, before, step.start, to, err)) return 0;
+    /* 2. A whole step in the bulk, with b(t0 + h/2). */
+    if (!dynbc__bulk_step(s, step, to, err)) return 0;
+    /* 3. For Strang, the other half on the surface, with b(t1). */
+    if (strang && !dynbc__surface_step(s, after, step.t, to, err)) return 0;
+    return dynbc__impose(s->system, step.t, to, err);
 }
 
 /* The force splitting parts the integrals: A = A_Omega + A_Gamma and b = b_Omega + b_Gamma. */
@@ -7652,8 +7761,8 @@ static dynbc__method dynbc__method_of(dynbc_method method)
 /* Whether a coefficient on the surface may change with time. */
 static int dynbc__surface_varies(const dynbc__system *s)
 {
-    DYNBC__FOR_TERMS(t, s)
-    if (t->form->samples && t->form->region == DYNBC_SURFACE) return 1;
+    DYNBC__FOR_TERMS (t, s)
+        if (t->form->samples && t->form->region == DYNBC_SURFACE) return 1;
     return 0;
 }
 
@@ -7872,8 +7981,7 @@ static int dynbc__create_lookout(dynbc__pool *pool, dynbc__lookout *l, dynbc__sy
     for (const dynbc__load *load = s->loads; load < s->loads + s->load_count; load++)
         dynbc__add_signal(l, &load->f, dynbc__choose_spots(pool, l, load->region, s->space.lumped[load->region]),
                           DYNBC__AS_LOAD, load->row);
-    DYNBC__FOR_TERMS(t, s)
-    {
+    DYNBC__FOR_TERMS (t, s) {
         const int is_loss = t->role == DYNBC__OF_VALUE && t->form->sums;
         for (int i = 0; t->role == DYNBC__OF_RATE && i < t->form->matrix.row_count; i++)
             l->masses[t->column] += fabs(t->weight) * t->form->sums[i];
@@ -8320,8 +8428,7 @@ static double dynbc__pull_at(dynbc__system *sys, double t, const double *y)
 {
     double rate = 0;
     dynbc__bind(sys, y);
-    DYNBC__FOR_TERMS(term, sys)
-    {
+    DYNBC__FOR_TERMS (term, sys) {
         dynbc_error ignored = DYNBC__ZERO;
         if (term->role != DYNBC__DERIVATIVE || term->row != term->column) continue;
         const dynbc__integrand f = dynbc__derivative_of(sys, term, t);
@@ -8455,7 +8562,7 @@ static void dynbc__bdf_errors(const dynbc__stepper *s, int q, dynbc__interval st
     const dynbc__history *h = &s->history;
     const dynbc__field *last = &s->system->fields[s->system->species.count - 1];
     const int count = dynbc__imin(q + 1, h->count);
-    dynbc__terms miss = dynbc__polynomial(h, 0, count, step.t, -1, 0);
+    dynbc__terms miss = dynbc__polynomial(h, count, step.t, -1, 0);
     double unevenness = dynbc__bdf_delta(q);
     dynbc__add_term(&miss, 1, dynbc__next_slot(h));
     dynbc__combine(last->offset + last->count, &miss, s->residuals);
@@ -8663,7 +8770,7 @@ static void dynbc__start_control(dynbc__run *run, double t)
 static double dynbc__look_spacing(const dynbc__run *run, double now, double t)
 {
     const double way = t == DBL_MAX ? 1e3 * dynbc__max(now - run->origin, run->control.first_step) : t - run->origin;
-    return dynbc__max(dynbc__min(way / DYNBC__LOOKS, (now - run->origin) / 8.4),
+    return dynbc__max(dynbc__min(way / (double)DYNBC__LOOKS, (now - run->origin) / 8.4),
                       1e-14 * (fabs(now) + (t == DBL_MAX ? run->control.first_step : way)));
 }
 
@@ -8689,7 +8796,7 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
         for (const double *b = run->options.breakpoints + dynbc__imax(run->passed, 1);
              b < run->options.breakpoints + run->options.breakpoint_count && b[-1] < t; b++)
             dynbc__survey_at(l, (b[-1] + dynbc__min(b[0], t)) / 2);
-        dynbc__survey_peaks(l, dynbc__min(way / DYNBC__LOOKS, t - now));
+        dynbc__survey_peaks(l, dynbc__min(way / (double)DYNBC__LOOKS, t - now));
         if (c->zeros) dynbc__survey_tails(l, t, way, 0);
     }
     if (c->zeros && c->attempts < DYNBC__COSTLY && ++c->attempts == DYNBC__COSTLY) {
@@ -8698,9 +8805,9 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
     }
     double rate = dynbc__max(run->fastest, s->jacobian.demand.reaction_rates[0]), dwarfing = DBL_MAX;
     int asleep = c->zeros == sys->species.count;
-    DYNBC__FOR_TERMS(term, sys)
-    if (term->role == DYNBC__OF_VALUE && term->row == term->column && term->form->sums)
-        rate += dynbc__largest(sys->space.pieces.count, term->form->traces) / l->masses[term->row];
+    DYNBC__FOR_TERMS (term, sys)
+        if (term->role == DYNBC__OF_VALUE && term->row == term->column && term->form->sums)
+            rate += dynbc__largest(sys->space.pieces.count, term->form->traces) / l->masses[term->row];
     DYNBC__CLEAR(c->foreseen, sys->species.count);
     for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
         const dynbc__magnitude *m = &s->sizes.of[signal->species];
@@ -8710,7 +8817,7 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
             asleep &= signal->base == 0 || signal->effect > DYNBC__AS_LOAD;
             continue;
         }
-        const double share = signal->effect == DYNBC__AS_VALUE  ? 1e-3 * (far > ahead ? 1 : lasting * rate)
+        const double share = signal->effect == DYNBC__AS_VALUE  ? (far > ahead ? 1e-3 : 1e-4 * lasting * rate)
                              : signal->effect == DYNBC__AS_LOAD ? 1e-2
                                                                 : 1e-2 * m->size;
         const double change = share * dynbc__effect_of(l, signal, dynbc__max(ahead, far),
@@ -8808,6 +8915,7 @@ static double dynbc__judge_step(dynbc__run *run, dynbc__interval step, const dyn
     for (int k = 0; k < s->system->species.count; k++) allowed[k] = dynbc__allowed_error(run, step, k, before->of[k]);
     if (step.h * run->control.tolerance < 1e3 * shortest) {
         dynbc__add(s->system->size, 1, dynbc__next_slot(&s->history), -1, s->history.y[0], s->residuals);
+        dynbc__clear_fixed(s->system, s->residuals);
         dynbc__raise_errors(s->system, 4 * shortest / step.h, s->residuals, allowed);
     }
     return dynbc__error_ratio(run, errors);
@@ -9182,8 +9290,7 @@ static int dynbc__measure_region(const dynbc__run *run, int species, dynbc_regio
     double *v = run->stepper.corrections, *product = run->stepper.residuals, mean = 0;
     DYNBC__CLEAR(results, 4);
     for (int i = 0; i < n; i++) mean += u[i] / n;
-    DYNBC__FOR_TERMS(t, sys)
-    {
+    DYNBC__FOR_TERMS (t, sys) {
         const int is_mass = t->role == DYNBC__OF_RATE, is_energy = t->role == DYNBC__OF_VALUE && t->row == species;
         if (t->column != species || t->form->region != region || !(is_mass || is_energy)) continue;
         if (is_mass) dynbc__scale(n, 1 / unit, u, v);
@@ -9247,7 +9354,7 @@ static int dynbc__dirichlet_rate(const dynbc__run *run, double *rate, double *wo
     const dynbc__history *h = &run->stepper.history;
     const double t = run->time, step = run->stats.steps ? run->stats.step : run->fastest > 0 ? 1 / run->fastest : 1;
     if (run->options.method == DYNBC_BDF && run->options.step > 0 && h->count > run->options.order) {
-        const dynbc__terms slope = dynbc__polynomial(h, 0, run->options.order + 1, t, 0, 1);
+        const dynbc__terms slope = dynbc__polynomial(h, run->options.order + 1, t, 0, 1);
         dynbc__combine(sys->size, &slope, rate);
         return 1;
     }
@@ -9269,12 +9376,13 @@ static int dynbc__find_rate(dynbc__pool *pool, const dynbc__outflow *o)
     dynbc_stats stats = DYNBC__ZERO;
     dynbc_matrix mass = dynbc__matrix_like(pool, &sys->space.patterns[DYNBC_BULK]);
     double *change = DYNBC__RAW(pool, double, f->count), *r = o->rest + sys->fields[o->row].offset;
-    if (!dynbc__ok(pool) || !dynbc__dirichlet_rate(o->run, o->rate, o->rest, pool->err) ||
+    if (!mass.values || !change || !dynbc__dirichlet_rate(o->run, o->rate, o->rest, pool->err) ||
         !dynbc__right_side(sys, o->run->time, o->run->current, o->rest, pool->err))
         return 0;
     dynbc__residual(sys, o->rest, o->rate, o->run->current, o->rest);
-    DYNBC__FOR_TERMS(t, sys)
-    if (t->row == o->row && t->role == DYNBC__OF_RATE) dynbc__add_block(&mass, 0, 0, fabs(t->weight), &t->form->matrix);
+    DYNBC__FOR_TERMS (t, sys)
+        if (t->row == o->row && t->role == DYNBC__OF_RATE)
+            dynbc__add_block(&mass, 0, 0, fabs(t->weight), &t->form->matrix);
     if (f->fixed) dynbc__decouple(&mass, f->fixed, 0, sys->space.counts[DYNBC_SURFACE]);
     dynbc__linear *linear = dynbc__new_definite(pool, &mass, DYNBC_PRECONDITIONER_JACOBI, &stats);
     if (!linear || !dynbc__linear_solve(linear, r, change, &goal, pool->err)) return 0;
@@ -9304,8 +9412,7 @@ static int dynbc__facet_intake(const dynbc__outflow *o, int e, double *taken, do
 {
     const dynbc__system *sys = o->system;
     const double t = dynbc__data_time(sys, o->run->time);
-    DYNBC__FOR_TERMS(term, sys)
-    {
+    DYNBC__FOR_TERMS (term, sys) {
         const dynbc__form *f = term->form;
         const dynbc__product product = dynbc__product_of(sys, term, o->rate, o->run->current);
         if (term->row != o->row || f->region != DYNBC_SURFACE || term->role > DYNBC__OF_RATE) continue;
@@ -9526,8 +9633,8 @@ static int dynbc__find_steady_state(dynbc__pool *pool, dynbc__run *run)
     o->linear_solver = run->options.linear_solver;
     o->user = run->options.user;
     inner->stepper.jacobian.is_still = is_linear;
-    DYNBC__FOR_TERMS(t, sys)
-    if (t->role == DYNBC__STABILISER) t->weight = 0;
+    DYNBC__FOR_TERMS (t, sys)
+        if (t->role == DYNBC__STABILISER) t->weight = 0;
     sys->window[0] = sys->window[1] = dynbc__data_time(sys, run->time);
     if (!dynbc__equip(pool, inner, sys)) return 0;
     DYNBC__COPY(dynbc__next_slot(&inner->stepper.history), run->current, sys->size);
@@ -10119,8 +10226,7 @@ DYNBC__KERNEL(dynbc__narrow_range, (int begin, int end, const int *place, double
     ptrdiff_t i = begin;
     for (; i + 4 <= end; i += 4) {
         DYNBC__READ_NEXT_BLOCK(out, i);
-        DYNBC__FOR_FEW (k, 4, out[place[i + k]] = (float)(weight * x[i + k]))
-            ;
+        DYNBC__FOR_FEW(k, 4, out[place[i + k]] = (float)(weight * x[i + k]));
     }
     for (; i < end; i++) out[place[i]] = (float)(weight * x[i]);
 }
@@ -10286,10 +10392,8 @@ DYNBC__INLINE void dynbc__to_points(double a, double b, int size, const int *nod
                                     ptrdiff_t stride, double *values)
 {
     double sum = -0.0; /* the compiler drops an addition to this zero, but not to the other */
-    DYNBC__FOR_FEW (i, size, sum += field[stride * nodes[i]])
-        ;
-    DYNBC__FOR_FEW (q, size, values[q] = a * sum + b * field[stride * nodes[q]])
-        ;
+    DYNBC__FOR_FEW(i, size, sum += field[stride * nodes[i]]);
+    DYNBC__FOR_FEW(q, size, values[q] = a * sum + b * field[stride * nodes[q]]);
 }
 
 /* Moves the points p to simplex e. */
@@ -10301,15 +10405,13 @@ DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, double a, double b
         for (int q = 0; q < size; q++) dynbc__place_point(d, e, q, &p[q]);
         return;
     }
-    DYNBC__FOR_FEW (axis, 3, dynbc__to_points(a, b, size, nodes, d->s.coords + axis, 3, x[axis]))
-        ;
-    DYNBC__FOR_FEW (q, size, {
+    DYNBC__FOR_FEW(axis, 3, dynbc__to_points(a, b, size, nodes, d->s.coords + axis, 3, x[axis]));
+    DYNBC__FOR_FEW(q, size, {
         p[q].x = x[0][q];
         p[q].y = x[1][q];
         p[q].z = x[2][q];
         dynbc__label_point(&p[q], &d->s.labels, e);
-    })
-        ;
+    });
 }
 
 /* The callback at the points of the simplices from `first` to `last` - 1, unchecked. */
@@ -10329,14 +10431,10 @@ DYNBC__INLINE void dynbc__sample_sized(const dynbc__domain *d, int size, int fir
         for (int k = 0; k < count; k++) {
             if (f->arguments->regions[k] == DYNBC_SURFACE && !d->sites) continue;
             dynbc__to_points(a, b, size, d->s.unknowns + (ptrdiff_t)e * size, f->arguments->values[k], 1, u);
-            DYNBC__FOR_FEW (q, size, species[q][k] = u[q])
-                ;
-            if (k == f->own)
-                DYNBC__FOR_FEW (q, size, p[q].u = u[q])
-                    ;
+            DYNBC__FOR_FEW(q, size, species[q][k] = u[q]);
+            if (k == f->own) DYNBC__FOR_FEW(q, size, p[q].u = u[q]);
         }
-        DYNBC__FOR_FEW (q, size, values[q] = f->fn(&p[q]))
-            ;
+        DYNBC__FOR_FEW(q, size, values[q] = f->fn(&p[q]));
         for (int q = 0; f->differentiate && q < size; q++) values[q] = dynbc__derivative(f, &p[q], values[q]);
     }
 }
@@ -10362,19 +10460,16 @@ static int dynbc__sample_batch(const dynbc__domain *d, int first, int last, cons
 DYNBC__INLINE double dynbc__linear_gradients(const double *coords, int size, const int *nodes, double gradients[4][3])
 {
     double edges[4][3]; /* from vertex 0 */
-    DYNBC__FOR_FEW (i, size,
-                    if (i > 0) dynbc__add3(dynbc__node(coords, nodes[i]), -1, dynbc__node(coords, nodes[0]), edges[i]))
-        ;
+    DYNBC__FOR_FEW(i, size,
+                   if (i > 0) dynbc__add3(dynbc__node(coords, nodes[i]), -1, dynbc__node(coords, nodes[0]), edges[i]));
     dynbc__cross(edges[1], edges[2], gradients[3]);
     if (size == 3) dynbc__scale3(1 / dynbc__length(gradients[3]), gradients[3], edges[3]);
     dynbc__cross(edges[2], edges[3], gradients[1]);
     dynbc__cross(edges[3], edges[1], gradients[2]);
     const double determinant = dynbc__dot3(gradients[3], edges[3]), inverse = 1 / determinant;
     gradients[0][0] = gradients[0][1] = gradients[0][2] = 0;
-    DYNBC__FOR_FEW (i, size, if (i > 0) dynbc__scale3(inverse, gradients[i], gradients[i]))
-        ;
-    DYNBC__FOR_FEW (i, size, if (i > 0) dynbc__add3(gradients[0], -1, gradients[i], gradients[0]))
-        ;
+    DYNBC__FOR_FEW(i, size, if (i > 0) dynbc__scale3(inverse, gradients[i], gradients[i]));
+    DYNBC__FOR_FEW(i, size, if (i > 0) dynbc__add3(gradients[0], -1, gradients[i], gradients[0]));
     return fabs(determinant) * (size == 3 ? 1.0 / 2 : 1.0 / 6);
 }
 
@@ -10392,22 +10487,18 @@ DYNBC__INLINE void dynbc__add_loads(const dynbc__domain *d, int size, dynbc__bat
         const int *nodes = d->s.unknowns + (ptrdiff_t)e * size;
         const double weight = to.weight * (1.0 / size) * d->measures[e];
         double sum = -0.0;
-        DYNBC__FOR_FEW (q, size, sum += c[q])
-            ;
-        DYNBC__FOR_FEW (i, size, to.load[nodes[i]] += weight * (a * sum + b * c[i]))
-            ;
+        DYNBC__FOR_FEW(q, size, sum += c[q]);
+        DYNBC__FOR_FEW(i, size, to.load[nodes[i]] += weight * (a * sum + b * c[i]));
     }
 }
 
 /* The places of the entries of a row in these columns, which are searched for side by side. */
 DYNBC__INLINE void dynbc__find_entries(const dynbc_matrix *a, int row, int size, const int *columns, ptrdiff_t at[4])
 {
-    DYNBC__FOR_FEW (j, size, at[j] = a->row_start[row])
-        ;
+    DYNBC__FOR_FEW(j, size, at[j] = a->row_start[row]);
     for (ptrdiff_t length = a->row_start[row + 1] - a->row_start[row]; length > 1; length -= length >> 1)
-        DYNBC__FOR_FEW (j, size,
-                        at[j] = a->columns[at[j] + (length >> 1)] <= columns[j] ? at[j] + (length >> 1) : at[j])
-            ;
+        DYNBC__FOR_FEW(j, size,
+                       at[j] = a->columns[at[j] + (length >> 1)] <= columns[j] ? at[j] + (length >> 1) : at[j]);
 }
 
 DYNBC__INLINE void dynbc__add_elements(const dynbc__domain *d, int size, dynbc__batch batch, dynbc__targets to)
@@ -10419,15 +10510,13 @@ DYNBC__INLINE void dynbc__add_elements(const dynbc__domain *d, int size, dynbc__
         const int *nodes = d->s.unknowns + (ptrdiff_t)e * size;
         double gradients[4][3] = {{0}}, sum = -0.0;
         int touches = 0;
-        DYNBC__FOR_FEW (i, size, touches |= (unsigned)(nodes[i] - batch.begin) < rows)
-            ;
+        DYNBC__FOR_FEW(i, size, touches |= (unsigned)(nodes[i] - batch.begin) < rows);
         if (!touches) continue;
         const double measure = d->measures && !to.stiffness
                                    ? d->measures[e]
                                    : dynbc__linear_gradients(d->s.coords, size, dynbc__simplex(&d->s, e), gradients);
         const double weight = to.weight * (1.0 / size) * measure;
-        DYNBC__FOR_FEW (q, size, sum += c[q])
-            ;
+        DYNBC__FOR_FEW(q, size, sum += c[q]);
         for (int i = 0; i < size; i++) {
             ptrdiff_t at[4];
             if ((unsigned)(nodes[i] - batch.begin) >= rows) continue;
@@ -10435,14 +10524,12 @@ DYNBC__INLINE void dynbc__add_elements(const dynbc__domain *d, int size, dynbc__
             if (!pattern) continue;
             dynbc__find_entries(pattern, nodes[i], size, nodes, at);
             if (to.mass)
-                DYNBC__FOR_FEW (j, size,
-                                to.mass->values[at[j]] +=
-                                weight * (a * (a * sum + b * (c[i] + c[j])) + (i == j) * b * b * c[i]))
-                    ;
+                DYNBC__FOR_FEW(j, size,
+                               to.mass->values[at[j]] +=
+                               weight * (a * (a * sum + b * (c[i] + c[j])) + (i == j) * b * b * c[i]));
             if (to.stiffness)
-                DYNBC__FOR_FEW (j, size,
-                                to.stiffness->values[at[j]] += weight * sum * dynbc__dot3(gradients[i], gradients[j]))
-                    ;
+                DYNBC__FOR_FEW(j, size,
+                               to.stiffness->values[at[j]] += weight * sum * dynbc__dot3(gradients[i], gradients[j]));
         }
     }
 }
@@ -10469,6 +10556,8 @@ static void dynbc__assemble_rows(const dynbc__domain *d, const dynbc__integrand 
         if (f->samples) DYNBC__COPY(values, f->samples + at, count);
         else if (!is_constant && !dynbc__sample_batch(d, first, batch.last, f, values, err)) return;
         if (to->samples) DYNBC__COPY(to->samples + at, values, count);
+        /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): each of the three cases above sets `count` values
+         */
         for (int k = 0; d->factors && k < count; k++) values[k] *= d->factors[at + k];
         if (!to->samples) dynbc__add_batch(d, batch, to);
     }
@@ -11000,7 +11089,7 @@ DYNBC__INLINE void dynbc__update_tiles(const double *upper, const double *lower,
         dynbc__lanes l0 = DYNBC__LOAD(l + r), l1 = DYNBC__LOAD(l + r + 4), l2 = DYNBC__LOAD(l + r + 8),
                      l3 = DYNBC__LOAD(l + r + 12);
         for (ptrdiff_t tile = 0; tile < 16 * (ptrdiff_t)depth; tile += 16)
-            DYNBC__FOR_FEW (k, 4, {
+            DYNBC__FOR_FEW(k, 4, {
                 const ptrdiff_t p = tile + 4 * k;
                 const dynbc__lanes x = DYNBC__LOAD(upper + p + r), y = DYNBC__LOAD(lower + p + r);
                 u0 += x * b[p];
@@ -11011,8 +11100,7 @@ DYNBC__INLINE void dynbc__update_tiles(const double *upper, const double *lower,
                 l1 += y * b[p + 1];
                 l2 += y * b[p + 2];
                 l3 += y * b[p + 3];
-            })
-                ;
+            });
         DYNBC__STORE(u + r) = u0;
         DYNBC__STORE(u + r + 4) = u1;
         DYNBC__STORE(u + r + 8) = u2;
@@ -11132,13 +11220,9 @@ static void dynbc__add_child_front(const dynbc__cholesky *c, const dynbc__front 
     for (int i = 0; i < child->border_count; i += 4) {
         const double *from = c->dense + child->dense + dynbc__tile_at(skip + i / 4, skip);
         double *to[4];
-        DYNBC__FOR_FEW (r, 4, to[r] = c->dense + f->dense + dynbc__row_at(rows[i + r]))
-            ;
-        for (int j = 0; j < i; j++, from += 4)
-            DYNBC__FOR_FEW (r, 4, to[r][4 * (ptrdiff_t)rows[j]] += from[r])
-                ;
-        DYNBC__FOR_FEW (r, 4, DYNBC__FOR_FEW (j, r + 1, to[r][4 * (ptrdiff_t)rows[i + j]] += from[4 * j + r]))
-            ;
+        DYNBC__FOR_FEW(r, 4, to[r] = c->dense + f->dense + dynbc__row_at(rows[i + r]));
+        for (int j = 0; j < i; j++, from += 4) DYNBC__FOR_FEW(r, 4, to[r][4 * (ptrdiff_t)rows[j]] += from[r]);
+        DYNBC__FOR_FEW(r, 4, DYNBC__FOR_FEW(j, r + 1, to[r][4 * (ptrdiff_t)rows[i + j]] += from[4 * j + r]));
     }
 }
 
@@ -11250,9 +11334,7 @@ DYNBC__INLINE void dynbc__add_child_vector(const dynbc__cholesky *c, double *w, 
     const int *rows = c->parent_rows + child->border, count = child->border_count;
     DYNBC__READ_AHEAD(rows, 4096);
     DYNBC__READ_AHEAD(rows, 4160);
-    for (int i = 0; i < count; i += 4)
-        DYNBC__FOR_FEW (r, 4, w[rows[i + r]] += from[i + r])
-            ; /* the padding adds zeros */
+    for (int i = 0; i < count; i += 4) DYNBC__FOR_FEW(r, 4, w[rows[i + r]] += from[i + r]); /* the padding adds zeros */
 }
 
 /* middle = D^-1 L^-1 middle, from the leaves up. */
@@ -11757,7 +11839,7 @@ static dynbc_matrix dynbc__node_interpolation(dynbc__pool *pool, const dynbc__bl
     dynbc_matrix apart = dynbc__matrix_like(pool, &graph);
     unsigned char *strong = DYNBC__RAW(pool, unsigned char, dynbc__entry_count(&graph));
     int *aggregate = DYNBC__RAW(pool, int, l->nodes), *number = DYNBC__NEW(pool, int, l->nodes);
-    if (!dynbc__ok(pool)) return graph;
+    if (!apart.values || !dynbc__ok(pool)) return graph;
     for (int i = 0; i < l->nodes; i++)
         for (int k = graph.row_start[i]; k < graph.row_start[i + 1]; k++)
             apart.values[k] = (i < l->full) == (graph.columns[k] < l->full) ? graph.values[k] : 0;
@@ -12227,7 +12309,8 @@ DYNBC__KERNEL(dynbc__cg_squares, (int begin, int end, const dynbc__solve *c, dou
               (begin, end, c, squares))
 {
     const double *d = c->s->d, *q = c->s->q, *scaling = c->s->own->scaling, *r = c->r, *x = c->x;
-    dynbc__lanes sums[5] = {DYNBC__ZERO};
+    const dynbc__lanes zero = DYNBC__ZERO;
+    dynbc__lanes sums[5] = {zero, zero, zero, zero, zero};
     int i = begin;
     for (; i + DYNBC__LANES <= end; i += DYNBC__LANES) {
         const dynbc__lanes qi = DYNBC__LOAD(q + i) * DYNBC__LOAD(scaling + i),
@@ -12460,7 +12543,9 @@ static int dynbc__best_extrapolation(const dynbc__history *h, int n, double enou
     double least = DBL_MAX;
     int best = 1;
     for (int count = 1; count < h->count; count++) {
-        const dynbc__terms terms = dynbc__polynomial(h, 1, count, h->t[0], 1, 0);
+        dynbc__history older = *h;
+        dynbc__pop(&older);
+        const dynbc__terms terms = dynbc__polynomial(&older, count, h->t[0], 1, 0);
         double sum = 0, samples = 0;
         for (int i = 0; i < n; i += 1 + dynbc__imax(n / 256, 3), samples++) {
             double miss = -h->y[0][i];

@@ -216,11 +216,29 @@ static int stands_alone(const species *s)
     return 1;
 }
 
+/* Exchanges between amounts keep them from turning negative, but a front that the mesh cannot resolve does not. */
+static void doubt_sign(const job *j, const species *s)
+{
+    if (!exchanges_in(s, DYNBC_BULK) && !exchanges_in(s, DYNBC_SURFACE)) return;
+    for (const species *other = j->species; other < j->species + j->species_count; other++) {
+        const int has_source = other->of[BULK_SOURCE] || other->of[SURFACE_SOURCE];
+        const int has_reaction = other->of[BULK_REACTION] || other->of[SURFACE_REACTION];
+        if (other->initial.low < 0 || has_source || has_reaction) return;
+    }
+    for (const exchange *e = j->exchanges; e < j->exchanges + j->exchange_count; e++)
+        if (e->gains[s->index] < 0 && !(species_in(&e->rate->list) & 1u << s->index))
+            return; /* it is drained regardless */
+    if (s->shown.low < -0.01 * s->shown.high)
+        warn("%s falls to %g. If it is an amount, the mesh is too coarse for its front: use %s, or a finer mesh",
+             s->name, s->shown.low, lumping_flags(j));
+}
+
 static void doubt_results(job *j)
 {
     if (j->options.method == DYNBC_COMPONENT_SPLITTING && !j->flags.of[STEADY]) doubt_splitting(j);
     if (is_lumped(&j->options) || (j->end == j->start && !j->flags.of[STEADY])) return;
     for (const species *s = j->species; s < j->species + j->species_count; s++) {
+        doubt_sign(j, s);
         if (!stands_alone(s)) continue;
         if (doubt_reaction(s, s->of[BULK_REACTION]) || doubt_reaction(s, s->of[SURFACE_REACTION])) continue;
         if (j->problems->model == DYNBC_HEAT && j->end > j->start) doubt_range(j, s);
