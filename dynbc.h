@@ -7288,14 +7288,18 @@ static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, i
     if (!dynbc__impose(s->system, step.t, y, &ignored) || (gradually && !dynbc__linearise_stages(s, &e, 1, &ignored)) ||
         *rate * step.h < 10)
         return 0;
-    for (int k = gradually ? (int)dynbc__min(log10(*rate * step.h), 40) : 0; k >= 0; k--) {
+    const double tolerance = s->tolerance;
+    s->tolerance = 1e-2; /* enough for a guess */
+    int ok = dynbc__take_scale(s, y, &ignored);
+    for (int k = gradually ? (int)dynbc__min(log10(*rate * step.h), 40) : 0; ok && k >= 0; k--) {
         e.step.h = step.h / pow(10, k);
         e.iterations = 0;
         dynbc__add(size, 1, y, -1, from, s->rates);
         dynbc__scale(size, delta / e.step.h, s->rates, s->rates);
-        if (!dynbc__solve_stages(s, &e, &ignored)) return 0;
+        ok = dynbc__solve_stages(s, &e, &ignored);
     }
-    return 1;
+    s->tolerance = tolerance;
+    return dynbc__take_scale(s, ok ? y : from, &ignored) && ok;
 }
 
 /* ---- BDF ---- */
@@ -7313,7 +7317,7 @@ static int dynbc__guess_with_rate(dynbc__stepper *s, dynbc__equations *e, int co
         dynbc__combine(size, &past, e->y);
         return 1;
     }
-    if (count != 1 || !dynbc__has_leapt(s) || !dynbc__relax(s, e->step, e->tableau.b[0][0], 1, e->y))
+    if (s->history.count > 1 || !dynbc__relax(s, e->step, e->tableau.b[0][0], 1, e->y))
         dynbc__interpolate_history(&s->history, size, dynbc__imax(count, 1), e->step.t, e->y);
     if (!dynbc__impose(s->system, e->step.t, e->y, err)) return 0;
     dynbc__add_term(&past, alpha, e->y);
