@@ -113,7 +113,7 @@ static inline const unsigned char *pixel_at(const image *im, int x, int y) { ret
 static inline int same_pixels(const image *a, const image *b)
 {
     return a->width == b->width && a->height == b->height &&
-           memcmp(a->rgb, b->rgb, (size_t)(3 * a->width * a->height)) == 0;
+           memcmp(a->rgb, b->rgb, 3 * (size_t)a->width * (size_t)a->height) == 0;
 }
 
 #endif
