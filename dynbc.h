@@ -67,8 +67,8 @@
  *   - The component splitting does not conserve mass.
  *   - Rounding limits the exponential methods and the splittings on extremely stiff problems: the error is about 1e-7
  *     where coefficients differ by a factor of 1e8, and 1e-3 at 1e12. BDF and Radau keep their digits there.
- *   - Multigrid, the default in 3D, slows down where D jumps inside cells of degree 2: it takes hundreds of iterations
- *     at a factor of 1e4, and can fail at 1e12. Let the cells follow the jump, or choose DYNBC_PRECONDITIONER_CHOLESKY.
+ *   - Multigrid cannot follow a D that jumps by more than 1000 inside cells of degree 2. The default then factorises,
+ *     which in 3D takes much memory: let the cells follow the jump.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -5728,6 +5728,7 @@ typedef struct dynbc__system {
     dynbc__load loads[4 * DYNBC_MAX_SPECIES];
     dynbc__arguments species;                          /* the first fields, which users and their callbacks see */
     dynbc__integrand potentials[DYNBC_MAX_SPECIES][2]; /* for the free energy */
+    int jumps_within_cells;                            /* whether a diffusivity does */
     int negative_count;  /* of the eigenvalues of Newton's matrix, if that is symmetric and there are several fields */
     dynbc__form unit[2]; /* mass and stiffness in the bulk with c = 1, which constant coefficients share */
 
@@ -6487,6 +6488,7 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     dynbc__find_floating(j);
     setup.a = j->matrix;
     setup.preconditioner = o->preconditioner;
+    if (!o->preconditioner && s->jumps_within_cells) setup.preconditioner = DYNBC_PRECONDITIONER_CHOLESKY;
     setup.callback = o->linear_solver ? dynbc__call_external : NULL;
     setup.user = &j->external;
     setup.stats = s->stats;
@@ -6815,8 +6817,10 @@ static int dynbc__check_model(const dynbc_problem *p, int count, const dynbc_opt
                           "options.method: %s does not apply to Cahn-Hilliard; use DYNBC_BDF",
                           dynbc__method_names[o->method]) &&
            (!demanding || dynbc__require_implicit(demanding, o, err)) &&
-           DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || o->preconditioner != DYNBC_PRECONDITIONER_JACOBI,
-                          "options.preconditioner: Cahn-Hilliard cannot do with Jacobi's; leave it 0") &&
+           DYNBC__REQUIRE(err,
+                          p->model == DYNBC_HEAT || o->preconditioner == DYNBC_PRECONDITIONER_DEFAULT ||
+                              o->preconditioner == DYNBC_PRECONDITIONER_CHOLESKY,
+                          "options.preconditioner: Cahn-Hilliard needs a factorisation; leave it 0") &&
            DYNBC__REQUIRE(err, !conserving || p->mu > 0 || p->mu_fn,
                           "problem.mu is 0, but Cahn-Hilliard on the boundary needs mu > 0; the usual choice is 1") &&
            DYNBC__REQUIRE(
@@ -6841,6 +6845,29 @@ static void dynbc__keep_cells(dynbc__pool *pool, dynbc__system *s)
     dynbc__release(pool, cells->s.labels.largest);
     dynbc__release(pool, cells->measures);
     if (!loaded) dynbc__release(pool, cells->s.coords);
+}
+
+/* Whether a diffusivity jumps by a large factor inside a cell of degree 2, which multigrid cannot follow. One that
+ * falls smoothly to zero does so only where it is small anyway. */
+static int dynbc__jumps_within_cells(const dynbc__system *s)
+{
+    const dynbc__domain *d = &s->space.exact[DYNBC_BULK];
+    DYNBC__FOR_TERMS (t, s) {
+        const dynbc__form *f = t->form;
+        dynbc_error ignored = DYNBC__ZERO;
+        double values[DYNBC__MAX_POINTS] = {0}, largest = 0, largest_at_jump = 0;
+        if (d->s.degree == 1 || !f->of_gradients || f->region != DYNBC_BULK || !f->coefficient.fn ||
+            f->coefficient.arguments)
+            continue;
+        for (int e = 0; e < d->s.count && dynbc__sample(d, e, &f->coefficient, values, &ignored); e++) {
+            const double high = dynbc__largest(d->points, values);
+            largest = dynbc__max(largest, high);
+            for (int q = 0; q < d->points; q++)
+                if (1e3 * values[q] < high) largest_at_jump = dynbc__max(largest_at_jump, high);
+        }
+        if (largest_at_jump > 0.5 * largest) return 1;
+    }
+    return 0;
 }
 
 /* Assembles the forms that stay, and gives the others room for their samples. */
@@ -6870,6 +6897,7 @@ static int dynbc__assemble_system(dynbc__pool *pool, dynbc__system *s)
     }
     s->samples = DYNBC__RAW(pool, double, most);
     dynbc__find_weights(s, s->space.counts[DYNBC_BULK]);
+    s->jumps_within_cells = dynbc__jumps_within_cells(s);
     dynbc__keep_cells(pool, s);
     return dynbc__ok(pool);
 }
@@ -11997,7 +12025,7 @@ typedef enum dynbc__strategy {
 struct dynbc__linear {
     dynbc__linear_setup is;
     dynbc__strategy strategy;
-    dynbc__preconditioner *own; /* of the matrix; or for GMRES of each field, or NULL */
+    dynbc__preconditioner *own; /* of the matrix; or for GMRES of each field */
     dynbc__block_level blocks;
     int by_fields; /* whether GMRES now uses each field's own */
 
@@ -12044,7 +12072,7 @@ static void dynbc__prepare_gmres(dynbc__pool *pool, dynbc__linear *s)
     s->blocks.fields = is->field_count;
     DYNBC__COPY(s->blocks.offsets, is->offsets, is->field_count + 1);
     dynbc__prepare_block_levels(pool, &s->blocks);
-    s->own = is->negative_count ? NULL : DYNBC__NEW(pool, dynbc__preconditioner, is->field_count);
+    s->own = DYNBC__NEW(pool, dynbc__preconditioner, is->field_count);
     for (int f = 0; s->own && dynbc__ok(pool) && f < is->field_count; f++) {
         dynbc_matrix block = dynbc__diagonal_block(pool, &is->a, is->offsets[f], is->offsets[f + 1]);
         if (!block.values) return;
@@ -12068,8 +12096,7 @@ static dynbc__linear *dynbc__new_linear(dynbc__pool *pool, const dynbc__linear_s
     s->z = DYNBC__RAW(pool, double, n);
     s->d = DYNBC__RAW(pool, double, n);
     s->q = DYNBC__RAW(pool, double, n);
-    const int factorises = setup->negative_count;
-    if (several && !factorises && !setup->callback) {
+    if (several && !setup->negative_count && !setup->callback) {
         dynbc__prepare_gmres(pool, s);
         return dynbc__ok(pool) ? s : NULL;
     }
@@ -12094,8 +12121,7 @@ static void dynbc__mark_stale(dynbc__linear *s, int rows)
     s->changed_rows = dynbc__imax(s->changed_rows, rows);
     if (rows == s->is.a.row_count) s->basis_count = 0;
     if (s->strategy != DYNBC__BY_GMRES && s->held.alpha != 0) s->own->just_coarsened = 0;
-    for (int f = 0; s->strategy == DYNBC__BY_GMRES && s->own && f < s->is.field_count; f++)
-        s->own[f].just_coarsened = 0;
+    for (int f = 0; s->strategy == DYNBC__BY_GMRES && f < s->is.field_count; f++) s->own[f].just_coarsened = 0;
 }
 
 /* The matrix has changed, or is about to, beyond all reuse. */
@@ -12146,8 +12172,7 @@ static int dynbc__would_mislead(const dynbc__linear *s)
     if (s->strategy == DYNBC__BY_CG)
         return DYNBC__MASS_DRIFT * dynbc__min(now->alpha, now->fastest) < dynbc__min(then->alpha, then->fastest);
     if (s->strategy == DYNBC__BY_FACTOR || !dynbc__within(now->alpha, then->alpha, DYNBC__COUPLED_DRIFT)) return 1;
-    return !s->is.negative_count &&
-           !dynbc__within(now->alpha + now->reaction_rates[!!s->by_fields],
+    return !dynbc__within(now->alpha + now->reaction_rates[!!s->by_fields],
                           then->alpha + then->reaction_rates[!!s->by_fields], DYNBC__COUPLED_DRIFT);
 }
 
@@ -12201,8 +12226,7 @@ static int dynbc__refresh(dynbc__linear *s, dynbc_error *err)
 /* Builds each field's own preconditioner, if the coupling is weak and all their matrices are definite. */
 static int dynbc__build_by_fields(dynbc__linear *s)
 {
-    if (!s->own || (s->held.reaction_rows && s->held.reaction_rates[1] > DYNBC__WEAK_COUPLING * s->held.alpha))
-        return 0;
+    if (s->held.reaction_rows && s->held.reaction_rates[1] > DYNBC__WEAK_COUPLING * s->held.alpha) return 0;
     for (int f = 0; f < s->is.field_count; f++) {
         dynbc_matrix *block = &s->own[f].levels[0].a;
         DYNBC__CLEAR(block->values, dynbc__entry_count(block));

@@ -329,6 +329,26 @@ static void a_step_by_multigrid_meets_the_solver_tolerance(void)
     dynbc_mesh_free(mesh);
 }
 
+/* The faces of the core cut through the cells. A factor needs an iteration or two, and multigrid hundreds. */
+static void the_default_copes_with_a_jump_inside_cells_of_degree_2(void)
+{
+    dynbc_mesh *linear = dynbc_mesh_ball(1, 5, NULL), *mesh = dynbc_mesh_quadratic(linear, NULL);
+    double contrasts[] = {1e8, 1e-8};
+    for (int c = 0; c < COUNT(contrasts); c++) {
+        const dynbc_problem problem = {.mu = 1, .initial = speckles, .diffusivity_fn = core, .user = &contrasts[c]};
+        dynbc_options options = {.step = 0.1};
+        dynbc_stats stats;
+        const dense u = solved(mesh, &problem, &options, options.step, &stats);
+        options.preconditioner = DYNBC_PRECONDITIONER_CHOLESKY;
+        const dense wanted = solved(mesh, &problem, &options, options.step, NULL);
+        CONTEXT("contrast %g", contrasts[c]);
+        CHECK_NEAR(dense_norm(dense_sum(1, u, -1, wanted)) / sqrt(u.rows), 0, 1e-8);
+        CHECK_BETWEEN((double)stats.linear_iterations, 1, 10);
+    }
+    dynbc_mesh_free(mesh);
+    dynbc_mesh_free(linear);
+}
+
 static double corner(const dynbc_point *p) { return p->x > 0.9; }
 
 /* A factor is trusted after one trial, so a step is one solve. That must hold its tolerance also when the heat later
@@ -375,6 +395,7 @@ int main(void)
     RUN(bad_arguments_are_refused);
     RUN(time_stepping_in_3d_does_not_depend_on_the_preconditioner);
     RUN(a_step_by_multigrid_meets_the_solver_tolerance);
+    RUN(the_default_copes_with_a_jump_inside_cells_of_degree_2);
     RUN(steps_by_a_trusted_factor_meet_the_solver_tolerance);
     dense_free_all();
     return finish();
