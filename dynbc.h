@@ -6080,7 +6080,7 @@ typedef struct dynbc__jacobian {
 } dynbc__jacobian;
 
 /* After the derivatives of a balance by each shift come these. */
-enum { DYNBC__RIGHT_SIDE = DYNBC__MAX_FIELDS, DYNBC__FOUND, DYNBC__SUM_KINDS };
+enum { DYNBC__RIGHT_SIDE = DYNBC__MAX_FIELDS, DYNBC__FOUND };
 enum { DYNBC__LINEAR_PART, DYNBC__REACTIVE_PART, DYNBC__SIZE_PART };
 
 static double *dynbc__sums_of(const dynbc__jacobian *j, int balance, int kind, int part)
@@ -16058,7 +16058,7 @@ static void dynbc__choose_colours(dynbc__scene *s, int region)
     if (r->low > r->high) r->low = r->high = 0;
     const double size = dynbc__max(fabs(r->low), fabs(r->high)), pad = size > 1e-290 ? size / 16 : 1;
     if (diverging && dynbc__range_is_open(p, region)) dynbc__extend(r, -size, size);
-    if (r->high - r->low <= 1e-12 * size || size <= 1e-290) /* a constant, but for rounding */
+    if (r->high - r->low <= 1e-9 * size || size <= 1e-290) /* a constant, but for what a solver leaves */
         dynbc__extend(r, dynbc__max(r->low - pad, -DBL_MAX), dynbc__min(r->high + pad, DBL_MAX));
     pen->map = diverging ? &dynbc__blue_to_red : is_u ? &dynbc__viridis : &dynbc__plasma;
     pen->show_mesh = p->show_mesh;

@@ -222,7 +222,7 @@ static inline void print_help(void)
     for (const formula_name *name = formula_names; name->text; name++)
         if (name->arity) printf(" %s", name->text);
     puts("\n\n@FILE reads flags from a file, quoted as in a shell, on any number of lines and with # before comments.\n"
-         "A flag or a --let after it replaces the one in the file.\n"
+         "A flag or a --let after it replaces the one in the file; an --exchange adds.\n"
          "A line that starts with \"warning:\" tells of what is surely not meant; the run goes on.\n"
          "Exit status: 0 for success, 1 if a file or the computation failed, 2 if the command is wrong.");
 }

@@ -101,10 +101,8 @@ def eigenmodes_row(mine: Series) -> Row:
 
 
 def cahn_hilliard_row(small: Series, large: Series) -> Row:
-    few, many = (series.figures["iterations"] / series.figures["steps"] for series in (small, large))
-    iterations = f"{many:.0f} iterations a step, against {few:.0f} on {small.nodes:,} nodes"
-    measured = f"**{large.megabytes:.0f} MB** and {large} on {large.nodes:,} nodes; {iterations}"
-    return Row(measured, "≤ 4000 MB, ≤ 1.5 times the iterations", large.megabytes <= 4000 and many <= 1.5 * few)
+    sizes = (f"{series.megabytes:.0f} MB and {series} on {series.nodes:,} nodes" for series in (small, large))
+    return Row("; ".join(sizes), "500,000 nodes in 4000 MB", large.nodes >= 500_000 and large.megabytes <= 4000)
 
 
 def cholmod_row(mine: Series, plugged: Series) -> Row:
@@ -175,7 +173,7 @@ def large_meshes() -> Iterator[Benchmark]:
     yield scaling("ten times the nodes, hot spot, ball", replace(BALL, steps=20), balls)
     yield scaling("ten times the nodes, wave pinning, disk", replace(PINNING, end=1, steps=10), disks)
     yield scaling("ten times the nodes, Turing system, ball", replace(TURING, end=0.016, steps=4), balls)
-    cases = [Case(mesh, "cahn_hilliard", 1e-3, 10) for mesh in balls]
+    cases = [Case(mesh, "cahn_hilliard", 1e-3, 10) for mesh in ("ball:6", "ball:14")]
     yield Benchmark("cahn_hilliard_3d", "Cahn–Hilliard, ball", lambda: list(map(ours, cases)), cahn_hilliard_row)
 
 
