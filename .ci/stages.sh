@@ -17,9 +17,14 @@ build() { library && cc -std=c99 -O1 "tests/ci/$1.c" "$WORK/library.o" -lm -o "$
 
 stage_tests() { check sh tests/run.sh; }
 stage_sanitizers() { check env CC=clang CFLAGS="$SANITIZERS" sh tests/run.sh; }
-stage_sanitizers_openmp() { check env CC=gcc CFLAGS="$SANITIZERS -fopenmp" OMP_NUM_THREADS=2 sh tests/run.sh; }
 stage_examples() { check sh tests/examples.sh; }
 stage_fuzz() { for target in mesh formula table flags csv; do check sh tests/fuzz/run.sh "$target" 10; done; }
+
+# Small loops never enter OpenMP, so these are tests with large meshes, and the one in which allocations fail.
+stage_sanitizers_openmp() {
+    check env CC=gcc CFLAGS="$SANITIZERS -fopenmp" OMP_NUM_THREADS=2 \
+        sh tests/run.sh linear_solvers assembly norms convergence eigenmodes species_stiffness allocation
+}
 
 stage_meshes() {
     if [ -x ../shared/checks/meshes ]; then check ../shared/checks/meshes; else check sh tests/run.sh mesh_files; fi
