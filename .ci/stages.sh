@@ -133,4 +133,6 @@ stage_warnings() {
 tidy() { clang-tidy --quiet "$@" 2>&1 | sed -n '/error:/p'; }
 
 stage_tidy_header() { check tidy dynbc.h -- -x c -std=c99 -DDYNBC_IMPLEMENTATION; }
-stage_tidy() { for file in $(sources '*.c'); do check tidy "$file" -- $(lint_flags "$file"); done; }
+
+# The header has its own stage. From a caller, the analyser loses the link between a failed allocation and its status.
+stage_tidy() { for file in $(sources '*.c'); do check tidy "$file" -- $(lint_flags "$file") -DDYNBC__IMPLEMENTED; done; }

@@ -3,6 +3,7 @@
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for fmemopen */
 #undef NDEBUG
 #include <assert.h>
+#include <math.h>
 #include <stdint.h>
 #include <stdio.h>
 
