@@ -171,6 +171,37 @@ static int doubt_reaction(const species *s, const flag_value *reaction)
     return 0;
 }
 
+/* ---- Convection with lumped mass ----
+ * The source h T0 is then taken at the nodes, and the loss h u between them. They cancel only if the mesh resolves h.
+ */
+
+/* By how much lumping changes the load of a callback on the surface, as a share of that load. */
+static double lumping_defect(const job *j, dynbc_fn *fn, void *user)
+{
+    const int n = j->mesh->node_count;
+    double *loads = calloc(2 * (size_t)n, sizeof *loads);
+    double defect = 0, size = 0;
+    for (int lumped = 0; loads && lumped <= 1; lumped++) {
+        const dynbc_term term = {.region = DYNBC_SURFACE, .fn = fn, .t = j->end, .user = user, .lumped = lumped};
+        dynbc_assemble_load(j->mesh, &term, loads + (ptrdiff_t)lumped * n, NULL);
+    }
+    for (int i = 0; loads && i < n; i++) {
+        defect += fabs(loads[n + i] - loads[i]);
+        size += fabs(loads[i]);
+    }
+    free(loads);
+    return size > 0 ? defect / size : 0;
+}
+
+static void doubt_convection(const job *j, const species *s)
+{
+    const dynbc_problem *p = &j->problems[s->index];
+    if (!p->kappa_fn || !p->surface_source || j->mesh->dim == 1) return;
+    if (lumping_defect(j, p->kappa_fn, p->user) > 0.02 && lumping_defect(j, p->surface_source, p->user) > 0.02)
+        warn("--kappa and --surface-source vary within a facet, and lumped mass takes only the source at the nodes, so "
+             "they do not balance. Write both as one --surface-reaction, such as 'h*(T0-u)', or use --mass consistent");
+}
+
 /* ---- The component splitting ----
  * Its error grows with step / h, by a factor that depends on the solution. So it is measured, against BDF. */
 
@@ -236,8 +267,13 @@ static void doubt_sign(const job *j, const species *s)
 static void doubt_results(job *j)
 {
     if (j->options.method == DYNBC_COMPONENT_SPLITTING && !j->flags.of[STEADY]) doubt_splitting(j);
-    if (is_lumped(&j->options) || (j->end == j->start && !j->flags.of[STEADY])) return;
+    if (j->end == j->start && !j->flags.of[STEADY]) return;
     for (const species *s = j->species; s < j->species + j->species_count; s++) {
+        if (is_lumped(&j->options)) {
+            doubt_convection(j, s);
+            continue;
+        }
+
         doubt_sign(j, s);
         if (!stands_alone(s)) continue;
         if (doubt_reaction(s, s->of[BULK_REACTION]) || doubt_reaction(s, s->of[SURFACE_REACTION])) continue;
