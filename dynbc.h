@@ -1269,6 +1269,7 @@ static int dynbc__number_sets(int *lower, int count)
 
 /* ---- CSR matrices ---- */
 
+/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a matrix without rows has left an error in its pool */
 static inline int dynbc__entry_count(const dynbc_matrix *a) { return a->row_start[a->row_count]; }
 
 /* The index of the entry (i, j), which must exist. */
@@ -4109,6 +4110,7 @@ static dynbc__mesh *dynbc__refine(dynbc__pool *pool, dynbc__pool *scratch, const
     in.facets = dynbc__split_all(scratch, &sides);
     int *parents = DYNBC__RAW(scratch, int, in.facet_count); /* counted from 1, they pass through as labels */
     if (!in.cells || !parents || !dynbc__check_children(&fine->m, in.cells, pool->err)) return NULL;
+    /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): a mesh has at least one dimension */
     for (int k = 0; k < in.facet_count; k++) parents[k] = 1 + (k >> sides.dim);
     in.facet_labels = parents;
     dynbc__mesh *mesh = dynbc__build_mesh(pool, scratch, &in, 0);
@@ -10588,8 +10590,7 @@ static void dynbc__assemble_rows(const dynbc__domain *d, const dynbc__integrand 
         if (f->samples) DYNBC__COPY(values, f->samples + at, count);
         else if (!is_constant && !dynbc__sample_batch(d, first, batch.last, f, values, err)) return;
         if (to->samples) DYNBC__COPY(to->samples + at, values, count);
-        /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): each of the three cases above sets `count` values
-         */
+        /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): each case above sets `count` values */
         for (int k = 0; d->factors && k < count; k++) values[k] *= d->factors[at + k];
         if (!to->samples) dynbc__add_batch(d, batch, to);
     }
