@@ -69,6 +69,8 @@
  *     where coefficients differ by a factor of 1e8, and 1e-3 at 1e12. BDF and Radau keep their digits there.
  *   - Multigrid cannot follow a D that jumps by more than 1000 inside cells of degree 2. The default then factorises,
  *     which in 3D takes much memory: let the cells follow the jump.
+ *   - Cahn-Hilliard in 3D is solved by GMRES and multigrid, which can fail if the bulk's coefficients differ from those
+ *     of G by a factor of 1e10. Up to 100,000 nodes the default then factorises; beyond that it is an error.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -119,8 +121,7 @@
  *            state: threads may share a mesh or a matrix, but each needs its own solver.
  * Limits     Intervals, triangles and tetrahedra of degree 1 or 2. DYNBC_MAX_NODES nodes, DYNBC_MAX_CELLS cells,
  *            2^31 - 1 entries in a matrix, 10^9 steps in one advance. Cell sizes from 1e-50 to 1e50, steps from 1e-100
- *            to 1e100, options.tolerance from 1e-12. Cahn-Hilliard always factorises its matrix, so in 3D it suits up
- *            to about 50,000 nodes.
+ *            to 1e100, options.tolerance from 1e-12.
  *
  * MAP OF THE FILE
  *
@@ -856,6 +857,9 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #elif !defined(DYNBC_MALLOC)
 #define DYNBC_MALLOC(size) malloc(size)
 #define DYNBC_FREE(pointer) free(pointer)
+#ifdef __linux__
+#include <sys/mman.h> /* for dynbc__advise_pages */
+#endif
 #endif
 
 /* clang-format off */
@@ -984,6 +988,8 @@ typedef struct dynbc__pool {
 
 static inline int dynbc__ok(const dynbc__pool *pool) { return pool->err->status == DYNBC_OK; }
 
+static void dynbc__advise_pages(void *memory, size_t bytes, int is_idle); /* a hint to the system; see part III */
+
 static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int zeroed)
 {
     if (!dynbc__ok(pool)) return NULL;
@@ -994,6 +1000,7 @@ static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int 
                       (double)count * (double)size);
         return NULL;
     }
+    dynbc__advise_pages(block, (size_t)count * size, 0);
     block->next = pool->blocks;
     pool->blocks = block;
     return zeroed ? memset(block + 1, 0, (size_t)count * size) : block + 1;
@@ -1033,6 +1040,14 @@ static void *dynbc__adopt(dynbc__pool *pool, dynbc__pool *donor, const void *arr
     block->next = pool->blocks;
     pool->blocks = block;
     return block + 1;
+}
+
+/* Moves all allocations of a pool into the one that holds `neighbour`. */
+static void dynbc__hand_over(dynbc__pool pool, void *neighbour)
+{
+    dynbc__block *link = (dynbc__block *)neighbour - 1;
+    while (link->next) link = link->next;
+    link->next = pool.blocks;
 }
 
 /* Returns the array with room for `needed` items, moved to twice that room if it had too little. */
@@ -1106,6 +1121,7 @@ static int dynbc__assemble_quickly(const struct dynbc__domain *d, const struct d
  * also says which rows are worth filling anew, and how many earlier solutions a first guess needs. */
 typedef struct dynbc__linear dynbc__linear;
 struct dynbc__linear_setup;
+struct dynbc__jacobian;
 struct dynbc__goal;
 struct dynbc__demand;
 struct dynbc__history;
@@ -1117,6 +1133,7 @@ static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, const str
 static int dynbc__found_indefinite(const dynbc__linear *s);
 static int dynbc__wants_derivative(dynbc__linear *s, const struct dynbc__demand *demand);
 static int dynbc__rows_to_refill(dynbc__linear *s, const struct dynbc__demand *demand);
+
 static int dynbc__guess_count(const dynbc__linear *s, const struct dynbc__history *h, int n, double accuracy);
 
 /* Watches the corrections of Newton's method, speeds them up, and says when to stop or to renew the derivative. */
@@ -1387,12 +1404,12 @@ static void dynbc__add_block(dynbc_matrix *c, int row, int column, double weight
         return;
     }
     for (int i = dynbc__imax(0, -row); i < last; i++) {
-        int to = c->row_start[row + i];
-        const int end = c->row_start[row + i + 1];
-        for (int k = a->row_start[i]; k < a->row_start[i + 1]; k++) {
+        const int end = c->row_start[row + i + 1], stop = a->row_start[i + 1];
+        for (int to = c->row_start[row + i], k = a->row_start[i]; to < end && k < stop;) {
             const int j = a->columns[k] + column;
-            while (to < end && c->columns[to] < j) to++;
-            if (to < end && c->columns[to] == j) c->values[to] += weight * a->values[k];
+            if (c->columns[to] < j) to++;
+            else if (c->columns[to] > j) k++;
+            else c->values[to++] += weight * a->values[k++];
         }
     }
 }
@@ -1763,12 +1780,14 @@ typedef struct dynbc__linear_setup {
     dynbc_linear_solver_fn *callback;
     void *user;
     dynbc_stats *stats;
-    int field_count;                    /* 0 or 1: A is positive definite, and the next four do not matter */
-    int offsets[DYNBC__MAX_FIELDS + 1]; /* of the fields, and their end */
-    int diffuses[DYNBC__MAX_FIELDS];    /* whether a field has a stiffness matrix */
-    int negative_count;                 /* of eigenvalues, if A is symmetric; or else 0 */
-    const dynbc_matrix *graph;          /* of the nodes */
-    int in_sequence;                    /* whether the right-hand sides follow each other smoothly */
+    int field_count;                     /* 0 or 1: A is positive definite, and the next five do not matter */
+    int offsets[DYNBC__MAX_FIELDS + 1];  /* of the fields, and their end */
+    int diffuses[DYNBC__MAX_FIELDS];     /* whether a field has a stiffness matrix */
+    int negative_count;                  /* of eigenvalues, if A is symmetric; or else 0 */
+    const dynbc_matrix *graph;           /* of the nodes */
+    const struct dynbc__jacobian *terms; /* of which A is the sum */
+    int has_fixed_step;                  /* so that a failure cannot be met by a shorter one */
+    int in_sequence;                     /* whether the right-hand sides follow each other smoothly */
 } dynbc__linear_setup;
 
 /* A solve ends when one of these bounds on root mean squares is met. */
@@ -4542,24 +4561,25 @@ static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, dou
     return 0;
 }
 
-/* The callback at p, with the argument f->by moved to x. */
-static double dynbc__call_moved(const dynbc__integrand *f, const dynbc_point *p, double x)
+/* The callback at p, with the argument f->by moved to x for the time of the call. `species` is p's own array. */
+static inline double dynbc__call_moved(const dynbc__integrand *f, dynbc_point *p, double *species, double x)
 {
-    double species[DYNBC_MAX_SPECIES];
-    dynbc_point moved = *p;
-    for (int k = 0; k < f->arguments->count; k++) species[k] = k == f->by ? x : p->species[k];
-    moved.species = species;
-    moved.u = species[f->own];
-    return f->fn(&moved);
+    const double before = species[f->by];
+    species[f->by] = x;
+    p->u = species[f->own];
+    const double value = f->fn(p);
+    species[f->by] = before;
+    p->u = species[f->own];
+    return value;
 }
 
 /* For an argument that is zero everywhere, and so has no size to go by: the step that changes the value in its seventh
  * digit, or 0 if none does. */
-static double dynbc__telling_step(const dynbc__integrand *f, const dynbc_point *p, double value)
+static double dynbc__telling_step(const dynbc__integrand *f, dynbc_point *p, double *species, double value)
 {
     double step = 1e-100;
     for (int attempt = 0; attempt < 21; attempt++, step *= 1e10) {
-        const double change = fabs(dynbc__call_moved(f, p, step) - value);
+        const double change = fabs(dynbc__call_moved(f, p, species, step) - value);
         if (!dynbc__finite(change)) break;
         if (change > 1e-13 * fabs(value)) return value == 0 ? step : step * 1e-7 * fabs(value) / change;
     }
@@ -4567,15 +4587,16 @@ static double dynbc__telling_step(const dynbc__integrand *f, const dynbc_point *
 }
 
 /* A difference quotient, backwards if fn is not defined ahead. A difference that is only rounding counts as none. */
-static double dynbc__derivative(const dynbc__integrand *f, const dynbc_point *p, double value)
+static inline double dynbc__derivative(const dynbc__integrand *f, dynbc_point *p, double *species, double value)
 {
-    if (!f->arguments || !dynbc__supports(f->arguments->supports[f->by], p)) return 0;
+    if (!dynbc__supports(f->arguments->supports[f->by], p)) return 0;
     const double x = p->species[f->by];
-    const double step = f->typical > 0 ? 1e-7 * (1e-3 * fabs(x) + f->typical) : dynbc__telling_step(f, p, value);
-    double near_x = x + step, near_value = dynbc__call_moved(f, p, near_x);
+    const double step =
+        f->typical > 0 ? 1e-7 * (1e-3 * fabs(x) + f->typical) : dynbc__telling_step(f, p, species, value);
+    double near_x = x + step, near_value = dynbc__call_moved(f, p, species, near_x);
     if (!dynbc__finite(near_value)) {
         near_x = x - step;
-        near_value = dynbc__call_moved(f, p, near_x);
+        near_value = dynbc__call_moved(f, p, species, near_x);
     }
     if (dynbc__finite(near_value) && fabs(near_value - value) <= 1e-13 * fabs(value)) return 0;
     return (near_value - value) / (near_x - x);
@@ -4601,14 +4622,19 @@ static int dynbc__call(const dynbc__integrand *f, const dynbc_point *p, double *
     *value = 0;
     if (!dynbc__supports(f->support, p)) return 1;
     *value = f->fn ? f->fn(p) : f->constant;
-    if (f->differentiate && dynbc__finite(*value)) *value = dynbc__derivative(f, p, *value);
+    if (f->differentiate && f->arguments && dynbc__finite(*value)) {
+        dynbc_point moving = *p;
+        double species[DYNBC_MAX_SPECIES];
+        moving.species = (const double *)DYNBC__COPY(species, p->species, f->arguments->count);
+        *value = dynbc__derivative(f, &moving, species, *value);
+    }
     if (!(*value >= 0) && dynbc__has_undershot(f, p)) *value = 0;
     const int has_sign = f->sign == DYNBC__ANY_SIGN || *value > 0 || (*value == 0 && f->sign != DYNBC__POSITIVE);
     return (dynbc__finite(*value) && has_sign) || dynbc__bad_value(f, p, *value, err);
 }
 
 /* Point q of simplex e, as a callback sees it before it is told the arguments. */
-static void dynbc__place_point(const dynbc__domain *d, int e, int q, dynbc_point *p)
+static inline void dynbc__place_point(const dynbc__domain *d, int e, int q, dynbc_point *p)
 {
     const ptrdiff_t at = (ptrdiff_t)e * d->points + q;
     double x[3] = {0, 0, 0};
@@ -4731,7 +4757,8 @@ static int dynbc__assemble(const dynbc__domain *d, const dynbc__integrand *f, co
 static int dynbc__integrate(const dynbc__domain *d, const dynbc__integrand *f, dynbc__targets to, dynbc_error *err)
 {
     if (dynbc__is_zero(f)) return 1;
-    if (d->s.degree == 1 && d->s.dim > 1) return dynbc__assemble_quickly(d, f, &to, err);
+    const int is_load_at_nodes = d->s.size == 1 && d->measures && !to.mass && !to.stiffness;
+    if ((d->s.degree == 1 && d->s.dim > 1) || is_load_at_nodes) return dynbc__assemble_quickly(d, f, &to, err);
     for (int e = d->first; to.samples && e < d->last; e++)
         if (!dynbc__sample(d, e, f, to.samples + (ptrdiff_t)e * d->points, err)) return 0;
     return to.samples || dynbc__assemble(d, f, &to, err);
@@ -6049,7 +6076,9 @@ static void dynbc__solve_balances(dynbc__balance *rows, int count, double *shift
 typedef struct dynbc__demand {
     double alpha, fastest; /* the latter: the largest rate at which diffusion changes a node */
     int versions[2], surface_rows;
-    int reaction_rows;        /* the first rows, which hold the derivatives of reactions; 0 if those are left out */
+    int reaction_rows; /* the first rows, which hold the derivatives of reactions; 0 if those are left out */
+    double t;
+    const double *y;          /* where the derivative is wanted; only valid during the call */
     int renew;                /* whether an iteration has found the old derivative wanting */
     double reaction_rates[2]; /* the largest -db/dy over M of any species, and of the others, in the last derivative */
 } dynbc__demand;
@@ -6077,7 +6106,7 @@ typedef struct dynbc__jacobian {
     double *sums;                          /* by balance, kind and piece; see dynbc__sums_of */
     int floats;                            /* whether the balances are needed */
     int swamped;                           /* whether a piece's mass is lost in the rounding of A */
-    int blurred;  /* whether that happens on any piece, anchored or not: one solve is then not enough */
+    int blurred;  /* whether one solve is not enough: that happens on any piece, or the solves are approximate */
     int is_still; /* whether J is for the limit of long steps, in which nothing is left of M but its balances */
 } dynbc__jacobian;
 
@@ -6248,6 +6277,27 @@ static double dynbc__visible_alpha(const dynbc__jacobian *j)
     return alpha;
 }
 
+static int dynbc__far_apart(double a, double b) { return a > 0 && b > 0 && (a > 1e12 * b || b > 1e12 * a); }
+
+/* Whether a saddle point matrix [K M; M C] has parts that are lost in the rounding of others: K C beside M^2, or the
+ * bulk beside the surface. */
+static int dynbc__is_lopsided(const dynbc__jacobian *j)
+{
+    enum { K, M, C };
+    const dynbc__system *s = j->system;
+    double sizes[2][3] = {{0}}, *bulk = sizes[DYNBC_BULK], *surface = sizes[DYNBC_SURFACE];
+    DYNBC__FOR_TERMS (t, s) {
+        if (t->role == DYNBC__DERIVATIVE || t->row > t->column) continue;
+        const double weight = dynbc__weight_in(j, t, j->alpha) / (t->row > 0 ? j->alpha : 1);
+        const double trace = dynbc__largest(s->space.pieces.count, t->form->traces);
+        sizes[t->form->region][(t->row > 0) + (t->column > 0)] += fabs(weight) * trace / t->form->matrix.row_count;
+    }
+    return dynbc__far_apart(bulk[K] * bulk[C], bulk[M] * bulk[M]) ||
+           dynbc__far_apart(surface[K] * surface[C], surface[M] * surface[M]) ||
+           dynbc__far_apart(bulk[K], surface[K]) || dynbc__far_apart(bulk[M], surface[M]) ||
+           dynbc__far_apart(bulk[C], surface[C]);
+}
+
 /* The size of the terms of one field that do not take its constants to zero. */
 static double dynbc__kappa_on(const dynbc__system *s, int piece)
 {
@@ -6262,7 +6312,7 @@ static void dynbc__find_floating(dynbc__jacobian *j)
 {
     const dynbc__system *s = j->system;
     j->floats = j->swamped = s->field_count > 1;
-    j->blurred = 0;
+    j->blurred = s->field_count > 1 && (s->negative_count || j->external.solve || j->alpha != j->demand.alpha);
     for (int k = 0; k < s->space.pieces.count && s->field_count == 1; k++) {
         const double negligible = 1e-7 * dynbc__trace_of(j, 0, k, DYNBC__OF_VALUE);
         const double mass =
@@ -6346,6 +6396,8 @@ static int dynbc__linearise(dynbc__jacobian *j, double alpha, double t, const do
     dynbc__demand *demand = &j->demand;
     if (!dynbc__set_state(s, t, y, err)) return 0;
     demand->alpha = alpha;
+    demand->t = t;
+    demand->y = y;
     demand->renew = renew;
     demand->reaction_rows = with_reactions ? dynbc__reaction_rows(s) : 0;
     DYNBC__COPY(demand->versions, s->versions, 2);
@@ -6499,7 +6551,8 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     DYNBC__FOR_TERMS (t, s) setup.diffuses[t->row] |= t->form->of_gradients;
     setup.negative_count = s->negative_count;
     setup.graph = &s->space.patterns[DYNBC_BULK];
-
+    setup.terms = j;
+    setup.has_fixed_step = alpha > 0;
     setup.in_sequence = in_sequence;
     j->linear = dynbc__new_linear(pool, &setup);
     if (!j->linear) return 0;
@@ -6819,10 +6872,8 @@ static int dynbc__check_model(const dynbc_problem *p, int count, const dynbc_opt
                           "options.method: %s does not apply to Cahn-Hilliard; use DYNBC_BDF",
                           dynbc__method_names[o->method]) &&
            (!demanding || dynbc__require_implicit(demanding, o, err)) &&
-           DYNBC__REQUIRE(err,
-                          p->model == DYNBC_HEAT || o->preconditioner == DYNBC_PRECONDITIONER_DEFAULT ||
-                              o->preconditioner == DYNBC_PRECONDITIONER_CHOLESKY,
-                          "options.preconditioner: Cahn-Hilliard needs a factorisation; leave it 0") &&
+           DYNBC__REQUIRE(err, p->model == DYNBC_HEAT || o->preconditioner != DYNBC_PRECONDITIONER_JACOBI,
+                          "options.preconditioner: Cahn-Hilliard needs a factorisation or multigrid; leave it 0") &&
            DYNBC__REQUIRE(err, !conserving || p->mu > 0 || p->mu_fn,
                           "problem.mu is 0, but Cahn-Hilliard on the boundary needs mu > 0; the usual choice is 1") &&
            DYNBC__REQUIRE(
@@ -7185,6 +7236,19 @@ static const char *dynbc__way_out(const dynbc__stepper *s)
     return s->options->step > 0 ? "use a smaller step, or step 0" : "the problem may have no solution beyond this time";
 }
 
+/* Whether nothing but rounding can keep these equations from being solved. */
+static int dynbc__is_solvable(const dynbc__stepper *s, const dynbc__equations *e)
+{
+    return !dynbc__is_nonlinear(s, e) && !dynbc__has_negative_kappa(s->system);
+}
+
+static int dynbc__blame_rounding(dynbc_error *err)
+{
+    return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
+                       "rounding has swamped the matrix: the step and the coefficients differ by too many orders "
+                       "of magnitude; use a more moderate step, or mu");
+}
+
 /* Reactions between species have roots with negative amounts too, which a long step can reach. So Newton's first
  * corrections are cut short where they would take a species that is not negative far below zero. Returns the share. */
 static double dynbc__safe_share(const dynbc__stepper *s, const dynbc__equations *e)
@@ -7212,7 +7276,7 @@ static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_
     while (e->iterations++ < DYNBC__NEWTON_LIMIT) {
         dynbc_error outcome = DYNBC__ZERO;
         s->system->stats->newton_iterations++;
-        if (dynbc__stage_corrections(s, e, 0.1, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
+        if (dynbc__stage_corrections(s, e, 0.25, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
             if (dynbc__approve(s->watch, s->corrections)) {
                 const double share = dynbc__is_nonlinear(s, e) ? dynbc__safe_share(s, e) : 1;
                 if (share < 1) dynbc__damp(s->watch, share, s->corrections);
@@ -7227,6 +7291,7 @@ static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_
         if (!half) return dynbc__pass_on(&outcome, err);
         dynbc__move_stages(s, e, -1, half);
     }
+    if (dynbc__is_solvable(s, e) && !s->options->linear_solver) return dynbc__blame_rounding(err);
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "Newton's method did not converge; %s", dynbc__way_out(s));
 }
 
@@ -7244,20 +7309,24 @@ static int dynbc__newton(dynbc__stepper *s, dynbc__equations *e, dynbc_error *er
     return 1;
 }
 
-/* A linear step of one field is one solve. It needs another only if the solution has shrunk so much that the first
- * was too coarse for it. */
+/* A linear step is one solve. It needs another only if a species has shrunk so much that the first was too coarse. */
 static int dynbc__solve_once(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
+    const dynbc__magnitudes start = s->sizes;
     const dynbc__magnitude *m = s->sizes.of;
-    const double rounding = DBL_EPSILON * m->size;
     if (!dynbc__linearise_stages(s, e, 0, err)) return 0;
     if (s->jacobian.blurred) return dynbc__newton(s, e, err);
     for (;;) {
-        const double accuracy = m->accuracy;
-        if (!dynbc__stage_corrections(s, e, 1, m->scale > 0 ? 1e-14 : s->tolerance, err)) return 0;
+        const dynbc__magnitudes before = s->sizes;
+        int has_scale = 1, was_coarse = 0;
+        for (int k = 0; k < s->system->species.count; k++) has_scale &= m[k].scale > 0;
+        if (!dynbc__stage_corrections(s, e, 1, has_scale ? 1e-14 : s->tolerance, err)) return 0;
         dynbc__add(s->system->size, 1, e->y, 1, s->corrections, e->y);
         if (!dynbc__take_scale(s, e->y, err)) return 0;
-        if (accuracy <= 4 * dynbc__max(m->accuracy, rounding * DBL_EPSILON)) return 1;
+        for (int k = 0; k < s->system->species.count; k++)
+            was_coarse |=
+                before.of[k].accuracy > 4 * dynbc__max(m[k].accuracy, start.of[k].size * DBL_EPSILON * DBL_EPSILON);
+        if (!was_coarse) return 1;
         dynbc__move_rates(s, e, 1, s->corrections);
     }
 }
@@ -7266,7 +7335,7 @@ static int dynbc__solve_stages(dynbc__stepper *s, dynbc__equations *e, dynbc_err
 {
     dynbc__system *sys = s->system;
     const dynbc__magnitudes before = s->sizes;
-    const int once = e->tableau.count == 1 && sys->field_count == 1 && !dynbc__is_nonlinear(s, e);
+    const int once = e->tableau.count == 1 && !dynbc__is_nonlinear(s, e);
     dynbc_error outcome = DYNBC__ZERO;
     int ok = 1;
     for (int i = 0; ok && i < e->tableau.count; i++) /* the loads that do not depend on the stages */
@@ -7276,10 +7345,7 @@ static int dynbc__solve_stages(dynbc__stepper *s, dynbc__equations *e, dynbc_err
     s->sizes = before;
     if (outcome.status != DYNBC_NOT_CONVERGED || !dynbc__found_indefinite(s->jacobian.linear))
         return dynbc__pass_on(&outcome, err);
-    if (!dynbc__is_nonlinear(s, e) && !dynbc__has_negative_kappa(sys))
-        return DYNBC__FAIL(err, outcome.status,
-                           "rounding has swamped the matrix: the step and the coefficients differ by too many orders "
-                           "of magnitude; use a more moderate step, or mu");
+    if (dynbc__is_solvable(s, e)) return dynbc__blame_rounding(err);
     return DYNBC__FAIL(err, outcome.status,
                        "the matrix is indefinite, since a reaction or kappa < 0 lets the "
                        "solution grow too fast for this step, or blow up; %s",
@@ -7310,7 +7376,7 @@ static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, i
 {
     const int size = s->system->size;
     const double *from = s->history.y[0], *rate = s->jacobian.demand.reaction_rates;
-    dynbc__equations e = {dynbc__one_stage(delta), step, y, NULL, s->rates, 0};
+    dynbc__equations e = dynbc__equations_of(dynbc__one_stage(delta), step, y);
     dynbc_error ignored = DYNBC__ZERO;
     if (s->system->species.count == 1 || s->options->step == 0 || s->options->reactions != DYNBC_REACTIONS_IMPLICIT)
         return 0;
@@ -7326,10 +7392,28 @@ static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, i
         e.iterations = 0;
         dynbc__add(size, 1, y, -1, from, s->rates);
         dynbc__scale(size, delta / e.step.h, s->rates, s->rates);
+        e.rates = s->rates;
         ok = dynbc__solve_stages(s, &e, &ignored);
     }
     s->tolerance = tolerance;
     return dynbc__take_scale(s, ok ? y : from, &ignored) && ok;
+}
+
+/* Estimates the error of a step from the defect of its polynomial P at the start, as Hairer and Wanner do:
+ * error = J^-1 (b - M P' - A y) there. P' is in s->work. */
+static int dynbc__error_from_defect(dynbc__stepper *s, dynbc__interval step, const double *from, double *error,
+                                    dynbc_error *err)
+{
+    dynbc__system *sys = s->system;
+    const dynbc__goal goal = dynbc__goal_of(0, 0.05);
+    dynbc_error undefined = DYNBC__ZERO; /* data need not be defined at the very start */
+    for (int attempt = 0; attempt < 2; attempt++) {
+        const double t = step.start + attempt * 6e-6 * step.h;
+        undefined.status = DYNBC_OK;
+        if (dynbc__right_side(sys, t, from, s->loads, &undefined) && dynbc__set_state(sys, t, from, &undefined))
+            return dynbc__solve_linearised(&s->jacobian, s->loads, s->work, from, s->residuals, error, &goal, err);
+    }
+    return dynbc__pass_on(&undefined, err);
 }
 
 /* ---- BDF ---- */
@@ -7408,8 +7492,8 @@ static int dynbc__radau_step(dynbc__stepper *s, dynbc__interval step, const doub
     return dynbc__radau(s, s->options->order, step, NULL, from, to, err);
 }
 
-/* A step with Hairer and Wanner's estimate of its error: J^-1 times the defect of the collocation polynomial P at the
- * start, which has the order of the number of stages. P is kept, to guess the next stages. */
+/* A step with an estimate of its error, which has the order of the number of stages. The collocation polynomial P is
+ * kept, to guess the next stages. */
 static int dynbc__radau_with_error(dynbc__stepper *s, dynbc__interval step, const double *from, double *to,
                                    double *error, dynbc_error *err)
 {
@@ -7418,7 +7502,6 @@ static int dynbc__radau_with_error(dynbc__stepper *s, dynbc__interval step, cons
     const dynbc__tableau tableau = dynbc__radau_tableau(s->options->order);
     const int continues =
         p->count > 0 && step.start == p->t[0] && step.t - p->t[0] <= 5 * (p->t[0] - p->t[p->count - 1]);
-    const dynbc__goal goal = dynbc__goal_of(0, 0.05);
     const int solved = dynbc__radau(s, s->options->order, step, continues ? p : NULL, from, to, err);
     p->count = 0;
     if (!solved) return 0;
@@ -7429,14 +7512,7 @@ static int dynbc__radau_with_error(dynbc__stepper *s, dynbc__interval step, cons
     const dynbc__terms slope = dynbc__polynomial(p, p->count, 0, 0, 1);
     dynbc__combine(sys->size, &slope, s->work); /* P'(t_0) */
     for (int j = 0; j < p->count; j++) p->t[j] = j ? step.start + p->t[j] : step.t;
-    dynbc_error undefined = DYNBC__ZERO; /* data need not be defined at the very start */
-    for (int attempt = 0; attempt < 2; attempt++) {
-        const double t = step.start + attempt * 6e-6 * step.h;
-        undefined.status = DYNBC_OK;
-        if (dynbc__right_side(sys, t, from, s->loads, &undefined) && dynbc__set_state(sys, t, from, &undefined))
-            return dynbc__solve_linearised(&s->jacobian, s->loads, s->work, from, s->residuals, error, &goal, err);
-    }
-    return dynbc__pass_on(&undefined, err);
+    return dynbc__error_from_defect(s, step, from, error, err);
 }
 
 /* ---- BDF with a fixed step ---- */
@@ -7518,7 +7594,8 @@ static int dynbc__complete_fields(dynbc__stepper *s, double t, double h, double 
     if (sys->field_count == sys->species.count) return 1;
     const int known = sys->fields[sys->species.count].offset;
     const dynbc__interval step = {t, t, h};
-    dynbc__equations e = {dynbc__one_stage(1), step, y, s->work, NULL, 0};
+    dynbc__equations e = dynbc__equations_of(dynbc__one_stage(1), step, y);
+    e.explicit_y = s->work;
     DYNBC__COPY(s->work, y, known);
     DYNBC__CLEAR(y + known, sys->size - known);
     const int ok = dynbc__solve_stages(s, &e, err);
@@ -7837,7 +7914,8 @@ static int dynbc__create_flows(dynbc__pool *pool, dynbc__stepper *s)
 static void dynbc__create_history(dynbc__pool *pool, dynbc__history *h, int capacity, int size)
 {
     h->capacity = capacity;
-    for (int j = 0; j <= capacity; j++) h->y[j] = DYNBC__RAW(pool, double, size);
+    double *all = DYNBC__RAW(pool, double, (capacity + 1) * (int64_t)size);
+    for (int j = 0; all && j <= capacity; j++) h->y[j] = all + (ptrdiff_t)j * size;
 }
 
 /* The system must have its state at the start. */
@@ -7852,8 +7930,7 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s)
         bdf && fixed && o->order > (o->breakpoint_count ? 1 : 2) ? 5 : 0; /* breakpoints mean many starts */
     const int stages = o->method == DYNBC_RADAU || s->start_order ? 3 : 1;
     if (!dynbc__method_of(o->method).implicit) dynbc__create_flows(pool, s);
-    else if (dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, fixed ? delta / o->step : 0,
-                                     bdf && fixed && !nonlinear))
+    else if (dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, fixed ? delta / o->step : 0, bdf && !nonlinear))
         s->watch = dynbc__new_watch(pool, s->jacobian.linear, sys->species.count, stages);
     /* BDF needs up to 6 earlier solutions. More give a better guess, which pays if the matrix keeps changing. */
     const int changes = !fixed || nonlinear || dynbc__surface_varies(sys);
@@ -8399,8 +8476,10 @@ static int dynbc__start(dynbc__run *run, double t, dynbc_error *err)
         const dynbc__field *f = &s->system->fields[k];
         dynbc__magnitude *m = &s->sizes.of[k];
         DYNBC__CLEAR(m, 1);
-        for (int i = 0; i < f->count; i++) m->center += run->current[f->offset + i] / f->count;
-        m->spread = dynbc__distance(f->count, run->current + f->offset, m->center);
+        const double *u = run->current + f->offset;
+        for (int i = 0; i < f->count; i++) m->center += u[i] / f->count - u[0] / f->count;
+        m->center += u[0]; /* so it is exact for a constant */
+        m->spread = dynbc__distance(f->count, u, m->center);
         run->control.zeros += m->center == 0 && m->spread == 0;
     }
     if (run->values) dynbc__export_values(run);
@@ -8522,6 +8601,10 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
     if (err->status == DYNBC_NOT_FINITE && dynbc__reactions_are_explicit(run) && run->stats.steps > 0 &&
         !dynbc__check_stability(run, &unstable)) {
         memcpy(err->message, unstable.message, sizeof err->message);
+    } else if (err->status == DYNBC_NOT_CONVERGED && sys->negative_count && !run->options.linear_solver &&
+               (run->options.step > 0 || run->stats.steps == 0) && dynbc__is_lopsided(&run->stepper.jacobian)) {
+        err->status = DYNBC_OK;
+        dynbc__blame_rounding(err);
     } else if (numerical && dynbc__reaction_rows(sys) > 0 && !sys->space.lumped[DYNBC_SURFACE] &&
                !strstr(err->message, "unstable") &&
                (err->status == DYNBC_NOT_CONVERGED || strstr(err->message, ", u = ") ||
@@ -8590,7 +8673,7 @@ static void dynbc__raise_errors(const dynbc__system *s, double factor, const dou
 }
 
 /* The errors of the step just taken, had it been BDF of order q: a multiple of its distance from the polynomial through
- * q + 1 earlier solutions. The first step can only be compared with the initial values. */
+ * q + 1 earlier solutions. For the first step that is the whole change. */
 static void dynbc__bdf_errors(const dynbc__stepper *s, int q, dynbc__interval step, double *errors)
 {
     const dynbc__history *h = &s->history;
@@ -8604,6 +8687,19 @@ static void dynbc__bdf_errors(const dynbc__stepper *s, int q, dynbc__interval st
     for (int j = 0; j < count; j++) unevenness -= step.h / (step.t - h->t[j]);
     DYNBC__CLEAR(errors, s->system->species.count);
     dynbc__raise_errors(s->system, dynbc__max(1.0 / count, fabs(unevenness)), s->residuals, errors);
+}
+
+/* The first step is one of the implicit Euler method, whose error is half of what its defect says, if that is less. */
+static void dynbc__sharpen_first_errors(dynbc__run *run, dynbc__interval step, double *errors)
+{
+    dynbc__stepper *s = &run->stepper;
+    const double *from = s->history.y[0], *to = dynbc__next_slot(&s->history);
+    double estimates[DYNBC_MAX_SPECIES] = {0};
+    dynbc_error ignored = DYNBC__ZERO;
+    dynbc__add(s->system->size, 1 / step.h, to, -1 / step.h, from, s->work);
+    if (!dynbc__error_from_defect(s, step, from, run->spare[0], &ignored)) return;
+    dynbc__raise_errors(s->system, 1, run->spare[0], estimates);
+    for (int k = 0; k < s->system->species.count; k++) errors[k] = dynbc__min(errors[k], estimates[k]);
 }
 
 /* The error that a jump in the data would cause, which a one-step method can miss. The fourth difference of the data
@@ -8675,6 +8771,8 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double *er
     if (run->options.method == DYNBC_BDF) {
         if (!dynbc__bdf(s, order, step, order + 1, y, err)) return 0;
         dynbc__bdf_errors(s, order, step, errors);
+        if (s->history.count == 1 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT)
+            dynbc__sharpen_first_errors(run, step, errors);
         return 1;
     }
     if (run->options.method == DYNBC_RADAU) {
@@ -8700,6 +8798,8 @@ static double dynbc__free_share(const dynbc__stepper *s, int k)
     return dynbc__min(10 * sqrt(dynbc__max(1 - fixed, 1e-12)), 1);
 }
 
+static int dynbc__rests(const dynbc__magnitude *m) { return m->scale <= 1e-12 * m->size; }
+
 /* The error that a species may have after the step just taken, given its magnitude before it. */
 static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k, dynbc__magnitude before)
 {
@@ -8709,7 +8809,7 @@ static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k,
     /* A species that leaves its rest has no scale yet. The first attempt says which it is about to have; an unstable
      * attempt exaggerates, so each shorter one has a say too. */
     if (step.start >= c->least_until[k]) *least = 0;
-    if (before.scale <= 1e-12 * before.size && now->scale > 0) {
+    if (dynbc__rests(&before) && now->scale > 0) {
         if (*least == 0) c->least_until[k] = step.t;
         const double hint = 1e-3 * now->scale * (c->least_until[k] - step.start) / step.h;
         if (*least == 0) *least = before.size > 0 ? dynbc__min(before.size, hint) : hint;
@@ -8753,7 +8853,9 @@ static void dynbc__plan_next_step(dynbc__run *run, dynbc__interval step, double 
     const dynbc__stepper *s = &run->stepper;
     dynbc__control *c = &run->control;
     const int bdf = run->options.method == DYNBC_BDF;
-    if (step.h < 0.999 * c->step || (bdf && ++c->steady <= c->order)) return; /* it was cut short; or it is too soon */
+    const int is_far_too_short = c->order == 1 && s->history.count > 1 && ratio < 1e-2;
+    if (step.h < 0.999 * c->step) return; /* it was cut short */
+    if (bdf && ++c->steady <= c->order && !is_far_too_short) return;
     double factor = dynbc__step_factor(ratio, dynbc__estimate_order(run)), errors[DYNBC_MAX_SPECIES];
     int order = c->order;
     for (int q = c->order - 1; bdf && q <= c->order + 1 && !(c->order == 1 && factor > 10); q += 2) {
@@ -8789,7 +8891,10 @@ static void dynbc__start_control(dynbc__run *run, double t)
                                : t == DBL_MAX   ? 1
                                                 : DBL_MAX,
                                1e-3 * (t - run->time));
-    c->step = c->first_step = dynbc__max(c->first_step, run->shortest + 1e-100);
+    c->step = c->first_step = dynbc__max(c->first_step, dynbc__min(run->shortest, t - run->time) + 1e-100);
+    for (int k = 0; run->options.method == DYNBC_BDF && t < DBL_MAX && k < run->stepper.system->species.count; k++)
+        if (dynbc__rests(&run->stepper.sizes.of[k])) /* a long attempt shows which scale it is about to have */
+            c->step = dynbc__max(c->step, 1e-3 * (t - run->time));
     if (run->options.max_step > 0) c->step = dynbc__min(c->step, run->options.max_step);
     c->order = run->options.method == DYNBC_BDF ? 1 : run->options.order;
     c->steady = c->lap_steps = c->wasted_steps = 0;
@@ -9086,7 +9191,7 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     s->least_share = sys->species.count > 1 ? 1e-6 : 0;
     /* The errors of many steps add up, and the solvers' errors must not be mistaken for those of the method. */
     run->control.tolerance = o->method == DYNBC_BDF ? pow(o->tolerance, 1 + 1.0 / o->order) : 0.2 * o->tolerance;
-    s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, run->control.tolerance / 300);
+    s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, run->control.tolerance / 100);
     dynbc__node_rates(sys, &slowest, &run->fastest);
     run->shortest = sys->negative_count ? 1e-9 / slowest : 0; /* below it, rounding spoils a saddle point's factor */
     if (!dynbc__create_stepper(pool, s)) return 0;
@@ -9578,11 +9683,12 @@ static int dynbc__leap(dynbc__run *run, double h, dynbc_error *err)
     dynbc__stepper *s = &run->stepper;
     const int size = s->system->size;
     const dynbc__interval step = {0, h, h};
-    dynbc__equations e = {dynbc__one_stage(1), step, dynbc__next_slot(&s->history), NULL, s->rates, 0};
+    dynbc__equations e = dynbc__equations_of(dynbc__one_stage(1), step, dynbc__next_slot(&s->history));
     dynbc__scale(size, !s->jacobian.is_still, run->current, e.y);
     if (!dynbc__impose(s->system, h, e.y, err) || !dynbc__take_scale(s, e.y, err)) return 0;
     if (s->jacobian.is_still) s->sizes.of[0].scale = s->sizes.of[0].accuracy = 0;
     dynbc__add(size, 1 / h, e.y, -1 / h, run->current, s->rates);
+    e.rates = s->rates;
     return dynbc__solve_stages(s, &e, err);
 }
 
@@ -9932,6 +10038,21 @@ DYNBC_API dynbc_status dynbc_eigenmodes(const dynbc_mesh *mesh, const dynbc_prob
 #ifdef _OPENMP
 #include <omp.h>
 #endif
+
+/* Linux gives a large array pages of 2 MB if it is asked to, which are quicker both to get and to read through. It
+ * takes back those of an idle array, whose contents are lost, until that is used again. */
+static void dynbc__advise_pages(void *memory, size_t bytes, int is_idle)
+{
+#ifdef MADV_HUGEPAGE
+    const size_t page = (size_t)1 << 21, skipped = (page - (uintptr_t)memory % page) % page;
+    if (bytes < skipped + page) return;
+    madvise((char *)memory + skipped, (bytes - skipped) / page * page, is_idle ? MADV_DONTNEED : MADV_HUGEPAGE);
+#else
+    (void)memory;
+    (void)bytes;
+    (void)is_idle;
+#endif
+}
 
 /* A kernel's helpers must become a part of it, to be compiled for the same instructions. */
 #ifdef __GNUC__
@@ -10416,8 +10537,9 @@ static void dynbc__order_for_speed(dynbc__pool *pool, const dynbc_mesh *m, int *
     dynbc__free_pool(scratch);
 }
 
-/* Here `size` is 3 or 4, and a constant, so that all loops can be written out. Quadrature point q lies on the way from
- * the centre to vertex q: there, basis function q has the value a + b, and the others have a. */
+/* Here `size` is 3 or 4, or 1 for a load at the nodes, and a constant, so that all loops can be written out. Quadrature
+ * point q lies on the way from the centre to vertex q: there, basis function q has the value a + b, and the others have
+ * a. */
 
 enum { DYNBC__BATCH_SIZE = 64 };
 
@@ -10436,7 +10558,7 @@ DYNBC__INLINE void dynbc__move_points(const dynbc__domain *d, double a, double b
     const int *nodes = d->s.nodes + (ptrdiff_t)e * size;
     double x[4][4];
     if (d->sites) {
-        for (int q = 0; q < size; q++) dynbc__place_point(d, e, q, &p[q]);
+        DYNBC__FOR_FEW(q, size, dynbc__place_point(d, e, q, &p[q]));
         return;
     }
     DYNBC__FOR_FEW(axis, 3, dynbc__to_points(a, b, size, nodes, d->s.coords + axis, 3, x[axis]));
@@ -10469,7 +10591,8 @@ DYNBC__INLINE void dynbc__sample_sized(const dynbc__domain *d, int size, int fir
             if (k == f->own) DYNBC__FOR_FEW(q, size, p[q].u = u[q]);
         }
         DYNBC__FOR_FEW(q, size, values[q] = f->fn(&p[q]));
-        for (int q = 0; f->differentiate && q < size; q++) values[q] = dynbc__derivative(f, &p[q], values[q]);
+        for (int q = 0; f->differentiate && count && q < size; q++)
+            values[q] = dynbc__derivative(f, &p[q], species[q], values[q]);
     }
 }
 
@@ -10480,6 +10603,7 @@ static int dynbc__sample_batch(const dynbc__domain *d, int first, int last, cons
     const int count = (last - first) * d->points;
     int quick = f->fn && !f->samples && !f->support.count;
     for (int k = 0; f->arguments && d->sites && k < f->arguments->count; k++) quick &= !f->arguments->supports[k].count;
+    if (quick && d->s.size == 1) dynbc__sample_sized(d, 1, first, last, f, values);
     if (quick && d->s.size == 3) dynbc__sample_sized(d, 3, first, last, f, values);
     if (quick && d->s.size == 4) dynbc__sample_sized(d, 4, first, last, f, values);
     quick = quick && dynbc__finite(dynbc__dot(count, values, values));
@@ -10571,7 +10695,8 @@ DYNBC__INLINE void dynbc__add_elements(const dynbc__domain *d, int size, dynbc__
 static void dynbc__add_batch(const dynbc__domain *d, dynbc__batch batch, const dynbc__targets *to)
 {
     const int only_loads = !to->mass && !to->stiffness && d->measures;
-    if (only_loads && d->s.size == 3) dynbc__add_loads(d, 3, batch, *to);
+    if (d->s.size == 1) dynbc__add_loads(d, 1, batch, *to);
+    else if (only_loads && d->s.size == 3) dynbc__add_loads(d, 3, batch, *to);
     else if (only_loads) dynbc__add_loads(d, 4, batch, *to);
     else if (d->s.size == 3) dynbc__add_elements(d, 3, batch, *to);
     else dynbc__add_elements(d, 4, batch, *to);
@@ -11616,7 +11741,17 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
     return 1;
 }
 
-/* One V-cycle on (A / unit) x = b, through `below` more levels down to a Cholesky factor.  */
+static void dynbc__times_diagonal(const dynbc__level *level, const float *x, float *y)
+{
+    const float *inverse_diagonal = level->inverse_diagonal;
+    for (ptrdiff_t i = 0; i < DYNBC__SLICE * (ptrdiff_t)level->colours.slices; i += DYNBC__FLOAT_LANES)
+        *(dynbc__floats *)(y + i) = DYNBC__FLOATS(x + i) / DYNBC__FLOATS(inverse_diagonal + i);
+}
+
+/* One V-cycle on (A / unit) x = b, through `below` more levels down to a Cholesky factor. With short steps it ends
+ * sooner, at a level where the mass is so large that the smoother does it all. */
+#define DYNBC__WELL_CONDITIONED 10
+
 static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__cholesky *coarsest)
 {
     float *b = level->b, *x = level->x, *y = level->y;
@@ -11628,6 +11763,11 @@ static void dynbc__v_cycle(const dynbc__level *level, int below, const dynbc__ch
     }
     const float ratio = (float)dynbc__min(level->unit / level[1].unit, 1e6); /* the next level may be far out of date */
     dynbc__sweep(&level->lower, 0, level->inverse_diagonal, b, y);
+    if (level->condition < DYNBC__WELL_CONDITIONED) {
+        dynbc__times_diagonal(level, y, b); /* b - L y */
+        dynbc__sweep(&level->upper, 1, level->inverse_diagonal, b, x);
+        return;
+    }
     dynbc__sliced_multiply(NULL, -1, &level->upper, y, x); /* the residual of y, since (L + D) y = b */
     dynbc__sliced_multiply(NULL, 1, &level->quick_restriction, x, level[1].b);
     dynbc__v_cycle(level + 1, below - 1, coarsest);
@@ -11648,11 +11788,9 @@ static void dynbc__multigrid(const dynbc__level *level, int below, const dynbc__
 /* q = A p in single precision, for p of this size. */
 static void dynbc__multiply_quickly(const dynbc__level *level, const double *p, double size, double *q)
 {
-    const float *inverse_diagonal = level->inverse_diagonal;
     float *b = level->b, *x = level->x;
     dynbc__narrow(&level->colours, 1 / size, p, x);
-    for (ptrdiff_t i = 0; i < DYNBC__SLICE * (ptrdiff_t)level->colours.slices; i += DYNBC__FLOAT_LANES)
-        *(dynbc__floats *)(b + i) = DYNBC__FLOATS(x + i) / DYNBC__FLOATS(inverse_diagonal + i);
+    dynbc__times_diagonal(level, x, b);
     dynbc__sliced_multiply(b, 1, &level->upper, x, b);
     dynbc__sliced_multiply(b, 1, &level->lower, x, b);
     dynbc__widen(&level->colours, size * level->unit, b, q);
@@ -11733,6 +11871,15 @@ static void dynbc__apply_preconditioner(const dynbc__preconditioner *p, const do
     if (p->coarse_count) dynbc__multigrid(p->levels, p->coarse_count, &p->cholesky, r, size, z);
     else if (p->cholesky.fronts) dynbc__cholesky_solve(&p->cholesky, r, z);
     else DYNBC__FOR_EACH(i, p->levels[0].a.row_count, z[i] = p->scaling[i] * r[i]);
+}
+
+/* The same for r of any size. */
+static void dynbc__apply_to_any(const dynbc__preconditioner *p, const double *r, double *z)
+{
+    const int n = p->levels[0].a.row_count;
+    const double size = dynbc__rms(n, r);
+    if (size > 1e3 * DBL_MIN) dynbc__apply_preconditioner(p, r, size, z);
+    else DYNBC__CLEAR(z, n);
 }
 
 /* z = P^-1 r by the symmetric method of Gauss and Seidel, which is all that a mass matrix needs. */
@@ -11974,6 +12121,86 @@ static void dynbc__block_cycle(const dynbc__block_level *l, const double *b, dou
     dynbc__sweep_blocks(l, 1, b, x);
 }
 
+/* ---- A saddle point problem by definite matrices ----
+ *
+ * The first field u is coupled to one or two potentials w by mass matrices:  K u - M w = f,  -M u - C w = g.  With
+ * z = w + s u, for a number s > 0, these equations are
+ *     (C + M / s) z = -g + (s C u + M w / s),    (K + s M) u = f + M z.
+ * The preconditioner drops the bracket on the right, and so solves twice with a definite matrix. If K = s^2 C, the
+ * eigenvalues that GMRES sees lie between 1/2 and 1, whatever the mesh and the step (Axelsson and Neytcheva). */
+
+/* The sum of the diagonal entries at a node, of the terms between two fields with gradients or without. */
+static double dynbc__diagonal_of_terms(const dynbc__jacobian *j, int row, int column, int of_gradients, int node)
+{
+    double sum = 0;
+    DYNBC__FOR_TERMS (t, j->system) {
+        const double weight = dynbc__weight_in(j, t, j->alpha);
+        if (t->row != row || t->column != column || t->form->of_gradients != of_gradients || weight == 0) continue;
+        if (node < t->form->matrix.row_count) sum += weight * dynbc__value_at(&t->form->matrix, node, node);
+    }
+    return sum;
+}
+
+/* The number s of a potential. It is twice that for which K = s^2 C at a typical node, which costs little inside and
+ * suits the stiffer rows of G. The largest rate of a reaction is added, to keep K + s M definite. */
+static double dynbc__potential_shift(const dynbc__jacobian *j, int w)
+{
+    const dynbc__space *space = &j->system->space;
+    const int count = j->system->fields[w].count, boundary = space->counts[DYNBC_SURFACE];
+    double logarithms = 0, samples = 0, rate = 0;
+    for (int i = count > boundary ? boundary : 0; i < count; i += 1 + count / 1024) {
+        const double reaction = fabs(dynbc__diagonal_of_terms(j, 0, 0, 0, i));
+        const double stiffness = dynbc__max(dynbc__diagonal_of_terms(j, 0, 0, 1, i), 0.25 * reaction) + DBL_MIN;
+        const double mobility = fabs(dynbc__diagonal_of_terms(j, w, w, 1, i)) / j->alpha;
+        const double mass = fabs(dynbc__diagonal_of_terms(j, 0, w, 0, i));
+        if (mass == 0 || mobility == 0) continue;
+        logarithms += log(stiffness) - log(mobility);
+        samples++;
+        rate = dynbc__max(rate, reaction / mass);
+    }
+    return (samples > 0 ? 2 * exp(logarithms / samples / 2) : 1) + rate;
+}
+
+/* block = K + the sum of s M, for the field 0; or C + M / s. */
+static void dynbc__fill_definite_block(const dynbc__jacobian *j, int field, const double *shifts, dynbc_matrix *block)
+{
+    const dynbc__system *s = j->system;
+    const dynbc__field *f = &s->fields[field];
+    DYNBC__CLEAR(block->values, dynbc__entry_count(block));
+    DYNBC__FOR_TERMS (t, s) {
+        double weight = dynbc__weight_in(j, t, j->alpha);
+        if (t->row != field || weight == 0) continue;
+        if (field == 0 && t->column != 0) weight *= -shifts[t->column];
+        if (field != 0) weight /= -j->alpha * (t->column == 0 ? shifts[field] : 1);
+        dynbc__add_block(block, 0, 0, weight, &t->form->matrix);
+    }
+    if (f->fixed) dynbc__decouple(block, f->fixed, 0, s->space.counts[DYNBC_SURFACE]);
+    dynbc__guard_diagonal(block, block->row_count);
+}
+
+/* z = P^-1 r, where `own` has the preconditioners of those blocks. b is room for one field. */
+static void dynbc__precondition_saddle(const dynbc__jacobian *j, const dynbc__preconditioner *own, const double *shifts,
+                                       const double *r, double *b, double *z)
+{
+    const dynbc__system *s = j->system;
+    const int n = s->fields[0].count;
+    DYNBC__COPY(b, r, n);
+    for (int w = 1; w < s->field_count; w++) { /* -z */
+        const dynbc__field *f = &s->fields[w];
+        dynbc__apply_to_any(&own[w], r + f->offset, z + f->offset);
+    }
+    DYNBC__FOR_TERMS (t, s) /* f + M z */
+        if (t->row == 0 && t->column != 0)
+            dynbc__multiply_add(b, t->weight, &t->form->matrix, z + s->fields[t->column].offset, b);
+    for (int i = 0; s->fields[0].fixed && i < s->space.counts[DYNBC_SURFACE]; i++)
+        if (s->fields[0].fixed[i]) b[i] = r[i];
+    dynbc__apply_to_any(&own[0], b, z);        /* u */
+    for (int w = 1; w < s->field_count; w++) { /* w = z - s u */
+        const dynbc__field *f = &s->fields[w];
+        dynbc__add(f->count, -1, z + f->offset, -shifts[w], z, z + f->offset);
+    }
+}
+
 /* =====================================================================================================================
  * SECTION reuse: when to refill a matrix, rebuild a preconditioner or trust a guess
  * ================================================================================================================== */
@@ -12028,19 +12255,22 @@ struct dynbc__linear {
     dynbc__strategy strategy;
     dynbc__preconditioner *own; /* of the matrix; or for GMRES of each field */
     dynbc__block_level blocks;
-    int by_fields; /* whether GMRES now uses each field's own */
+    int by_fields;                    /* whether GMRES now uses each field's own */
+    dynbc_matrix couplings;           /* of each species to those before it */
+    double shifts[DYNBC__MAX_FIELDS]; /* of a saddle point's potentials in those, and 1 for u */
 
     dynbc__demand held, built_for; /* what the matrix, and the preconditioner, were made for */
     int built, stale;              /* whether there is a preconditioner, and whether the matrix has changed since */
     int changed_rows;              /* the first rows, whose diagonal has yet to be taken */
     int has_varied;                /* whether a coefficient has ever changed */
     int has_derivative, new_derivative;
-    double last_alpha;               /* that was asked for */
-    int indefinite;                  /* whether the last call failed for that */
-    double wasted, extra_iterations; /* by a stale preconditioner, and by a stale derivative */
-    double contraction;              /* the most that one use of a fresh factor leaves of an error; 0 if not known */
-    double *z, *d, *q;               /* the vectors of CG */
-    double *basis;                   /* of GMRES; or earlier solutions, with their Gram matrix in A's inner product */
+    int is_harmless, has_held, steps_to_look; /* of the derivative; see dynbc__is_harmless */
+    double last_alpha;                        /* that was asked for */
+    int indefinite;                           /* whether the last call failed for that */
+    double wasted, extra_iterations;          /* by a stale preconditioner, and by a stale derivative */
+    double contraction; /* the most that one use of a fresh factor, or of GMRES's P, leaves of an error; or 0 */
+    double *z, *d, *q;  /* the vectors of CG */
+    double *basis;      /* of GMRES; or earlier solutions, with their Gram matrix in A's inner product */
     int basis_count;
     dynbc__gram gram;
 };
@@ -12064,6 +12294,33 @@ static dynbc__tree dynbc__dissect_by_nodes(dynbc__pool *pool, const dynbc__linea
     return tree;
 }
 
+/* Fills the matrix of a field's own preconditioner. The first field must come first. */
+static void dynbc__fill_own_block(dynbc__linear *s, int field, dynbc_matrix *block)
+{
+    const dynbc__linear_setup *is = &s->is;
+    if (is->negative_count) {
+        for (int f = 0; field == 0 && f < is->field_count; f++)
+            s->shifts[f] = f ? dynbc__potential_shift(is->terms, f) : 1;
+        dynbc__fill_definite_block(is->terms, field, s->shifts, block);
+        return;
+    }
+    DYNBC__CLEAR(block->values, dynbc__entry_count(block));
+    dynbc__add_block(block, -is->offsets[field], -is->offsets[field], 1, &is->a);
+}
+
+/* The zero matrix with the pattern of the blocks below the diagonal ones. */
+static dynbc_matrix dynbc__lower_blocks(dynbc__pool *pool, const dynbc__linear_setup *is)
+{
+    const dynbc_matrix *a = &is->a;
+    dynbc__builder b = dynbc__begin_pattern(pool, a->row_count, a->row_count);
+    for (int f = 0; dynbc__next_row(&b);) {
+        while (b.row >= is->offsets[f + 1]) f++;
+        for (int k = a->row_start[b.row]; a->columns[k] < is->offsets[f]; k++)
+            dynbc__add_columns(&b, a->columns + k, 1, 0);
+    }
+    return dynbc__matrix_like(pool, &b.pattern);
+}
+
 static void dynbc__prepare_gmres(dynbc__pool *pool, dynbc__linear *s)
 {
     const dynbc__linear_setup *is = &s->is;
@@ -12072,12 +12329,18 @@ static void dynbc__prepare_gmres(dynbc__pool *pool, dynbc__linear *s)
     s->blocks.a = is->a;
     s->blocks.fields = is->field_count;
     DYNBC__COPY(s->blocks.offsets, is->offsets, is->field_count + 1);
-    dynbc__prepare_block_levels(pool, &s->blocks);
+    if (!is->negative_count) {
+        dynbc__prepare_block_levels(pool, &s->blocks);
+        s->couplings = dynbc__lower_blocks(pool, is);
+    }
     s->own = DYNBC__NEW(pool, dynbc__preconditioner, is->field_count);
     for (int f = 0; s->own && dynbc__ok(pool) && f < is->field_count; f++) {
-        dynbc_matrix block = dynbc__diagonal_block(pool, &is->a, is->offsets[f], is->offsets[f + 1]);
+        const int in_bulk = is->offsets[f + 1] - is->offsets[f] == is->graph->row_count;
+        dynbc_matrix block = in_bulk && is->diffuses[f]
+                                 ? dynbc__matrix_like(pool, is->graph)
+                                 : dynbc__diagonal_block(pool, &is->a, is->offsets[f], is->offsets[f + 1]);
         if (!block.values) return;
-        dynbc__add_block(&block, -is->offsets[f], -is->offsets[f], 1, &is->a);
+        dynbc__fill_own_block(s, f, &block);
         dynbc__prepare_preconditioner(pool, &s->own[f], &block,
                                       !is->diffuses[f]                                    ? DYNBC_PRECONDITIONER_JACOBI
                                       : is->preconditioner == DYNBC_PRECONDITIONER_JACOBI ? DYNBC_PRECONDITIONER_DEFAULT
@@ -12086,9 +12349,36 @@ static void dynbc__prepare_gmres(dynbc__pool *pool, dynbc__linear *s)
     }
 }
 
+/* Several species never share a factor, and a saddle point problem has one where that is cheap or asked for. */
+static int dynbc__needs_gmres(dynbc__pool *pool, const dynbc__linear_setup *is)
+{
+    if (is->field_count < 2 || is->callback) return 0;
+    if (!is->negative_count || is->preconditioner == DYNBC_PRECONDITIONER_MULTIGRID) return 1;
+    if (is->preconditioner == DYNBC_PRECONDITIONER_CHOLESKY || is->graph->row_count <= DYNBC__COARSEST) return 0;
+    return !dynbc__factor_is_cheap(pool, is->graph);
+}
+
+/* One preconditioner for the whole matrix. On failure nothing has changed. */
+static int dynbc__prepare_whole(dynbc__pool *pool, dynbc__linear *s)
+{
+    const dynbc__linear_setup *is = &s->is;
+    const int several = is->field_count > 1;
+    dynbc__preconditioner *own = DYNBC__NEW(pool, dynbc__preconditioner, 1);
+    dynbc__tree tree = DYNBC__ZERO;
+    if (several && !is->callback) tree = dynbc__dissect_by_nodes(pool, is);
+    const dynbc_preconditioner kind = is->callback ? DYNBC_PRECONDITIONER_JACOBI
+                                      : several    ? DYNBC_PRECONDITIONER_CHOLESKY
+                                                   : is->preconditioner;
+    if (!dynbc__ok(pool) || !dynbc__prepare_preconditioner(pool, own, &is->a, kind, several ? &tree : NULL)) return 0;
+    own->negative_count = is->negative_count;
+    s->own = own;
+    s->strategy = several ? DYNBC__BY_FACTOR : DYNBC__BY_CG;
+    return 1;
+}
+
 static dynbc__linear *dynbc__new_linear(dynbc__pool *pool, const dynbc__linear_setup *setup)
 {
-    const int n = setup->a.row_count, several = setup->field_count > 1;
+    const int n = setup->a.row_count;
     dynbc__linear *s = DYNBC__NEW(pool, dynbc__linear, 1);
     if (!s) return NULL;
     s->is = *setup;
@@ -12097,21 +12387,8 @@ static dynbc__linear *dynbc__new_linear(dynbc__pool *pool, const dynbc__linear_s
     s->z = DYNBC__RAW(pool, double, n);
     s->d = DYNBC__RAW(pool, double, n);
     s->q = DYNBC__RAW(pool, double, n);
-    if (several && !setup->negative_count && !setup->callback) {
-        dynbc__prepare_gmres(pool, s);
-        return dynbc__ok(pool) ? s : NULL;
-    }
-    dynbc__tree tree = DYNBC__ZERO;
-    s->strategy = several ? DYNBC__BY_FACTOR : DYNBC__BY_CG;
-    s->own = DYNBC__NEW(pool, dynbc__preconditioner, 1);
-    if (several && !setup->callback) tree = dynbc__dissect_by_nodes(pool, setup);
-    const dynbc_preconditioner kind = setup->callback ? DYNBC_PRECONDITIONER_JACOBI
-                                      : several       ? DYNBC_PRECONDITIONER_CHOLESKY
-                                                      : setup->preconditioner;
-    if (!dynbc__ok(pool) || !dynbc__prepare_preconditioner(pool, s->own, &setup->a, kind, several ? &tree : NULL))
-        return NULL;
-    s->own->negative_count = setup->negative_count;
-    if (setup->in_sequence && s->own->coarse_count)
+    if (dynbc__needs_gmres(pool, setup)) dynbc__prepare_gmres(pool, s);
+    else if (dynbc__prepare_whole(pool, s) && setup->in_sequence && s->own->coarse_count)
         s->basis = DYNBC__RAW(pool, double, ((int64_t)n * (DYNBC__BASIS_SIZE + 1)));
     return dynbc__ok(pool) ? s : NULL;
 }
@@ -12120,6 +12397,7 @@ static void dynbc__mark_stale(dynbc__linear *s, int rows)
 {
     s->stale = 1;
     s->changed_rows = dynbc__imax(s->changed_rows, rows);
+    if (s->strategy == DYNBC__BY_GMRES) s->contraction = 0;
     if (rows == s->is.a.row_count) s->basis_count = 0;
     if (s->strategy != DYNBC__BY_GMRES && s->held.alpha != 0) s->own->just_coarsened = 0;
     for (int f = 0; s->strategy == DYNBC__BY_GMRES && f < s->is.field_count; f++) s->own[f].just_coarsened = 0;
@@ -12156,10 +12434,60 @@ static int dynbc__factor_serves(const dynbc__linear *s, const dynbc__demand *dem
            dynbc__within(demand->alpha, s->held.alpha, DYNBC__COUPLED_DRIFT) && s->extra_iterations < s->own->cost;
 }
 
+/* Whether the reactions still answer a small change of all species as their old derivative says, at every node and to
+ * within a mild rate. That takes two evaluations, where a new derivative takes two for each species. */
+static int dynbc__derivative_holds(const dynbc__linear *s, const dynbc__demand *demand)
+{
+    dynbc__system *sys = s->is.terms->system;
+    const dynbc__part whole = dynbc__all_nodes(sys);
+    double *moved = s->d, *miss = s->q, changes[DYNBC__MAX_FIELDS];
+    dynbc_error ignored = DYNBC__ZERO;
+    for (int k = 0; k < sys->field_count; k++) {
+        const dynbc__field *f = &sys->fields[k];
+        changes[k] = 1e-7 * (0.5 + dynbc__scatter(k)) * dynbc__rms(f->count, demand->y + f->offset);
+        if (changes[k] < 1e-290) return 0;
+        for (int i = f->offset; i < f->offset + f->count; i++) moved[i] = demand->y[i] + changes[k];
+    }
+    DYNBC__CLEAR(miss, sys->size);
+    int holds = dynbc__add_loads_at(sys, &whole, demand->t, demand->y, miss, &ignored);
+    dynbc__scale(sys->size, -1, miss, miss);
+    holds = holds && dynbc__add_loads_at(sys, &whole, demand->t, moved, miss, &ignored);
+    dynbc__bind(sys, demand->y);
+    DYNBC__FOR_TERMS (t, sys) {
+        double *row = miss + sys->fields[t->row].offset;
+        if (t->role == DYNBC__DERIVATIVE)
+            dynbc__add(t->form->matrix.row_count, 1, row, -changes[t->column], t->form->sums, row);
+    }
+    for (int k = 0; k < sys->field_count; k++) {
+        const dynbc__field *f = &sys->fields[k];
+        const double allowed = DYNBC__MILD_REACTION * demand->alpha * changes[k];
+        for (int i = 0; holds && i < f->count; i++) holds = fabs(miss[f->offset + i]) <= allowed * f->weights[i];
+    }
+    return holds;
+}
+
+/* The derivative in a saddle point problem has no rate to be judged by. */
+static int dynbc__is_mild(const dynbc__linear *s, const dynbc__demand *demand)
+{
+    return s->is.negative_count || demand->reaction_rates[0] < DYNBC__MILD_REACTION * demand->alpha;
+}
+
+/* Whether the old derivative can hide no error: it is mild, or still right. Once it has been found wrong, some steps go
+ * by without a look. */
+static int dynbc__is_harmless(dynbc__linear *s, const dynbc__demand *demand)
+{
+    if (dynbc__is_mild(s, demand)) return 1;
+    if (s->strategy != DYNBC__BY_GMRES || !s->has_derivative || demand->renew || s->steps_to_look-- > 0) return 0;
+    const int holds = dynbc__derivative_holds(s, demand);
+    s->steps_to_look = holds ? 0 : s->has_held ? 1 : 6;
+    s->has_held = holds;
+    return holds;
+}
+
 static int dynbc__wants_derivative(dynbc__linear *s, const dynbc__demand *demand)
 {
-    const int is_mild = s->is.negative_count || demand->reaction_rates[0] < DYNBC__MILD_REACTION * demand->alpha;
-    int keeps = s->has_derivative && !demand->renew && is_mild && s->extra_iterations < DYNBC__DERIVATIVE_COST;
+    s->is_harmless = demand->reaction_rows && dynbc__is_harmless(s, demand);
+    int keeps = s->has_derivative && !demand->renew && s->is_harmless && s->extra_iterations < DYNBC__DERIVATIVE_COST;
     if (s->strategy == DYNBC__BY_FACTOR) keeps = dynbc__factor_serves(s, demand);
     s->new_derivative = demand->reaction_rows && !keeps;
     if (s->new_derivative) s->has_derivative = 0; /* until dynbc__rows_to_refill shows that it has been made */
@@ -12193,6 +12521,7 @@ static int dynbc__rows_to_refill(dynbc__linear *s, const dynbc__demand *demand)
     if (rows == 0) return 0;
     if (s->strategy != DYNBC__BY_CG) rows = n;
     if (s->new_derivative || s->strategy == DYNBC__BY_FACTOR) s->extra_iterations = 0;
+    if (s->new_derivative) s->is_harmless = dynbc__is_mild(s, demand);
     s->has_derivative |= s->new_derivative;
     s->new_derivative = 0;
     const int basis_count = demand->alpha == old.alpha ? s->basis_count : 0;
@@ -12224,17 +12553,21 @@ static int dynbc__refresh(dynbc__linear *s, dynbc_error *err)
     return 1;
 }
 
-/* Builds each field's own preconditioner, if the coupling is weak and all their matrices are definite. */
+/* Builds each field's own preconditioner, if all their matrices are definite, and species are weakly coupled. */
 static int dynbc__build_by_fields(dynbc__linear *s)
 {
-    if (s->held.reaction_rows && s->held.reaction_rates[1] > DYNBC__WEAK_COUPLING * s->held.alpha) return 0;
+    if (s->held.reaction_rows && !s->is.negative_count &&
+        s->held.reaction_rates[1] > DYNBC__WEAK_COUPLING * s->held.alpha)
+        return 0;
     for (int f = 0; f < s->is.field_count; f++) {
         dynbc_matrix *block = &s->own[f].levels[0].a;
-        DYNBC__CLEAR(block->values, dynbc__entry_count(block));
-        dynbc__add_block(block, -s->is.offsets[f], -s->is.offsets[f], 1, &s->is.a);
+        dynbc__fill_own_block(s, f, block);
         if (!dynbc__refresh_diagonal(&s->own[f], block->row_count) || !dynbc__build_preconditioner(&s->own[f]))
             return 0;
     }
+    if (s->is.negative_count) return 1;
+    DYNBC__CLEAR(s->couplings.values, dynbc__entry_count(&s->couplings));
+    dynbc__add_block(&s->couplings, 0, 0, 1, &s->is.a);
     return 1;
 }
 
@@ -12242,7 +12575,9 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
 {
     s->indefinite = 0;
     if (s->strategy == DYNBC__BY_GMRES) {
+        s->contraction = 0;
         s->by_fields = dynbc__build_by_fields(s);
+        if (!s->by_fields && s->is.negative_count) return dynbc__not_definite(s, err);
         s->changed_rows = s->is.a.row_count;
         if (!s->by_fields) dynbc__build_block_levels(&s->blocks);
     }
@@ -12250,6 +12585,8 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
     if (s->strategy != DYNBC__BY_GMRES && !dynbc__build_preconditioner(s->own)) return dynbc__not_definite(s, err);
     if (s->held.alpha != s->built_for.alpha || s->held.versions[0] != s->built_for.versions[0] || s->held.alpha <= 0)
         s->contraction = 0;
+    if (s->built_for.alpha == 0 && s->strategy == DYNBC__BY_CG) /* the first factor is often the last */
+        dynbc__advise_pages(s->own->cholesky.dense, (size_t)s->own->cholesky.dense_size * sizeof(double), 1);
     s->built = 1;
     s->built_for = s->held;
     s->stale = s->is.callback != NULL; /* the callback has yet to hear of the change */
@@ -12446,14 +12783,21 @@ static int dynbc__run_cg_recycling(dynbc__solve *c, dynbc_error *err)
     return 1;
 }
 
-/* One use of a fresh factor is enough where its measured contraction says so. */
+/* One or two uses of a fresh factor are enough where its measured contraction says so. */
 static int dynbc__solve_definite(dynbc__solve *c, dynbc_error *err)
 {
     dynbc__linear *s = c->s;
     const int n = s->is.a.row_count;
     if (dynbc__is_fresh_factor(s) && s->contraction > 0) {
         dynbc__precondition(s, c->r, c->residual, c->x, err);
-        if (dynbc__is_negligible(s->contraction, dynbc__rms(n, c->x), &c->goal)) return 1;
+        const double size = dynbc__rms(n, c->x), twice = DYNBC__SAFETY * s->contraction;
+        if (dynbc__is_negligible(s->contraction, size, &c->goal)) return 1;
+        if (dynbc__is_negligible(twice * twice, size, &c->goal)) {
+            dynbc__multiply_add(c->r, -1, &s->is.a, c->x, c->r);
+            dynbc__precondition(s, c->r, c->residual, s->z, err);
+            dynbc__add(n, 1, c->x, 1, s->z, c->x);
+            return 1;
+        }
         DYNBC__COPY(s->z, c->x, n);
         c->has_z = 1;
     }
@@ -12482,48 +12826,71 @@ static int dynbc__gmres_multiply(void *context, const double *x, double *y, dynb
 }
 
 /* Field by field, each sees those before it: the method of Gauss and Seidel. */
+static void dynbc__precondition_by_fields(const dynbc__linear *s, const double *r, double *z)
+{
+    for (int f = 0; f < s->is.field_count; f++) {
+        const int first = s->is.offsets[f];
+        const dynbc_matrix rows = dynbc__rows_of(&s->couplings, first, s->is.offsets[f + 1]);
+        if (f > 0) dynbc__multiply_add(r + first, -1, &rows, z, s->d);
+        (s->is.diffuses[f] ? dynbc__apply_to_any : dynbc__sweep_both_ways)(&s->own[f], f > 0 ? s->d : r, z + first);
+    }
+}
+
+static void dynbc__precondition_coupled(const dynbc__linear *s, const double *r, double *z)
+{
+    s->is.stats->linear_iterations++;
+    if (s->is.negative_count) dynbc__precondition_saddle(s->is.terms, s->own, s->shifts, r, s->d, z);
+    else if (s->by_fields) dynbc__precondition_by_fields(s, r, z);
+    else dynbc__block_cycle(&s->blocks, r, z);
+}
+
+/* In the first step z is P^-1 A v for a v of length 1, and so z - v shows the contraction. */
 /* NOLINTNEXTLINE(readability-non-const-parameter) */
 static int dynbc__gmres_precondition(void *context, const double *r, double *z, dynbc_error *err)
 {
     dynbc__solve *c = (dynbc__solve *)context;
     dynbc__linear *s = c->s;
-    const dynbc_matrix *a = &s->is.a;
+    const int n = s->is.a.row_count;
     (void)err;
-    s->is.stats->linear_iterations++;
-    c->steps++;
-    if (!s->by_fields) dynbc__block_cycle(&s->blocks, r, z);
-    for (int f = 0; s->by_fields && f < s->is.field_count; f++) {
-        const int first = s->is.offsets[f], count = s->is.offsets[f + 1] - first;
-        for (int i = first; i < first + count; i++) {
-            s->d[i] = r[i];
-            for (int k = a->row_start[i]; a->columns[k] < first; k++) s->d[i] -= a->values[k] * z[a->columns[k]];
-        }
-        const double size = dynbc__rms(count, s->d + first);
-        if (!s->is.diffuses[f]) dynbc__sweep_both_ways(&s->own[f], s->d + first, z + first);
-        else if (size > 1e3 * DBL_MIN) dynbc__apply_preconditioner(&s->own[f], s->d + first, size, z + first);
-        else DYNBC__CLEAR(z + first, count);
-    }
+    dynbc__precondition_coupled(s, r, z);
     dynbc__change_units(c, 1, z, z);
+    if (c->steps++ > 0) return 1;
+    dynbc__add(n, 1, z, -1, s->basis, s->d);
+    s->contraction = dynbc__max(s->contraction, DYNBC__SAFETY * sqrt(dynbc__dot(n, s->d, s->d)) + DBL_EPSILON);
     return 1;
 }
 
+/* The units for a solve whose solution is about z. A potential is measured on the scale that it has in the
+ * preconditioner, and a field with no size yet not at all. */
+static void dynbc__choose_units(dynbc__solve *c, const double *z)
+{
+    const dynbc__linear *s = c->s;
+    double common = 0;
+    for (int f = 0; f < s->is.field_count; f++) {
+        const int first = s->is.offsets[f], count = s->is.offsets[f + 1] - first;
+        c->units[f] = sqrt(count) * dynbc__max(c->goal.errors[f], c->goal.relative * dynbc__rms(count, z + first));
+        if (s->is.negative_count) common = dynbc__max(common, c->units[f] / s->shifts[f]);
+    }
+    for (int f = 0; f < s->is.field_count; f++) {
+        if (s->is.negative_count) c->units[f] = common * s->shifts[f];
+        if (c->units[f] < 1e-290) c->units[f] = 1e150;
+    }
+}
+
+/* x = P^-1 r is enough if it is within the goal itself, or if the measured contraction leaves that little of it. */
 static int dynbc__solve_coupled(dynbc__solve *c, dynbc_error *err)
 {
-    enum { CYCLES = 8, USUAL_STEPS = 4 };
+    enum { CYCLES = 8, USUAL_STEPS = 6 };
     dynbc__linear *s = c->s;
-    const int n = s->is.a.row_count, *offsets = s->is.offsets;
+    const int n = s->is.a.row_count;
     const dynbc__krylov k = {n, 0, c, dynbc__gmres_multiply, dynbc__gmres_precondition, NULL, NULL, 0};
-    double left = DBL_MAX;
-    for (int f = 0; f < s->is.field_count; f++) c->units[f] = 1;
-    dynbc__gmres_precondition(c, c->r, s->basis, err);
-    for (int f = 0; f < s->is.field_count; f++) {
-        const int count = offsets[f + 1] - offsets[f];
-        const double unit = dynbc__max(c->goal.errors[f], c->goal.relative * dynbc__rms(count, s->basis + offsets[f]));
-        c->units[f] = unit > 1e-290 ? unit * sqrt(count) : 1e150; /* a field with no size yet is not measured */
-    }
-    dynbc__change_units(c, 1, s->basis, s->basis);
+    dynbc__precondition_coupled(s, c->r, c->x);
+    dynbc__choose_units(c, c->x);
+    dynbc__change_units(c, 1, c->x, s->basis);
+    double left = sqrt(dynbc__dot(n, s->basis, s->basis));
+    if (left <= 1 || (s->contraction > 0 && s->contraction * left <= 1)) return 1;
     DYNBC__CLEAR(c->x, n);
-    for (int cycle = 0; cycle < CYCLES && left > 1; cycle++) {
+    for (int cycle = 0; cycle < CYCLES && !(left <= 1); cycle++) {
         if (cycle > 0) {
             if (s->stale && !dynbc__linear_build(s, err)) return 0;
             dynbc__gmres_multiply(c, c->x, s->q, err);
@@ -12534,20 +12901,35 @@ static int dynbc__solve_coupled(dynbc__solve *c, dynbc_error *err)
     }
     dynbc__change_units(c, 0, c->x, c->x);
     if (s->stale) s->wasted += dynbc__imax(c->steps - USUAL_STEPS, 0);
+    const char *cause = s->held.reaction_rows ? "a reaction may let the solution grow too fast for this step"
+                                              : "the step and the coefficients differ by too many orders of magnitude";
     return left <= 1 ||
-           DYNBC__FAIL(
-               err, DYNBC_NOT_CONVERGED,
-               "GMRES did not converge in %d iterations: a reaction may let the solution grow too fast for this step",
-               c->steps);
+           DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "GMRES did not converge in %d iterations: %s", c->steps, cause);
 }
 
-/* x = A^-1 r; r is destroyed. With DYNBC__BY_FACTOR this is only approximate, whatever the goal. */
-static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, const dynbc__goal *goal, dynbc_error *err)
+/* Coefficients of very different sizes can defeat a saddle point's multigrid. Unless a shorter step may help, the
+ * default then goes on with a factor, if that is of a bearable size. Returns whether it does. */
+static int dynbc__turn_to_factor(dynbc__linear *s)
+{
+    enum { MOST_NODES = 100000 };
+    const dynbc__linear_setup *is = &s->is;
+    dynbc_error ignored = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &ignored};
+    if (s->strategy != DYNBC__BY_GMRES || !is->negative_count || is->preconditioner != DYNBC_PRECONDITIONER_DEFAULT ||
+        is->graph->row_count > MOST_NODES || (s->held.reaction_rows && !is->has_fixed_step))
+        return 0;
+    const int prepared = dynbc__prepare_whole(&pool, s);
+    if (prepared) dynbc__hand_over(pool, s);
+    else dynbc__free_pool(pool);
+    s->built = 0;
+    return prepared;
+}
+
+static int dynbc__solve_by_strategy(dynbc__linear *s, double *r, double *x, const dynbc__goal *goal, dynbc_error *err)
 {
     const int n = s->is.a.row_count;
     dynbc__solve c = {s, *goal, x, r, dynbc__rms(n, r), 0, 0, 0, 0, 0, 0, {0}};
     s->indefinite = 0;
-    s->is.stats->linear_solves++;
     if (!dynbc__finite(c.residual)) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
     if (c.residual <= dynbc__max(goal->residual, DBL_MIN)) return DYNBC__CLEAR(x, n) != NULL;
     if (!(dynbc__needs_build(s) ? dynbc__linear_build : dynbc__refresh)(s, err)) return 0;
@@ -12561,6 +12943,16 @@ static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, const dyn
     if (!dynbc__solve_definite(&c, err)) return 0;
     if (unit != 1) dynbc__scale(n, unit, x, x);
     return 1;
+}
+
+/* x = A^-1 r; r is destroyed. With DYNBC__BY_FACTOR this is only approximate, whatever the goal. */
+static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, const dynbc__goal *goal, dynbc_error *err)
+{
+    dynbc_error outcome = DYNBC__ZERO;
+    s->is.stats->linear_solves++;
+    if (dynbc__solve_by_strategy(s, r, x, goal, &outcome)) return 1;
+    if (outcome.status != DYNBC_NOT_CONVERGED || !dynbc__turn_to_factor(s)) return dynbc__pass_on(&outcome, err);
+    return dynbc__solve_by_strategy(s, r, x, goal, err);
 }
 
 /* ---- First guesses ---- */
@@ -12719,8 +13111,7 @@ static double dynbc__known_rate(dynbc__watch *w)
         return s->strategy == DYNBC__BY_FACTOR && s->held.alpha == s->last_alpha && !s->has_varied
                    ? DYNBC__SAFETY * w->rate
                    : DBL_MAX;
-    if (s->is.negative_count || s->has_varied || s->held.reaction_rates[0] >= DYNBC__MILD_REACTION * s->held.alpha)
-        return DBL_MAX;
+    if (s->has_varied || !s->is_harmless) return DBL_MAX;
     w->rate = 1.5 * dynbc__max(w->rate, 1e-4);
     return w->rate < 0.1 ? w->rate * dynbc__max(dynbc__excess(w, 2) / w->rate_size, 1) : DBL_MAX;
 }
@@ -12808,7 +13199,7 @@ static const double *dynbc__retreat(dynbc__watch *w)
  * (I + shift H)^-1 it needs a dozen solves, which cost about 100 products, or 400 by multigrid. */
 
 enum { DYNBC__PLAIN_VECTORS = 24, DYNBC__INVERTED_VECTORS = 64 };
-#define DYNBC__SHIFT_PER_STEP 0.08
+#define DYNBC__SHIFT_PER_STEP 0.11
 
 struct dynbc__propagator {
     dynbc__exponential *e;
@@ -12901,7 +13292,7 @@ static int dynbc__apply_operator(void *context, const double *v, double *w, dynb
         dynbc__multiply(&p->a, v, w);
         return 1;
     }
-    const double slack = 0.05 * p->e->shift / p->tau * p->error / dynbc__min(1, p->change + p->earlier_change);
+    const double slack = 0.5 * p->e->shift / p->tau * p->error / dynbc__min(1, p->change + p->earlier_change / 10);
     const dynbc__goal goal = dynbc__goal_of(dynbc__min(slack, 1e-4) / sqrt(dynbc__dot(n, root, root)), 1e-15);
     DYNBC__FOR_EACH(i, n, p->work[i] = root[i] * v[i]);
     if (!dynbc__linear_solve(p->linear, p->work, w, &goal, err)) return 0;
@@ -12933,7 +13324,8 @@ static int dynbc__phi_is_accurate(void *context, int m)
         dynbc__add(m, 1, e->y, -1, p->earlier_y, p->earlier_y);
         p->earlier_change = p->change;
         p->change = dynbc__max(dynbc__rms(m, p->earlier_y) * sqrt(m), 0.1 * estimate); /* y may be slow to start */
-        estimate = m < 4 ? DBL_MAX : p->change + p->earlier_change / 3;
+        estimate = m < 4 ? DBL_MAX : p->change + p->earlier_change / 20;
+
         DYNBC__COPY(p->earlier_y, e->y, m);
     }
     return p->overflowed || coupling == 0 || estimate <= dynbc__max(p->error, dynbc__max(p->relative, 1e-13) * length);
