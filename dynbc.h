@@ -69,8 +69,8 @@
  *     where coefficients differ by a factor of 1e8, and 1e-3 at 1e12. BDF and Radau keep their digits there.
  *   - Multigrid cannot follow a D that jumps by more than 1000 inside cells of degree 2. The default then factorises,
  *     which in 3D takes much memory: let the cells follow the jump.
- *   - Cahn-Hilliard in 3D is solved by GMRES and multigrid, which can fail if the bulk's coefficients differ from those
- *     of G by a factor of 1e10. Up to 100,000 nodes the default then factorises; beyond that it is an error.
+ *   - Cahn-Hilliard in 3D is solved by GMRES and multigrid, which slow down as the mobilities of the bulk and of G
+ *     grow apart, and can fail beyond a factor of 1e5. Up to 100,000 nodes the default then factorises.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -12129,7 +12129,7 @@ static void dynbc__block_cycle(const dynbc__block_level *l, const double *b, dou
  * The preconditioner drops the bracket on the right, and so solves twice with a definite matrix. If K = s^2 C, the
  * eigenvalues that GMRES sees lie between 1/2 and 1, whatever the mesh and the step (Axelsson and Neytcheva). */
 
-/* The sum of the diagonal entries at a node, of the terms between two fields with gradients or without. */
+/* The size of the diagonal entry at a node, of the terms between two fields with gradients or without. */
 static double dynbc__diagonal_of_terms(const dynbc__jacobian *j, int row, int column, int of_gradients, int node)
 {
     double sum = 0;
@@ -12138,27 +12138,47 @@ static double dynbc__diagonal_of_terms(const dynbc__jacobian *j, int row, int co
         if (t->row != row || t->column != column || t->form->of_gradients != of_gradients || weight == 0) continue;
         if (node < t->form->matrix.row_count) sum += weight * dynbc__value_at(&t->form->matrix, node, node);
     }
-    return sum;
+    return fabs(sum);
 }
 
-/* The number s of a potential. It is twice that for which K = s^2 C at a typical node, which costs little inside and
- * suits the stiffer rows of G. The largest rate of a reaction is added, to keep K + s M definite. */
-static double dynbc__potential_shift(const dynbc__jacobian *j, int w)
+/* Diagonal entries over those of a potential's M: the geometric means for K and C, and the largest for a reaction. */
+typedef struct dynbc__ratios {
+    double k, c, reaction;
+} dynbc__ratios;
+
+static dynbc__ratios dynbc__sample_ratios(const dynbc__jacobian *j, int w, int first, int last)
 {
-    const dynbc__space *space = &j->system->space;
-    const int count = j->system->fields[w].count, boundary = space->counts[DYNBC_SURFACE];
-    double logarithms = 0, samples = 0, rate = 0;
-    for (int i = count > boundary ? boundary : 0; i < count; i += 1 + count / 1024) {
-        const double reaction = fabs(dynbc__diagonal_of_terms(j, 0, 0, 0, i));
+    dynbc__ratios ratios = DYNBC__ZERO;
+    double log_k = 0, log_c = 0, samples = DBL_MIN;
+    for (int i = first; i < last; i += 1 + (last - first) / 512) {
+        const double reaction = dynbc__diagonal_of_terms(j, 0, 0, 0, i);
         const double stiffness = dynbc__max(dynbc__diagonal_of_terms(j, 0, 0, 1, i), 0.25 * reaction) + DBL_MIN;
-        const double mobility = fabs(dynbc__diagonal_of_terms(j, w, w, 1, i)) / j->alpha;
-        const double mass = fabs(dynbc__diagonal_of_terms(j, 0, w, 0, i));
+        const double mobility = dynbc__diagonal_of_terms(j, w, w, 1, i) / j->alpha;
+        const double mass = dynbc__diagonal_of_terms(j, 0, w, 0, i);
         if (mass == 0 || mobility == 0) continue;
-        logarithms += log(stiffness) - log(mobility);
+        log_k += log(stiffness / mass);
+        log_c += log(mobility / mass);
+        ratios.reaction = dynbc__max(ratios.reaction, reaction / mass);
         samples++;
-        rate = dynbc__max(rate, reaction / mass);
     }
-    return (samples > 0 ? 2 * exp(logarithms / samples / 2) : 1) + rate;
+    ratios.k = exp(log_k / samples);
+    ratios.c = exp(log_c / samples);
+    return ratios;
+}
+
+/* The number s of a potential. It is twice that for which K = s^2 C inside, which costs little there and suits the
+ * stiffer rows of G; with short steps those need M / C. The rate of a reaction is added, to keep K + s M definite.
+ * Where s is far more than K / M, an error in w counts for too little beside s u. Then `caution`, a factor on the error
+ * that a solve may leave, is lowered. */
+static double dynbc__potential_shift(const dynbc__jacobian *j, int w, double *caution)
+{
+    const int count = j->system->fields[w].count, boundary = j->system->space.counts[DYNBC_SURFACE];
+    const dynbc__ratios surface = dynbc__sample_ratios(j, w, 0, boundary);
+    const dynbc__ratios inside = count > boundary ? dynbc__sample_ratios(j, w, boundary, count) : surface;
+    const double shift =
+        dynbc__max(2 * sqrt(inside.k / inside.c), 1 / dynbc__max(inside.c, surface.c)) + inside.reaction;
+    *caution = dynbc__min(*caution, 30 * inside.k / shift);
+    return shift;
 }
 
 /* block = K + the sum of s M, for the field 0; or C + M / s. */
@@ -12255,9 +12275,9 @@ struct dynbc__linear {
     dynbc__strategy strategy;
     dynbc__preconditioner *own; /* of the matrix; or for GMRES of each field */
     dynbc__block_level blocks;
-    int by_fields;                    /* whether GMRES now uses each field's own */
-    dynbc_matrix couplings;           /* of each species to those before it */
-    double shifts[DYNBC__MAX_FIELDS]; /* of a saddle point's potentials in those, and 1 for u */
+    int by_fields;                             /* whether GMRES now uses each field's own */
+    dynbc_matrix couplings;                    /* of each species to those before it */
+    double shifts[DYNBC__MAX_FIELDS], caution; /* see dynbc__potential_shift */
 
     dynbc__demand held, built_for; /* what the matrix, and the preconditioner, were made for */
     int built, stale;              /* whether there is a preconditioner, and whether the matrix has changed since */
@@ -12299,8 +12319,9 @@ static void dynbc__fill_own_block(dynbc__linear *s, int field, dynbc_matrix *blo
 {
     const dynbc__linear_setup *is = &s->is;
     if (is->negative_count) {
-        for (int f = 0; field == 0 && f < is->field_count; f++)
-            s->shifts[f] = f ? dynbc__potential_shift(is->terms, f) : 1;
+        if (field == 0) s->shifts[0] = s->caution = 1;
+        for (int w = 1; field == 0 && w < is->field_count; w++)
+            s->shifts[w] = dynbc__potential_shift(is->terms, w, &s->caution);
         dynbc__fill_definite_block(is->terms, field, s->shifts, block);
         return;
     }
@@ -12860,15 +12881,16 @@ static int dynbc__gmres_precondition(void *context, const double *r, double *z, 
     return 1;
 }
 
-/* The units for a solve whose solution is about z. A potential is measured on the scale that it has in the
- * preconditioner, and a field with no size yet not at all. */
+/* The units for a solve whose solution is about z. A potential's is tied to that of u, and a field with no
+ * size yet is not measured. */
 static void dynbc__choose_units(dynbc__solve *c, const double *z)
 {
     const dynbc__linear *s = c->s;
     double common = 0;
     for (int f = 0; f < s->is.field_count; f++) {
         const int first = s->is.offsets[f], count = s->is.offsets[f + 1] - first;
-        c->units[f] = sqrt(count) * dynbc__max(c->goal.errors[f], c->goal.relative * dynbc__rms(count, z + first));
+        const double error = c->goal.errors[f] * (s->is.negative_count ? s->caution : 1);
+        c->units[f] = sqrt(count) * dynbc__max(error, c->goal.relative * dynbc__rms(count, z + first));
         if (s->is.negative_count) common = dynbc__max(common, c->units[f] / s->shifts[f]);
     }
     for (int f = 0; f < s->is.field_count; f++) {

@@ -43,9 +43,9 @@ static double relative_distance(int count, const double *u, const double *wanted
     return distance / size;
 }
 
-static void check_against_factor(const dynbc_mesh *mesh, const dynbc_problem *problem, dynbc_options options)
+static void check_against_factor(const dynbc_mesh *mesh, const dynbc_problem *problem, dynbc_options options, int steps)
 {
-    const double end = 4 * options.step;
+    const double end = steps * options.step;
     dynbc_error errors[2];
     dynbc_solver *mine = solved(mesh, problem, options, end, &errors[0]);
     options.preconditioner = DYNBC_PRECONDITIONER_CHOLESKY;
@@ -81,7 +81,8 @@ static void multigrid_gives_the_values_of_the_factor(void)
                 problem.dirichlet_labels = problem.dirichlet_count ? &left : NULL;
                 options.preconditioner = DYNBC_PRECONDITIONER_MULTIGRID;
                 CONTEXT("%s, mesh %d, case %d", names[model], m, k);
-                check_against_factor(meshes[m], &problem, options);
+                check_against_factor(meshes[m], &problem, options, 4);
+                if (k == 0) check_against_factor(meshes[m], &problem, options, 0);
             }
         dynbc_mesh_free(meshes[m]);
     }
@@ -152,7 +153,7 @@ static void the_default_turns_to_a_factor_where_multigrid_fails(void)
     dynbc_solver_free(solved(mesh, &problem,
                              (dynbc_options){.step = 1e-4, .preconditioner = DYNBC_PRECONDITIONER_MULTIGRID}, 1, &err));
     CHECK_ERROR(&err, DYNBC_NOT_CONVERGED, "orders of magnitude");
-    check_against_factor(mesh, &problem, (dynbc_options){.step = 1e-4});
+    check_against_factor(mesh, &problem, (dynbc_options){.step = 1e-4}, 4);
     dynbc_mesh_free(mesh);
     CHECK(allocator.live == live);
 }

@@ -1,9 +1,9 @@
 /* workload MESH PROBLEM OUT [NAME=NUMBER...]: solves one of problems.h, prints its figures, and writes the final nodal
  * values of all species to OUT as raw doubles. MESH is a file, disk:LAYERS, ball:LAYERS or square:DIVISIONS.
  *
- * The names are end (the final time), steps, tolerance, solver_tolerance and modes (find so many eigenmodes instead),
- * and the switches lumped, linearly_implicit, exponential, cylindrical and periodic. What is left out keeps the
- * library's default. Define WITH_CHOLMOD to have CHOLMOD solve the linear systems. */
+ * The names are end (the final time), steps, order, tolerance, solver_tolerance and modes (find so many eigenmodes
+ * instead), and the switches lumped, linearly_implicit, exponential, cylindrical and periodic. What is left out keeps
+ * the library's default. Define WITH_CHOLMOD to have CHOLMOD solve the linear systems. */
 #include "problems.h"
 #include <stdio.h>
 #include <stdlib.h>
@@ -46,7 +46,8 @@ static int set_geometry(dynbc_mesh *mesh, char *const *words)
 
 static dynbc_options read_options(char *const *words)
 {
-    dynbc_options options = {.tolerance = setting(words, "tolerance"),
+    dynbc_options options = {.order = (int)setting(words, "order"),
+                             .tolerance = setting(words, "tolerance"),
                              .solver_tolerance = setting(words, "solver_tolerance")};
     if (is_on(words, "steps")) options.step = setting(words, "end") / setting(words, "steps");
     if (is_on(words, "lumped")) options.mass = DYNBC_MASS_LUMPED;
