@@ -29,7 +29,8 @@
  *
  *     DYNBC_IMPLEMENTATION                  in exactly one file of the program: compile the library here
  *     DYNBC_STATIC                          give every function internal linkage
- *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither
+ *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither. Without them, Linux is asked to
+ *                                           give large arrays large pages, by madvise
  *     DYNBC_NO_SIMD                         plain C kernels, in place of vector instructions chosen at run time
  *
  * THE EQUATIONS, with n the outward normal, G the boundary, c the capacity and D the diffusivity

@@ -108,11 +108,66 @@ static void fast_exchange_gives_the_dynamic_boundary_condition(void)
     }
 }
 
+/* ---- A rate that changes during the run, which a derivative that is kept over steps must not hide ----
+ * Two immobile species on the surface follow a' = 1 - k (a - b) and b' = k (a - b) at each node. */
+
+typedef struct switched {
+    double before, after, beyond; /* k changes at t = 0.505, where x exceeds `beyond` */
+} switched;
+
+static double rate_at(const switched *k, double x, double t)
+{
+    return t > 0.505 && x > k->beyond ? k->after : k->before;
+}
+
+static double gain(const dynbc_point *p) { return rate_at(p->user, p->x, p->t) * (p->species[0] - p->species[1]); }
+static double loss(const dynbc_point *p) { return 1 - gain(p); }
+
+/* a - b after implicit Euler steps from a = b. */
+static double gap_by_hand(const switched *k, double x, double step, int count)
+{
+    double gap = 0;
+    for (int n = 1; n <= count; n++) gap = (gap + step) / (1 + 2 * step * rate_at(k, x, n * step));
+    return gap;
+}
+
+static void check_switch(const dynbc_mesh *mesh, switched k)
+{
+    const dynbc_options options = {.order = 1, .step = 0.01, .mass = DYNBC_MASS_LUMPED};
+    const dynbc_problem species[] = {{.region = DYNBC_SURFACE, .initial = one, .surface_reaction = loss, .user = &k},
+                                     {.region = DYNBC_SURFACE, .initial = one, .surface_reaction = gain, .user = &k}};
+    CONTEXT("from %g to %g beyond %g", k.before, k.after, k.beyond);
+    dynbc_solver *solver = start(mesh, species, 2, options);
+    for (int count = 50; count <= 60 && reaches(solver, count * options.step); count++) {
+        double largest = 0;
+        for (int j = 0; j < mesh->boundary_node_count; j++) {
+            const int i = mesh->boundary_nodes[j];
+            const double gap = values_of(solver, 0)[i] - values_of(solver, 1)[i];
+            largest = worse(largest, fabs(gap - gap_by_hand(&k, mesh->coords[3 * i], options.step, count)));
+        }
+        CHECK_NEAR(largest, 0, 1e-7);
+    }
+    dynbc_solver_free(solver);
+}
+
+static void a_rate_may_switch_everywhere_or_at_one_node(void)
+{
+    dynbc_mesh *mesh = dynbc_mesh_disk(1, 8, NULL);
+    const double rates[] = {1, 1e3, 1e7};
+    for (int from = 0; from < COUNT(rates); from++)
+        for (int to = 0; to < COUNT(rates); to++) {
+            check_switch(mesh, (switched){rates[from], rates[to], -2});
+            check_switch(mesh, (switched){rates[from], rates[to], 0.999});
+        }
+    dynbc_mesh_free(mesh);
+}
+
 int main(void)
 {
     RUN(iterations_in_2d);
     RUN(iterations_in_3d_without_a_factorisation);
     RUN(adaptive_steps_hardly_feel_the_rate);
     RUN(fast_exchange_gives_the_dynamic_boundary_condition);
+    RUN(a_rate_may_switch_everywhere_or_at_one_node);
     return finish();
 }
