@@ -109,7 +109,7 @@ static void fast_exchange_gives_the_dynamic_boundary_condition(void)
 }
 
 /* ---- A rate that changes during the run, which a derivative that is kept over steps must not hide ----
- * Two immobile species on the surface follow a' = 1 - k (a - b) and b' = k (a - b) at each node. */
+ * Two immobile species on the surface follow a' = exp(t) - k (a - b) and b' = k (a - b) at each node. */
 
 typedef struct switched {
     double before, after, beyond; /* k changes at t = 0.505, where x exceeds `beyond` */
@@ -121,13 +121,13 @@ static double rate_at(const switched *k, double x, double t)
 }
 
 static double gain(const dynbc_point *p) { return rate_at(p->user, p->x, p->t) * (p->species[0] - p->species[1]); }
-static double loss(const dynbc_point *p) { return 1 - gain(p); }
+static double loss(const dynbc_point *p) { return exp(p->t) - gain(p); }
 
 /* a - b after implicit Euler steps from a = b. */
 static double gap_by_hand(const switched *k, double x, double step, int count)
 {
     double gap = 0;
-    for (int n = 1; n <= count; n++) gap = (gap + step) / (1 + 2 * step * rate_at(k, x, n * step));
+    for (int n = 1; n <= count; n++) gap = (gap + step * exp(n * step)) / (1 + 2 * step * rate_at(k, x, n * step));
     return gap;
 }
 
