@@ -12289,6 +12289,7 @@ struct dynbc__linear {
     double last_alpha;                        /* that was asked for */
     int indefinite;                           /* whether the last call failed for that */
     double wasted, extra_iterations;          /* by a stale preconditioner, and by a stale derivative */
+    double pace;        /* GMRES's iterations for each digit, in its first solve after a build; or 0 */
     double contraction; /* the most that one use of a fresh factor, or of GMRES's P, leaves of an error; or 0 */
     double *z, *d, *q;  /* the vectors of CG */
     double *basis;      /* of GMRES; or earlier solutions, with their Gram matrix in A's inner product */
@@ -12597,7 +12598,7 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
 {
     s->indefinite = 0;
     if (s->strategy == DYNBC__BY_GMRES) {
-        s->contraction = 0;
+        s->contraction = s->pace = 0;
         s->by_fields = dynbc__build_by_fields(s);
         if (!s->by_fields && s->is.negative_count) return dynbc__not_definite(s, err);
         s->changed_rows = s->is.a.row_count;
@@ -12903,14 +12904,15 @@ static void dynbc__choose_units(dynbc__solve *c, const double *z)
 /* x = P^-1 r is enough if it is within the goal itself, or if the measured contraction leaves that little of it. */
 static int dynbc__solve_coupled(dynbc__solve *c, dynbc_error *err)
 {
-    enum { CYCLES = 8, USUAL_STEPS = 6 };
+    enum { CYCLES = 8 };
     dynbc__linear *s = c->s;
     const int n = s->is.a.row_count;
     const dynbc__krylov k = {n, 0, c, dynbc__gmres_multiply, dynbc__gmres_precondition, NULL, NULL, 0};
     dynbc__precondition_coupled(s, c->r, c->x);
     dynbc__choose_units(c, c->x);
     dynbc__change_units(c, 1, c->x, s->basis);
-    double left = sqrt(dynbc__dot(n, s->basis, s->basis));
+    const double size = sqrt(dynbc__dot(n, s->basis, s->basis));
+    double left = size;
     if (left <= 1 || (s->contraction > 0 && s->contraction * left <= 1)) return 1;
     DYNBC__CLEAR(c->x, n);
     for (int cycle = 0; cycle < CYCLES && !(left <= 1); cycle++) {
@@ -12923,7 +12925,9 @@ static int dynbc__solve_coupled(dynbc__solve *c, dynbc_error *err)
         if (!dynbc__gmres(&k, c->x, s->basis, s->q, &left, err)) return 0;
     }
     dynbc__change_units(c, 0, c->x, c->x);
-    if (s->stale) s->wasted += dynbc__imax(c->steps - USUAL_STEPS, 0);
+    const double digits = log10(size / dynbc__max(left, 1e-16 * size));
+    if (s->pace == 0) s->pace = c->steps / dynbc__max(digits, 0.1);
+    if (s->stale) s->wasted += dynbc__max(c->steps - s->pace * digits, 0);
     const char *cause = s->held.reaction_rows ? "a reaction may let the solution grow too fast for this step"
                                               : "the step and the coefficients differ by too many orders of magnitude";
     return left <= 1 ||
