@@ -10096,15 +10096,17 @@ static int dynbc__parts(int n)
     return dynbc__imin(dynbc__imin(dynbc__threads(), DYNBC__MAX_PARTS), n / DYNBC__ITEMS_PER_PART);
 }
 
-#define DYNBC__SHARE(threads, parts_each, how, n, ...)                                                                 \
+/* Runs the statement for each part, with `part` its number and `begin` to `end` its share of the n items. A thread
+ * always gets the same share, and so finds it in its own cache. */
+#define DYNBC__IN_PARTS(parts, n, ...)                                                                                 \
     do {                                                                                                               \
-        const int dynbc__team = (threads), dynbc__count = dynbc__team * (parts_each);                                  \
-        if (dynbc__team == 1) {                                                                                        \
+        const int dynbc__count = (parts);                                                                              \
+        if (dynbc__count == 1) {                                                                                       \
             const int part = 0, begin = 0, end = (n);                                                                  \
             (void)part;                                                                                                \
             __VA_ARGS__;                                                                                               \
         } else {                                                                                                       \
-            DYNBC__OMP(omp parallel for schedule(how, 1) num_threads(dynbc__team))                                     \
+            DYNBC__OMP(omp parallel for schedule(static, 1) num_threads(dynbc__count))                                 \
             for (int part = 0; part < dynbc__count; part++) {                                                          \
                 const int begin = (int)((int64_t)(n)*part / dynbc__count);                                             \
                 const int end = (int)((int64_t)(n) * (part + 1) / dynbc__count);                                       \
@@ -10113,10 +10115,6 @@ static int dynbc__parts(int n)
         }                                                                                                              \
     } while (0)
 
-/* Runs the statement for each part, with `part` its number and `begin` to `end` its share of the n items. Matrix
- * products, whose rows differ in cost, go in smaller chunks to whichever thread is free. */
-#define DYNBC__IN_PARTS(parts, n, ...) DYNBC__SHARE(parts, 1, static, n, __VA_ARGS__)
-#define DYNBC__IN_CHUNKS(parts, n, ...) DYNBC__SHARE(parts, 8, dynamic, n, __VA_ARGS__)
 #define DYNBC__FOR_EACH(i, n, ...) DYNBC__IN_PARTS(dynbc__parts(n), n, for (int i = begin; i < end; i++) __VA_ARGS__)
 
 /* Runs a statement whose OpenMP tasks are shared among `parts` threads, and waits for them. */
@@ -10294,7 +10292,7 @@ DYNBC__KERNEL(dynbc__multiply_range,
 static void dynbc__add_products(const double *b, const dynbc_matrix *pattern, const dynbc__product *terms, double *y)
 {
     const int n = pattern->row_count;
-    DYNBC__IN_CHUNKS(dynbc__parts(n), n, dynbc__multiply_range(begin, end, b, pattern, terms, y));
+    DYNBC__IN_PARTS(dynbc__parts(n), n, dynbc__multiply_range(begin, end, b, pattern, terms, y));
 }
 
 /* ---- Quicker copies of matrices and vectors, for a preconditioner ----
@@ -10309,10 +10307,13 @@ enum { DYNBC__SLICE = 8 };
 enum { DYNBC__BLOCK = 16384 };
 #define DYNBC__READ_NEXT_BLOCK(floats, i) DYNBC__READ_AHEAD(floats, 4 * (size_t)(i) + 6 * (size_t)DYNBC__BLOCK)
 
+/* Each thread has a part of the unknowns, with colours of its own. Those that touch an earlier part are the seam, whose
+ * colours come last. */
 typedef struct dynbc__colours {
-    int n, count, slices; /* the numbers of unknowns, of colours and of slices */
-    int *start;           /* by colour: its first slice */
-    int *place;           /* by unknown */
+    int n, count, slices;                   /* the numbers of unknowns, of colours and of slices */
+    int parts, first[DYNBC__MAX_PARTS + 2]; /* the first colour of each part, and of the seam */
+    int *start;                             /* by colour: its first slice */
+    int *place;                             /* by unknown */
 } dynbc__colours;
 
 /* The number of entries in row i whose column has a lower rank. */
@@ -10323,21 +10324,33 @@ DYNBC__INLINE int dynbc__count_lower(const dynbc_matrix *a, int i, const int *ra
     return count;
 }
 
-/* Each unknown takes the lowest colour of its block that its neighbours leave free. Threads need larger blocks, to have
- * enough to share. `barred` is scratch, all zeros. */
-static int dynbc__pick_colours(const dynbc_matrix *a, int *colour, int *barred)
+/* Each of these unknowns takes the lowest colour of its block that its neighbours leave free; those that touch one
+ * before `begin` are left at -1. `barred` is scratch. */
+static void dynbc__colour_range(dynbc__colours *c, const dynbc_matrix *a, int begin, int end, int block, int *colour,
+                                int *barred)
 {
-    const int parts = dynbc__parts(a->row_count), block = DYNBC__BLOCK * (parts == 1 ? 1 : 4 * parts);
-    int count = 0;
-    for (int i = 0, first = 0; i < a->row_count; i++) {
-        if (i % block == 0) first = count;
-        int lowest = first;
-        for (int k = a->row_start[i]; a->columns[k] < i; k++) barred[colour[a->columns[k]]] = i + 1;
-        while (barred[lowest] == i + 1) lowest++;
-        colour[i] = lowest;
-        count = dynbc__imax(count, lowest + 1);
+    for (int i = begin, coloured = 0, first = 0; i < end; i++) {
+        if (colour[i] >= 0 || a->columns[a->row_start[i]] < begin) continue;
+        if (coloured++ % block == 0) first = c->count;
+        for (int k = a->row_start[i]; a->columns[k] < i; k++)
+            if (colour[a->columns[k]] >= first) barred[colour[a->columns[k]]] = i + 1;
+        colour[i] = first;
+        while (barred[colour[i]] == i + 1) colour[i]++;
+        c->count = dynbc__imax(c->count, colour[i] + 1);
     }
-    return count;
+}
+
+/* The threads share each colour of the seam, and so its blocks are larger. */
+static void dynbc__pick_colours(dynbc__colours *c, const dynbc_matrix *a, int *colour, int *barred)
+{
+    for (int i = 0; i < c->n; i++) colour[i] = -1;
+    for (int part = 0; part < c->parts; part++) {
+        const int begin = (int)((int64_t)c->n * part / c->parts), end = (int)((int64_t)c->n * (part + 1) / c->parts);
+        dynbc__colour_range(c, a, begin, end, DYNBC__BLOCK, colour, barred);
+        c->first[part + 1] = c->count;
+    }
+    dynbc__colour_range(c, a, 0, c->n, 4 * c->parts * DYNBC__BLOCK, colour, barred);
+    c->first[c->parts + 1] = c->count;
 }
 
 /* Within a colour the unknowns keep their order, except that in each run rows of the same lengths come together. */
@@ -10347,9 +10360,9 @@ static dynbc__colours dynbc__find_colours(dynbc__pool *pool, const dynbc_matrix 
     const int n = a->row_count;
     dynbc__pool scratch = {NULL, pool->err};
     int *colour = DYNBC__RAW(&scratch, int, n), *keys = DYNBC__NEW(&scratch, int, n);
-    dynbc__colours c = {n, 0, 1, NULL, DYNBC__RAW(pool, int, n)};
+    dynbc__colours c = {n, 0, 1, dynbc__parts(n), {0}, NULL, DYNBC__RAW(pool, int, n)};
     if (dynbc__ok(pool)) {
-        c.count = dynbc__pick_colours(a, colour, keys);
+        dynbc__pick_colours(&c, a, colour, keys);
         DYNBC__FOR_EACH(i, n, {
             const int lower = dynbc__count_lower(a, i, colour), rest = a->row_start[i + 1] - a->row_start[i] - lower;
             keys[i] = (i / RUN * KINDS + dynbc__imin(lower, KINDS - 1)) * KINDS + dynbc__imin(rest, KINDS - 1);
@@ -10489,8 +10502,7 @@ DYNBC__KERNEL(dynbc__sliced_range, (int begin, int end, const dynbc__sliced_prod
 static void dynbc__multiply_slices(int first, int last, const dynbc__sliced_product *product, float *y)
 {
     const int64_t work = (product->a->start[last] - product->a->start[first]) / 8;
-    DYNBC__IN_CHUNKS(dynbc__parts((int)work), last - first,
-                     dynbc__sliced_range(first + begin, first + end, product, y));
+    DYNBC__IN_PARTS(dynbc__parts((int)work), last - first, dynbc__sliced_range(first + begin, first + end, product, y));
 }
 
 static void dynbc__sliced_multiply(const float *b, float weight, const dynbc__sliced *a, const float *x, float *y)
@@ -10499,14 +10511,25 @@ static void dynbc__sliced_multiply(const float *b, float weight, const dynbc__sl
     dynbc__multiply_slices(1, a->rows->slices, &product, y);
 }
 
+/* A sweep through the colours of one part, or of the seam. */
+static void dynbc__sweep_part(const dynbc__sliced_product *product, int part, int backwards, float *x)
+{
+    const dynbc__colours *c = product->a->rows;
+    const int first = c->first[part], count = c->first[part + 1] - first;
+    for (int k = 0; k < count; k++) {
+        const int *start = c->start + first + (backwards ? count - 1 - k : k);
+        (part < c->parts ? dynbc__sliced_range : dynbc__multiply_slices)(start[0], start[1], product, x);
+    }
+}
+
 /* Solves (D + T) x = b for the lower triangle T, or backwards for the upper one. */
 static void dynbc__sweep(const dynbc__sliced *t, int backwards, const float *inverse_diagonal, const float *b, float *x)
 {
     const dynbc__sliced_product product = {b, -1, t, x, inverse_diagonal};
-    for (int k = 0; k < t->rows->count; k++) {
-        const int *start = t->rows->start + (backwards ? t->rows->count - 1 - k : k);
-        dynbc__multiply_slices(start[0], start[1], &product, x);
-    }
+    const int parts = t->rows->parts;
+    if (backwards) dynbc__sweep_part(&product, parts, 1, x);
+    DYNBC__IN_PARTS(parts, parts, for (int p = begin; p < end; p++) dynbc__sweep_part(&product, p, backwards, x));
+    if (!backwards) dynbc__sweep_part(&product, parts, 0, x);
 }
 
 /* =====================================================================================================================
@@ -11745,8 +11768,10 @@ static int dynbc__coarsen(dynbc__pool *pool, dynbc__level *level)
 static void dynbc__times_diagonal(const dynbc__level *level, const float *x, float *y)
 {
     const float *inverse_diagonal = level->inverse_diagonal;
-    for (ptrdiff_t i = 0; i < DYNBC__SLICE * (ptrdiff_t)level->colours.slices; i += DYNBC__FLOAT_LANES)
-        *(dynbc__floats *)(y + i) = DYNBC__FLOATS(x + i) / DYNBC__FLOATS(inverse_diagonal + i);
+    DYNBC__IN_PARTS(level->colours.parts, level->colours.slices, {
+        for (ptrdiff_t i = DYNBC__SLICE * (ptrdiff_t)begin; i < DYNBC__SLICE * (ptrdiff_t)end; i += DYNBC__FLOAT_LANES)
+            *(dynbc__floats *)(y + i) = DYNBC__FLOATS(x + i) / DYNBC__FLOATS(inverse_diagonal + i);
+    });
 }
 
 /* One V-cycle on (A / unit) x = b, through `below` more levels down to a Cholesky factor. With short steps it ends
