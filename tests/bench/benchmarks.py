@@ -8,6 +8,7 @@ from measuring import Series, measure
 from programs import ERROR_IN_TIME, OUT, ROOT, Case, Job, Peer, Values, difference, ours, reference, theirs
 
 OFF_PEER, OFF_TIGHT = 5e-5, 1e-6
+DISKS, BALLS = ("disk:158", "disk:500"), ("ball:18", "ball:40")  # the second has ten times the nodes
 
 
 class Row(NamedTuple):
@@ -56,7 +57,7 @@ def same_error(group: str, title: str, case: Case, settings: str, peer: Peer) ->
         remark = f"errors {errors[0]:.0e} in our {mine.figures['steps']:.0f} steps, and {errors[1]:.1e}"
         return race_row(mine, other, peer, 5, remark, all(error <= ERROR_IN_TIME for error in errors))
 
-    exact = partial(reference, case, "tolerance=1e-6" if settings else "tolerance=1e-7")
+    exact = partial(reference, case, "tolerance=1e-7")
     return Benchmark(group, title, lambda: [ours(case, settings), theirs(case, peer)], row, exact)
 
 
@@ -100,9 +101,17 @@ def eigenmodes_row(mine: Series) -> Row:
     return Row(f"**{mine}** on {mine.nodes:,} nodes, {mine.megabytes:.0f} MB", "≤ 10 s", mine.seconds <= 10)
 
 
-def cahn_hilliard_row(small: Series, large: Series) -> Row:
-    sizes = (f"{series.megabytes:.0f} MB and {series} on {series.nodes:,} nodes" for series in (small, large))
-    return Row("; ".join(sizes), "500,000 nodes in 4000 MB", large.nodes >= 500_000 and large.megabytes <= 4000)
+def cahn_hilliard(title: str, model: int) -> Benchmark:
+    def iterations(series: Series) -> str:
+        return f"{series.figures['iterations'] / series.figures['solves']:.1f}"
+
+    def row(small: Series, large: Series) -> Row:
+        work = f"{iterations(large)} iterations a solve, and {iterations(small)} on {small.nodes:,} nodes"
+        measured = f"**{large.megabytes:.0f} MB** on {large.nodes:,} nodes, in {large}; {work}"
+        return Row(measured, "≤ 4000 MB", large.megabytes <= 4000)
+
+    cases = [Case(mesh, "cahn_hilliard", 1e-3, 10, f"model={model}") for mesh in BALLS]
+    return Benchmark("cahn_hilliard_3d", f"Cahn–Hilliard, ball, {title}", lambda: list(map(ours, cases)), row)
 
 
 def cholmod_row(mine: Series, plugged: Series) -> Row:
@@ -150,8 +159,12 @@ def default_options() -> Iterator[Benchmark]:
 
 
 def species() -> Iterator[Benchmark]:
-    yield same_error("species", "wave pinning to 1e-4, disk", PINNING, "tolerance=1e-3", Peer("petsc", 3, 68))
-    yield same_error("species", "Turing system to 1e-4, ball", TURING, "tolerance=1e-3", Peer("icc", 5, 240, 1e-6))
+    for title, case, best, peer in [
+        ("wave pinning, disk", PINNING, "steps=68 order=3 linearly_implicit=1", Peer("petsc", 3, 68)),
+        ("Turing system, ball", TURING, "steps=40 order=4", Peer("icc", 5, 240, 1e-6)),
+    ]:
+        yield same_error("species", f"best fixed steps to 1e-4, {title}", case, f"{best} solver_tolerance=1e-4", peer)
+        yield same_error("species", f"default steps to 1e-4, {title}", case, "", peer)
 
 
 def costs() -> Iterator[Benchmark]:
@@ -168,13 +181,12 @@ def costs() -> Iterator[Benchmark]:
 
 
 def large_meshes() -> Iterator[Benchmark]:
-    disks, balls = ("disk:158", "disk:500"), ("ball:18", "ball:40")
-    yield scaling("ten times the nodes, hot spot, disk", replace(DISK, steps=30), disks)
-    yield scaling("ten times the nodes, hot spot, ball", replace(BALL, steps=20), balls)
-    yield scaling("ten times the nodes, wave pinning, disk", replace(PINNING, end=1, steps=10), disks)
-    yield scaling("ten times the nodes, Turing system, ball", replace(TURING, end=0.016, steps=4), balls)
-    cases = [Case(mesh, "cahn_hilliard", 1e-3, 10) for mesh in ("ball:6", "ball:14")]
-    yield Benchmark("cahn_hilliard_3d", "Cahn–Hilliard, ball", lambda: list(map(ours, cases)), cahn_hilliard_row)
+    yield scaling("ten times the nodes, hot spot, disk", replace(DISK, steps=30), DISKS)
+    yield scaling("ten times the nodes, hot spot, ball", replace(BALL, steps=20), BALLS)
+    yield scaling("ten times the nodes, wave pinning, disk", replace(PINNING, end=1, steps=10), DISKS)
+    yield scaling("ten times the nodes, Turing system, ball", replace(TURING, end=0.016, steps=4), BALLS)
+    for model, title in enumerate(["Allen–Cahn boundary", "GMS", "Liu–Wu"], start=1):
+        yield cahn_hilliard(title, model)
 
 
 BENCHMARKS = [*default_options(), *species(), *fixed_steps(), *costs(), *large_meshes()]

@@ -1,9 +1,10 @@
 /* workload MESH PROBLEM OUT [NAME=NUMBER...]: solves one of problems.h, prints its figures, and writes the final nodal
  * values of all species to OUT as raw doubles. MESH is a file, disk:LAYERS, ball:LAYERS or square:DIVISIONS.
  *
- * The names are end (the final time), steps, order, tolerance, solver_tolerance and modes (find so many eigenmodes
- * instead), and the switches lumped, linearly_implicit, exponential, cylindrical and periodic. What is left out keeps
- * the library's default. Define WITH_CHOLMOD to have CHOLMOD solve the linear systems. */
+ * The names are end (the final time), steps, order, tolerance, solver_tolerance, model (a dynbc_model, in place of the
+ * problem's) and modes (find so many eigenmodes instead), and the switches lumped, linearly_implicit, exponential,
+ * cylindrical and periodic. What is left out keeps the library's default. Define WITH_CHOLMOD to have CHOLMOD solve the
+ * linear systems. */
 #include "problems.h"
 #include <stdio.h>
 #include <stdlib.h>
@@ -79,13 +80,15 @@ static void print_work(const dynbc_solver *solver)
 static int solve(const dynbc_mesh *mesh, const workload *w, char *const *words, const char *path)
 {
     dynbc_options options = read_options(words);
+    dynbc_problem single = w->species[0];
+    if (is_on(words, "model")) single.model = (dynbc_model)(int)setting(words, "model");
 #ifdef WITH_CHOLMOD
     cholmod_solver cholmod = {0};
     options.linear_solver = solve_by_cholmod;
     options.user = &cholmod;
 #endif
     dynbc_solver *solver = w->species_count == 1
-                               ? dynbc_solver_create(mesh, w->species, &options, NULL)
+                               ? dynbc_solver_create(mesh, &single, &options, NULL)
                                : dynbc_solver_create_coupled(mesh, w->species, w->species_count, &options, NULL);
     const int ok = dynbc_solver_advance(solver, setting(words, "end"), NULL) == DYNBC_OK &&
                    save(path, solver, w->species_count, (size_t)mesh->node_count);
