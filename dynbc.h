@@ -84,7 +84,8 @@
  *
  * So callbacks are asked about times out of order, and beyond the end of the advance: where a solution starts from
  * zero, up to about 1000 times as far, to tell the faint tail of a later pulse from data that count now. A callback
- * must give the same value whenever it is asked the same. It may return NaN at times that the run does not reach.
+ * must give the same value whenever it is asked the same. It may return NaN at times that the run does not reach. A
+ * reaction may also be asked about the values to which a coming pulse would drive u.
  *
  * Steps that stay too short ever to arrive end in DYNBC_NOT_CONVERGED, with advice. An exponential method or a
  * splitting may crawl on a stiff problem: use BDF. A reaction that switches with u, like the thermostat 5 (u < 20),
@@ -117,9 +118,10 @@
  *            thin coating has mu = its c times its thickness, and beta = its D times its thickness.
  * Threads    Callbacks always run on the calling thread, one at a time, so they need not be thread-safe. With OpenMP
  *            the library's own loops use OMP_NUM_THREADS threads, 64 at most, once a mesh is large enough to gain.
- *            Results are the same from run to run at a given thread count. Where other programs keep the cores busy,
- *            set OMP_NUM_THREADS=1: threads that wait for each other are then far slower than one. There is no global
- *            state: threads may share a mesh or a matrix, but each needs its own solver.
+ *            Results are the same from run to run at a given thread count; other counts agree to about the tolerance of
+ *            the linear solver. Where other programs keep the cores busy, set OMP_NUM_THREADS=1: threads that wait for
+ *            each other are then far slower than one. There is no global state: threads may share a mesh or a matrix,
+ *            but each needs its own solver.
  * Limits     Intervals, triangles and tetrahedra of degree 1 or 2. DYNBC_MAX_NODES nodes, DYNBC_MAX_CELLS cells,
  *            2^31 - 1 entries in a matrix, 10^9 steps in one advance. Cell sizes from 1e-50 to 1e50, steps from 1e-100
  *            to 1e100, options.tolerance from 1e-12.
@@ -4568,7 +4570,7 @@ static inline double dynbc__call_moved(const dynbc__integrand *f, dynbc_point *p
     const double before = species[f->by];
     species[f->by] = x;
     p->u = species[f->own];
-    const double value = f->fn(p);
+    const double value = f->fn(p); /* NOLINT(clang-analyzer-core.CallAndMessage): only a callback has a derivative */
     species[f->by] = before;
     p->u = species[f->own];
     return value;
@@ -7979,11 +7981,12 @@ typedef struct dynbc__signal {
     const dynbc__sample_set *set;
     dynbc__effect effect;
     int species;
-    double sum, level;                     /* at the last time: of the values, and of their sizes */
-    double knots[DYNBC__KNOTS], variation; /* the sums at the knots, and their range */
-    double plateau, highest, base_level;   /* see dynbc__survey_tails */
+    double sum, level;                           /* at the last time: of the values, and of their sizes */
+    double knots[DYNBC__KNOTS], variation;       /* the sums at the knots, and their range */
+    double plateau, summit, highest, base_level; /* see dynbc__survey_tails */
     int stopped;
     double base, ahead, peak, lasts, until; /* see dynbc__survey_at */
+    double response;                        /* see dynbc__temper; 0 if it is not known */
 } dynbc__signal;
 
 typedef struct dynbc__lookout {
@@ -8124,27 +8127,36 @@ static void dynbc__freeze_state(dynbc__lookout *l, const double *y)
     }
 }
 
-/* Takes all signals at the time t. Data may be undefined where no method needs them; they then count as zero. */
+/* Takes a signal at the time t, a reaction with its own species shifted. Data may be undefined where no method needs
+ * them; they then count as zero. */
+static void dynbc__read_signal(dynbc__signal *signal, double t, double shift)
+{
+    const dynbc__integrand f = *signal->f;
+    const dynbc__sample_set set = *signal->set;
+    double sum = 0, level = 0, shifted[DYNBC_MAX_SPECIES];
+    for (int k = 0; k < set.count; k++) {
+        dynbc_point *p = &set.spots[k].point;
+        p->t = t;
+        p->user = f.user;
+        p->species = f.arguments ? set.species + (ptrdiff_t)k * f.arguments->count : NULL;
+        if (f.arguments && shift != 0) {
+            p->species = (const double *)DYNBC__COPY(shifted, p->species, f.arguments->count);
+            shifted[f.own] += shift;
+        }
+        p->u = f.arguments ? p->species[f.own] : (double)NAN;
+        const double value = dynbc__supports(f.support, p) ? set.spots[k].weight * f.fn(p) : 0;
+        p->species = NULL;
+        if (!dynbc__finite(value)) continue;
+        sum += value;
+        level += fabs(value);
+    }
+    signal->sum = sum;
+    signal->level = level;
+}
+
 static void dynbc__read_signals(const dynbc__lookout *l, double t)
 {
-    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        const dynbc__integrand f = *signal->f;
-        const dynbc__sample_set set = *signal->set;
-        double sum = 0, level = 0;
-        for (int k = 0; k < set.count; k++) {
-            dynbc_point *p = &set.spots[k].point;
-            p->t = t;
-            p->user = f.user;
-            p->species = f.arguments ? set.species + (ptrdiff_t)k * f.arguments->count : NULL;
-            p->u = f.arguments ? p->species[f.own] : (double)NAN;
-            const double value = dynbc__supports(f.support, p) ? set.spots[k].weight * f.fn(p) : 0;
-            if (!dynbc__finite(value)) continue;
-            sum += value;
-            level += fabs(value);
-        }
-        signal->sum = sum;
-        signal->level = level;
-    }
+    for (int k = 0; k < l->count; k++) dynbc__read_signal(&l->signals[k], t, 0);
 }
 
 /* The change in u that comes of this change in a signal, if it lasts for the time h. */
@@ -8217,39 +8229,40 @@ static void dynbc__begin_survey(dynbc__lookout *l, double t, const double *y)
     dynbc__read_signals(l, dynbc__data_time(l->system, t));
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
         signal->base = signal->sum;
+        signal->response = 0;
         if (signal->until <= t) signal->ahead = 0;
     }
 }
 
 /* Takes in the time t: `ahead` is the largest move, `peak` its time, and `until` the last time at which there is half
- * of that. */
+ * of that. A load or a loss that has fallen away drives nothing, however large it was. */
 static void dynbc__survey_at(const dynbc__lookout *l, double t)
 {
     dynbc__read_signals(l, t);
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        const double move = fabs(signal->sum - signal->base);
+        const double left = signal->effect == DYNBC__AS_VALUE ? DBL_MAX : signal->level;
+        const double move = dynbc__min(fabs(signal->sum - signal->base), left);
         if (move >= signal->ahead) signal->peak = t;
         signal->ahead = dynbc__max(signal->ahead, move);
         if (move > signal->ahead / 2) signal->until = dynbc__max(signal->until, t);
     }
 }
 
-/* Finds for how long before its peak each signal has been near it, up to this time. */
-static void dynbc__survey_peaks(const dynbc__lookout *l, double longest)
+/* Finds for how long before its peak each signal has been near it: since the origin at most, and up to `longest`. */
+static void dynbc__survey_peaks(const dynbc__lookout *l, double origin, double longest)
 {
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        dynbc__lookout one = *l;
-        one.signals = signal;
-        one.count = 1;
-        for (signal->lasts = longest; signal->ahead > 0 && signal->lasts > 1e-30 * longest; signal->lasts /= 8) {
-            dynbc__read_signals(&one, signal->peak - signal->lasts);
+        signal->lasts = dynbc__min(longest, signal->peak - origin);
+        for (; signal->ahead > 0 && signal->lasts > 1e-30 * longest; signal->lasts /= 8) {
+            dynbc__read_signal(signal, signal->peak - signal->lasts, 0);
             if (fabs(signal->sum - signal->base) > signal->ahead / 4) break;
         }
     }
 }
 
 /* Signals that rise steeply at the end t of a way, or on which many steps have been spent, may be tails. They are
- * followed to a thousand times that way, for the level at which they stop growing, if they do. */
+ * followed to a thousand times that way, for the level at which they stop growing, if they do: the plateau, at the time
+ * `summit`. */
 static void dynbc__survey_tails(const dynbc__lookout *l, double t, double way, int is_costly)
 {
     int is_tail = is_costly;
@@ -8263,17 +8276,61 @@ static void dynbc__survey_tails(const dynbc__lookout *l, double t, double way, i
         signal->base_level = signal->level;
     }
     for (int k = 1; is_tail && k <= 40; k++) {
-        dynbc__read_signals(l, t + way * (pow(1.19, k) - 1));
+        const double later = t + way * (pow(1.19, k) - 1);
+        dynbc__read_signals(l, later);
         is_tail = 0;
         for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
             if (signal->stopped || signal->highest == 0) continue;
             signal->stopped = signal->level < 1.1 * signal->highest;
             if (signal->stopped && signal->highest < 1e100 && signal->highest > 1e3 * signal->base_level)
                 signal->plateau = dynbc__max(signal->plateau, signal->highest);
+            if (signal->level > signal->highest) signal->summit = later;
             signal->highest = dynbc__max(signal->highest, signal->level);
             is_tail |= signal->stopped == 0;
         }
     }
+}
+
+/* For how long, between these bounds, the loads at the time t can drive the species before a loss or a reaction
+ * answers. The trials grow, so that no reaction is shown values far beyond those that it allows. */
+static double dynbc__response_time(const dynbc__lookout *l, double t, double shortest, double longest)
+{
+    double sums[DYNBC_MAX_SPECIES] = {0}, levels[DYNBC_MAX_SPECIES] = {0};
+    for (int k = 0; k < l->count; k++) {
+        dynbc__signal then = l->signals[k];
+        dynbc__read_signal(&then, t, 0);
+        if (then.effect == DYNBC__AS_LOSS)
+            longest = dynbc__min(longest, l->masses[then.species] / (then.level + DBL_MIN));
+        if (then.effect != DYNBC__AS_LOAD) continue;
+        sums[then.species] += then.sum;
+        levels[then.species] += then.level;
+    }
+    for (int k = 0; k < l->count; k++) {
+        dynbc__signal then = l->signals[k];
+        const double push = copysign(levels[then.species], sums[then.species]);
+        if (then.effect != DYNBC__AS_LOAD || !then.f->arguments || push == 0) continue;
+        dynbc__read_signal(&then, t, 0);
+        const double unshifted = then.sum;
+        for (double h = dynbc__min(shortest, longest); h > 0 && h <= longest; h *= 8) {
+            dynbc__read_signal(&then, t, dynbc__effect_of(l, &then, push, h));
+            if (fabs(then.sum - unshifted) > fabs(push) / 2) longest = h / 8;
+        }
+    }
+    return longest;
+}
+
+/* A survey saw the reactions for a state that has since moved on, and it knows nothing of the rates that will answer a
+ * signal. This cuts what it has found, the plateau or else the peak, down to what holds for the state y. */
+static void dynbc__temper(dynbc__lookout *l, dynbc__signal *signal, int is_far, double longest, const double *y)
+{
+    const double t = is_far ? signal->summit : signal->peak;
+    double *found = is_far ? &signal->plateau : &signal->ahead;
+    dynbc__signal then = *signal;
+    l->step.h = 0;
+    dynbc__freeze_state(l, y);
+    dynbc__read_signal(&then, t, 0);
+    *found = dynbc__min(*found, then.level);
+    signal->response = dynbc__response_time(l, t, longest / (signal->response > 0 ? 8 : 1e30), longest);
 }
 
 /* =====================================================================================================================
@@ -8916,6 +8973,53 @@ static double dynbc__look_spacing(const dynbc__run *run, double now, double t)
 
 enum { DYNBC__COSTLY = 200 }; /* steps */
 
+/* Surveys the data on what is new of the way to t, if asked to, and their tails once the steps have become costly. */
+static void dynbc__survey_way(dynbc__run *run, double t, int surveys)
+{
+    const dynbc__history *h = &run->stepper.history;
+    dynbc__lookout *l = &run->lookout;
+    dynbc__control *c = &run->control;
+    const double now = h->t[0], way = t - run->origin;
+    if (surveys && c->surveyed < t) {
+        dynbc__begin_survey(l, now, h->y[0]);
+        for (c->surveyed = dynbc__max(c->surveyed, now); c->surveyed < t;) {
+            c->surveyed = dynbc__min(c->surveyed + 0.93 * dynbc__look_spacing(run, c->surveyed, t), t);
+            dynbc__survey_at(l, c->surveyed);
+        }
+        for (const double *b = run->options.breakpoints + dynbc__imax(run->passed, 1);
+             b < run->options.breakpoints + run->options.breakpoint_count && b[-1] < t; b++)
+            dynbc__survey_at(l, (b[-1] + dynbc__min(b[0], t)) / 2);
+        dynbc__survey_peaks(l, run->origin, dynbc__min(way / (double)DYNBC__LOOKS, t - now));
+        if (c->zeros) dynbc__survey_tails(l, t, way, 0);
+    }
+    if (c->zeros && c->attempts < DYNBC__COSTLY && ++c->attempts == DYNBC__COSTLY) {
+        dynbc__begin_survey(l, now, h->y[0]);
+        dynbc__survey_tails(l, t, way, 1);
+    }
+}
+
+/* What the surveys expect of a signal. */
+typedef struct dynbc__prospect {
+    double move, lasting; /* by how much the signal moves, and for how long that acts unanswered */
+    int is_far;           /* whether that is at its plateau, beyond the way */
+    double change;        /* a small share of what it does to its species */
+} dynbc__prospect;
+
+static dynbc__prospect dynbc__prospect_of(const dynbc__run *run, const dynbc__signal *signal, double way, double rate)
+{
+    const double ahead = signal->until > run->stepper.history.t[0] ? signal->ahead : 0;
+    const double far = signal->plateau > 1e3 * signal->level ? 1e-3 * signal->plateau : 0;
+    dynbc__prospect p = {dynbc__max(ahead, far), dynbc__min(far > ahead ? way : signal->lasts, 1 / rate), far > ahead,
+                         0};
+    if (signal->response > 0) p.lasting = dynbc__min(p.lasting, signal->response);
+    const double share = signal->effect == DYNBC__AS_VALUE  ? (p.is_far ? 1e-3 : 1e-4 * p.lasting * rate)
+                         : signal->effect == DYNBC__AS_LOAD ? 1e-2
+                         : signal->effect == DYNBC__AS_LOSS ? 1e-2 * run->stepper.sizes.of[signal->species].size
+                                                            : 0;
+    p.change = share * dynbc__effect_of(&run->lookout, signal, p.move, p.lasting);
+    return p;
+}
+
 /* A solution at rest would chase the digits of a source's tail, which are soon dwarfed, or are only rounding. So its
  * scale is at least a hundredth of the least change that the data up to the time t are going to make, by acting for as
  * long as the quickest response. Where all is still asleep, the species that follow a driven one share its dwarfing. */
@@ -8925,45 +9029,27 @@ static void dynbc__foresee(dynbc__run *run, double t, int surveys)
     const dynbc__system *sys = s->system;
     dynbc__lookout *l = &run->lookout;
     dynbc__control *c = &run->control;
-    const double now = s->history.t[0], way = t - run->origin;
     if (!l->count || t == DBL_MAX) return;
-    if (surveys && c->surveyed < t) {
-        dynbc__begin_survey(l, now, s->history.y[0]);
-        for (c->surveyed = dynbc__max(c->surveyed, now); c->surveyed < t;) {
-            c->surveyed = dynbc__min(c->surveyed + 0.93 * dynbc__look_spacing(run, c->surveyed, t), t);
-            dynbc__survey_at(l, c->surveyed);
-        }
-        for (const double *b = run->options.breakpoints + dynbc__imax(run->passed, 1);
-             b < run->options.breakpoints + run->options.breakpoint_count && b[-1] < t; b++)
-            dynbc__survey_at(l, (b[-1] + dynbc__min(b[0], t)) / 2);
-        dynbc__survey_peaks(l, dynbc__min(way / (double)DYNBC__LOOKS, t - now));
-        if (c->zeros) dynbc__survey_tails(l, t, way, 0);
-    }
-    if (c->zeros && c->attempts < DYNBC__COSTLY && ++c->attempts == DYNBC__COSTLY) {
-        dynbc__begin_survey(l, now, s->history.y[0]);
-        dynbc__survey_tails(l, t, way, 1);
-    }
+    dynbc__survey_way(run, t, surveys);
     double rate = dynbc__max(run->fastest, s->jacobian.demand.reaction_rates[0]), dwarfing = DBL_MAX;
     int asleep = c->zeros == sys->species.count;
     DYNBC__FOR_TERMS (term, sys)
         if (term->role == DYNBC__OF_VALUE && term->row == term->column && term->form->sums)
             rate += dynbc__largest(sys->space.pieces.count, term->form->traces) / l->masses[term->row];
     DYNBC__CLEAR(c->foreseen, sys->species.count);
-    for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        const dynbc__magnitude *m = &s->sizes.of[signal->species];
-        const double ahead = signal->until > now ? signal->ahead : 0, lasting = dynbc__min(signal->lasts, 1 / rate);
-        const double far = signal->plateau > 1e3 * signal->level ? 1e-3 * signal->plateau : 0;
-        if ((ahead == 0 && far == 0) || signal->effect == DYNBC__AS_FACTOR) {
+    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        const double scale = s->sizes.of[signal->species].scale;
+        dynbc__prospect p = dynbc__prospect_of(run, signal, t - run->origin, rate);
+        if (p.change > scale && signal->effect != DYNBC__AS_VALUE) {
+            dynbc__temper(l, signal, p.is_far, p.lasting, s->history.y[0]);
+            p = dynbc__prospect_of(run, signal, t - run->origin, rate);
+        }
+        if (p.move == 0 || signal->effect == DYNBC__AS_FACTOR) {
             asleep &= signal->base == 0 || signal->effect > DYNBC__AS_LOAD;
             continue;
         }
-        const double share = signal->effect == DYNBC__AS_VALUE  ? (far > ahead ? 1e-3 : 1e-4 * lasting * rate)
-                             : signal->effect == DYNBC__AS_LOAD ? 1e-2
-                                                                : 1e-2 * m->size;
-        const double change = share * dynbc__effect_of(l, signal, dynbc__max(ahead, far),
-                                                       far > ahead ? dynbc__min(way, 1 / rate) : lasting);
-        c->foreseen[signal->species] = dynbc__max(c->foreseen[signal->species], change);
-        if (m->scale > 0) dwarfing = dynbc__min(dwarfing, change / m->scale);
+        c->foreseen[signal->species] = dynbc__max(c->foreseen[signal->species], p.change);
+        if (scale > 0) dwarfing = dynbc__min(dwarfing, p.change / scale);
     }
     for (int k = 0; k < sys->species.count; k++) {
         if (asleep && dwarfing < DBL_MAX && c->foreseen[k] == 0) c->foreseen[k] = dwarfing * s->sizes.of[k].scale;
@@ -12488,7 +12574,7 @@ static int dynbc__derivative_holds(const dynbc__linear *s, const dynbc__demand *
 {
     dynbc__system *sys = s->is.terms->system;
     const dynbc__part whole = dynbc__all_nodes(sys);
-    double *moved = s->d, *miss = s->q, changes[DYNBC__MAX_FIELDS];
+    double *moved = s->d, *miss = s->q, changes[DYNBC__MAX_FIELDS] = {0};
     dynbc_error ignored = DYNBC__ZERO;
     for (int k = 0; k < sys->field_count; k++) {
         const dynbc__field *f = &sys->fields[k];
