@@ -8351,7 +8351,8 @@ typedef struct dynbc__control {
     double lap_start, lap_step; /* progress is judged in laps of many steps; the mean step of the last */
     long long lap_rejections;   /* the count at its start */
     int lap_steps, slow_laps, wasted_steps;
-    int swings; /* fixed steps in a row that have turned back, and not fallen */
+    int swings;    /* fixed steps in a row that have turned back, and not fallen */
+    double growth; /* the most by which the last fixed step took a species beyond its peak, as a factor */
 } dynbc__control;
 
 /* Users hold one of these, which stands for one species of a run. */
@@ -8587,6 +8588,13 @@ static void dynbc__note_peaks(dynbc__stepper *s)
 
 /* ---- Why a step has failed ---- */
 
+static double dynbc__largest_size(const dynbc__stepper *s)
+{
+    double size = 0;
+    for (int k = 0; k < s->system->species.count; k++) size = dynbc__max(size, s->sizes.of[k].size);
+    return size;
+}
+
 static int dynbc__reactions_are_explicit(const dynbc__run *run)
 {
     const dynbc__method method = dynbc__method_of(run->options.method);
@@ -8621,16 +8629,17 @@ static int dynbc__check_stability(dynbc__run *run, dynbc_error *err)
                 err, DYNBC_NOT_FINITE,
                 "the explicit reaction is unstable at this step, and u has swung to a size of %g; use a smaller "
                 "step, step 0, or DYNBC_BDF with DYNBC_REACTIONS_IMPLICIT",
-                run->stepper.sizes.of[0].size);
+                dynbc__largest_size(&run->stepper));
     return 1;
 }
 
-/* An unstable method swings to and fro, and no less each time. */
+/* An unstable method swings to and fro, and no less each time. A swing that has doubled counts twice, and a step that
+ * doubles a species goes on with a row of them. */
 static int dynbc__swings(dynbc__run *run, const double *y)
 {
     const dynbc__stepper *s = &run->stepper;
     const dynbc__history *h = &s->history;
-    int swings = 0;
+    int swings = run->control.swings > 1 && run->control.growth > 2;
     for (int k = 0; h->count > 1 && k < s->system->species.count; k++) {
         const dynbc__field *f = &s->system->fields[k];
         const double unit = 1 / (s->sizes.of[k].scale + DBL_MIN);
@@ -8642,10 +8651,33 @@ static int dynbc__swings(dynbc__run *run, const double *y)
             both += change * earlier;
             samples++;
         }
-        swings |= both < 0 && now > 0.8 * before && now > 1e-8 * samples;
+        if (both < 0 && now > 0.8 * before && now > 1e-8 * samples)
+            swings = dynbc__imax(swings, now > 4 * before ? 2 : 1);
     }
-    run->control.swings = swings ? run->control.swings + 1 : 0;
+    run->control.swings = swings ? run->control.swings + swings : 0;
     return run->control.swings >= 4;
+}
+
+/* With a nonlinear reaction it may run away instead: each step grows by far more than the last, and so does the pull.
+ */
+static int dynbc__runs_away(dynbc__run *run, double t, const double *y)
+{
+    dynbc__stepper *s = &run->stepper;
+    const double before = run->control.growth;
+    run->control.growth = 0;
+    for (const dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
+        if (m->peak > 0) run->control.growth = dynbc__max(run->control.growth, m->size / m->peak);
+    if (before <= 2 || run->control.growth <= 3 * before) return 0;
+    return dynbc__pull_at(s->system, t, y) > 3 * dynbc__pull_at(s->system, s->history.t[0], s->history.y[0]);
+}
+
+/* Fails if the fixed step to y, at the time t, shows that explicit reactions are unstable. */
+static int dynbc__stays_stable(dynbc__run *run, double t, const double *y, dynbc_error *err)
+{
+    if (!dynbc__reactions_are_explicit(run)) return 1;
+    const int runs_away = dynbc__runs_away(run, t, y);
+    const int swings = dynbc__swings(run, y);
+    return (!swings && !runs_away) || dynbc__check_stability(run, err);
 }
 
 /* Says where a step has failed, and what may help. A consistent mass lets values overshoot where the mesh is too coarse
@@ -8663,6 +8695,11 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
                (run->options.step > 0 || run->stats.steps == 0) && dynbc__is_lopsided(&run->stepper.jacobian)) {
         err->status = DYNBC_OK;
         dynbc__blame_rounding(err);
+        if (run->options.step > 0 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT &&
+            dynbc__reaction_rows(sys) > 0)
+            dynbc__add_advice(
+                err,
+                "a step that is too long for the reactions fails alike, but not with DYNBC_REACTIONS_ENERGY_STABLE");
     } else if (numerical && dynbc__reaction_rows(sys) > 0 && !sys->space.lumped[DYNBC_SURFACE] &&
                !strstr(err->message, "unstable") &&
                (err->status == DYNBC_NOT_CONVERGED || strstr(err->message, ", u = ") ||
@@ -8708,8 +8745,7 @@ static int dynbc__fixed_step(dynbc__run *run, double t, dynbc_error *err)
     double *y = dynbc__next_slot(h);
     step.h = whole ? length : step.t - step.start;
     dynbc__note_peaks(&run->stepper);
-    if (!dynbc__take_step(run, step, h->y[0], y, err) ||
-        (dynbc__reactions_are_explicit(run) && dynbc__swings(run, y) && !dynbc__check_stability(run, err)))
+    if (!dynbc__take_step(run, step, h->y[0], y, err) || !dynbc__stays_stable(run, step.t, y, err))
         return dynbc__failed_step(run, step, err);
     dynbc__count_step(run, step.t - step.start, run->options.order);
     run->reached += reaches;
@@ -9110,7 +9146,7 @@ static int dynbc__force_step(dynbc__run *run, dynbc_error *err)
     if (++run->control.forced > 8)
         return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
                            "no step is short enough to meet the tolerance: the solution, of size %g, seems to blow up",
-                           run->stepper.sizes.of[0].size);
+                           dynbc__largest_size(&run->stepper));
     run->stepper.history.count = run->stepper.collocation.count = run->control.steady = 0;
     if (run->options.method == DYNBC_BDF) run->control.order = 1;
     return 1;

@@ -1,9 +1,8 @@
 /* Runs that fail because of the mesh or the method: the error gives the remedy, and the remedy works. */
-#include "support/runs.h"
+#include "support/species.h"
 
 /* ---- Lumped mass ---- */
 
-static double one(const dynbc_point *p) { return 1 + 0 * p->x; }
 static double recombination(const dynbc_point *p) { return -1e6 * p->u * p->u; }
 
 /* With consistent mass the far end undershoots, and below zero -k u^2 blows up. In the steady state the flux
@@ -83,6 +82,48 @@ static void an_unstable_explicit_reaction_is_called_that(void)
     dynbc_mesh_free(mesh);
 }
 
+static double steep_tilt(const dynbc_point *p) { return 2 * p->x; }
+static double milder_well(const dynbc_point *p) { return stiff_well(p) / 10; }
+
+/* Both runs end long before they would overflow. The true solutions stay below 2. */
+static void a_short_run_that_runs_away_is_no_success(void)
+{
+    const dynbc_options options = {.reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT, .step = 0.01};
+    const dynbc_problem problem = {.initial = steep_tilt, .bulk_reaction = milder_well};
+    dynbc_mesh *mesh = dynbc_mesh_disk(1, 4, NULL);
+    const run alone = run_until(mesh, &problem, options, 0.03);
+    CHECK_ERROR(&alone.err, DYNBC_NOT_FINITE, "unstable");
+    for (int decades = 2; decades <= 4; decades++) {
+        network n;
+        dynbc_error err = {DYNBC_OK, ""};
+        make_network(&n, pow(10, decades));
+        CONTEXT("rate %g", n.binding);
+        dynbc_solver *solver = start(mesh, n.species, NETWORK_SIZE, options);
+        dynbc_solver_advance(solver, 0.03, &err);
+        CHECK_ERROR(&err, DYNBC_NOT_FINITE, "unstable");
+        dynbc_solver_free(solver);
+    }
+    dynbc_mesh_free(mesh);
+}
+
+static double step_in_x(const dynbc_point *p) { return p->x > 0; }
+static double slow_binding(const dynbc_point *p) { return -20 * p->species[0] * p->species[1]; }
+
+/* The ligand swings twice, and then it and the receptor are negative and drive each other further down. */
+static void swings_that_end_in_a_fall_are_no_success(void)
+{
+    const dynbc_problem species[] = {{.initial = step_in_x, .surface_reaction = slow_binding},
+                                     {.region = DYNBC_SURFACE, .initial = one, .surface_reaction = slow_binding}};
+    const dynbc_options options = {.reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT, .step = 0.01};
+    dynbc_error err = {DYNBC_OK, ""};
+    dynbc_mesh *mesh = dynbc_mesh_disk(1, 16, NULL);
+    dynbc_solver *solver = start(mesh, species, 2, options);
+    dynbc_solver_advance(solver, 0.04, &err);
+    CHECK_ERROR(&err, DYNBC_NOT_FINITE, "unstable");
+    dynbc_solver_free(solver);
+    dynbc_mesh_free(mesh);
+}
+
 static double undefined_later(const dynbc_point *p) { return sqrt(0.5 - p->t) - p->u; }
 
 static void a_reaction_that_is_at_fault_is_not_called_unstable(void)
@@ -142,6 +183,8 @@ int main(void)
     RUN(a_reaction_outside_its_domain_names_lumped_mass);
     RUN(mass_that_is_lumped_already_is_not_advised);
     RUN(an_unstable_explicit_reaction_is_called_that);
+    RUN(a_short_run_that_runs_away_is_no_success);
+    RUN(swings_that_end_in_a_fall_are_no_success);
     RUN(a_reaction_that_is_at_fault_is_not_called_unstable);
     RUN(a_method_that_crawls_names_a_better_one);
     RUN(a_long_run_is_no_crawl);
