@@ -172,7 +172,24 @@ static void a_step_too_long_for_the_reaction_is_named(void)
     dynbc_mesh_free(mesh);
 }
 
-/* Whether rounding ends such a run is a matter of luck. If it does, no reaction is blamed. */
+/* A tiny mu makes the matrix lopsided, but it is the surface reaction that is too fast for the step. */
+static void a_tiny_mu_does_not_hide_the_remedy(void)
+{
+    dynbc_mesh *mesh = labelled_ball(3, 1, 5);
+    dynbc_problem problem = mixture(DYNBC_CAHN_HILLIARD_GMS);
+    dynbc_options options = {.step = 0.01};
+    dynbc_error err;
+    problem.mu = 1e-7;
+    problem.diffusivity = problem.beta = 0.001;
+    dynbc_solver_free(solved(mesh, &problem, options, 0.02, &err));
+    CHECK_ERROR(&err, DYNBC_NOT_CONVERGED, "DYNBC_REACTIONS_ENERGY_STABLE");
+    options.reactions = DYNBC_REACTIONS_ENERGY_STABLE;
+    dynbc_solver_free(solved(mesh, &problem, options, 0.02, &err));
+    CHECK_OK(&err);
+    dynbc_mesh_free(mesh);
+}
+
+/* Whether rounding ends such a run is a matter of luck. If it does, the coefficients are named. */
 static void extreme_coefficients_are_named(void)
 {
     dynbc_mesh *mesh = labelled_ball(2, 1, 4);
@@ -210,6 +227,7 @@ int main(void)
     RUN(work_and_memory_by_node_hardly_grow);
     RUN(the_default_turns_to_a_factor_where_multigrid_fails);
     RUN(a_step_too_long_for_the_reaction_is_named);
+    RUN(a_tiny_mu_does_not_hide_the_remedy);
     RUN(extreme_coefficients_are_named);
     RUN(a_frozen_mixture_stays_as_it_is);
     return finish();
