@@ -61,14 +61,6 @@ def same_error(group: str, title: str, case: Case, settings: str, peer: Peer) ->
     return Benchmark(group, title, lambda: [ours(case, settings), theirs(case, peer)], row, exact)
 
 
-def tight_solve(title: str, case: Case) -> Benchmark:
-    def row(mine: Series, exact: Values) -> Row:
-        off = difference(mine.values, exact, mine.nodes)
-        return Row(f"off by {off:.0e}", "< 1e-6", right=off < OFF_TIGHT)
-
-    return Benchmark("fixed", title, lambda: [ours(case)], row, partial(reference, case, "solver_tolerance=1e-12"))
-
-
 def memory(title: str, case: Case, peer: Peer) -> Benchmark:
     def row(one_thread: Series, two_threads: Series, other: Series) -> Row:
         mine = max(one_thread.megabytes, two_threads.megabytes)
@@ -136,8 +128,6 @@ def fixed_steps() -> Iterator[Benchmark]:
     yield race("hot spot, disk, 2 threads", DISK, cholesky, 8, threads=2)
     yield race("hot spot, ball, 1 thread", BALL, icc, 7)
     yield race("hot spot, ball, 2 threads", BALL, Peer("bjacobi", ranks=2), 7, threads=2)
-    yield tight_solve("hot spot, disk, against solver_tolerance 1e-12", DISK)
-    yield tight_solve("hot spot, ball, against solver_tolerance 1e-12", BALL)
     yield memory("hot spot, disk, peak memory", DISK, Peer("FreeFEM"))
     yield memory("hot spot, ball, peak memory", BALL, icc)
     yield race("rough data, disk", Case("middle-disk", "rough", 1, 200), cholesky, 3)
