@@ -29,8 +29,7 @@
  *
  *     DYNBC_IMPLEMENTATION                  in exactly one file of the program: compile the library here
  *     DYNBC_STATIC                          give every function internal linkage
- *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither. Without them, Linux is asked to
- *                                           give large arrays large pages, by madvise
+ *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither
  *     DYNBC_NO_SIMD                         plain C kernels, in place of vector instructions chosen at run time
  *
  * THE EQUATIONS, with n the outward normal, G the boundary, c the capacity and D the diffusivity
@@ -860,9 +859,6 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #elif !defined(DYNBC_MALLOC)
 #define DYNBC_MALLOC(size) malloc(size)
 #define DYNBC_FREE(pointer) free(pointer)
-#ifdef __linux__
-#include <sys/mman.h> /* for dynbc__advise_pages */
-#endif
 #endif
 
 /* clang-format off */
@@ -991,8 +987,6 @@ typedef struct dynbc__pool {
 
 static inline int dynbc__ok(const dynbc__pool *pool) { return pool->err->status == DYNBC_OK; }
 
-static void dynbc__advise_pages(void *memory, size_t bytes, int is_idle); /* a hint to the system; see part III */
-
 static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int zeroed)
 {
     if (!dynbc__ok(pool)) return NULL;
@@ -1003,7 +997,6 @@ static void *dynbc__allocate(dynbc__pool *pool, int64_t count, size_t size, int 
                       (double)count * (double)size);
         return NULL;
     }
-    dynbc__advise_pages(block, (size_t)count * size, 0);
     block->next = pool->blocks;
     pool->blocks = block;
     return zeroed ? memset(block + 1, 0, (size_t)count * size) : block + 1;
@@ -10162,21 +10155,6 @@ DYNBC_API dynbc_status dynbc_eigenmodes(const dynbc_mesh *mesh, const dynbc_prob
 #include <omp.h>
 #endif
 
-/* Linux gives a large array pages of 2 MB if it is asked to, which are quicker both to get and to read through. It
- * takes back those of an idle array, whose contents are lost, until that is used again. */
-static void dynbc__advise_pages(void *memory, size_t bytes, int is_idle)
-{
-#ifdef MADV_HUGEPAGE
-    const size_t page = (size_t)1 << 21, skipped = (page - (uintptr_t)memory % page) % page;
-    if (bytes < skipped + page) return;
-    madvise((char *)memory + skipped, (bytes - skipped) / page * page, is_idle ? MADV_DONTNEED : MADV_HUGEPAGE);
-#else
-    (void)memory;
-    (void)bytes;
-    (void)is_idle;
-#endif
-}
-
 /* A kernel's helpers must become a part of it, to be compiled for the same instructions. */
 #ifdef __GNUC__
 #define DYNBC__INLINE static inline __attribute__((always_inline))
@@ -11246,7 +11224,7 @@ typedef struct dynbc__cholesky {
     int *unknown, padded_count;      /* the inverse map; it gives 0 for the padding, which is coupled to nothing */
     double *inverse_pivots, *middle; /* padded vectors: 1 / D, and the one that a solve works on */
     double *dense, *vectors;
-    int64_t entry_count, dense_size;
+    int64_t entry_count;
     double flops;
 } dynbc__cholesky;
 
@@ -11375,7 +11353,7 @@ static int dynbc__cholesky_analyse(dynbc__pool *pool, dynbc__cholesky *c, const 
     c->factor = DYNBC__RAW(pool, float, c->entry_count);
     c->inverse_pivots = DYNBC__RAW(pool, double, padded);
     c->middle = DYNBC__RAW(pool, double, padded);
-    c->dense = DYNBC__RAW(pool, double, c->dense_size = workspace[0]);
+    c->dense = DYNBC__RAW(pool, double, workspace[0]);
     c->vectors = DYNBC__RAW(pool, double, workspace[1]);
     c->unknown = DYNBC__NEW(pool, int, c->padded_count = (int)padded);
     for (int i = 0; c->unknown && i < c->n; i++) c->unknown[c->place[i]] = i;
@@ -12755,8 +12733,6 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err)
     if (s->strategy != DYNBC__BY_GMRES && !dynbc__build_preconditioner(s->own)) return dynbc__not_definite(s, err);
     if (s->held.alpha != s->built_for.alpha || s->held.versions[0] != s->built_for.versions[0] || s->held.alpha <= 0)
         s->contraction = 0;
-    if (s->built_for.alpha == 0 && s->strategy == DYNBC__BY_CG) /* the first factor is often the last */
-        dynbc__advise_pages(s->own->cholesky.dense, (size_t)s->own->cholesky.dense_size * sizeof(double), 1);
     s->built = 1;
     s->built_for = s->held;
     s->stale = s->is.callback != NULL; /* the callback has yet to hear of the change */
