@@ -8106,10 +8106,11 @@ static int dynbc__create_lookout(dynbc__pool *pool, dynbc__lookout *l, dynbc__sy
     return dynbc__ok(pool);
 }
 
-/* Shows the reactions this y from now on. */
+/* Shows the reactions this y from now on. The polynomials of a step then no longer hold. */
 static void dynbc__freeze_state(dynbc__lookout *l, const double *y)
 {
     dynbc__system *s = l->system;
+    l->step.h = 0;
     dynbc__bind(s, y);
     for (const dynbc__sample_set *set = l->sets; set < l->sets + 4 && dynbc__depends_on_y(s); set++) {
         for (int k = 0; k < set->count; k++) {
@@ -8166,8 +8167,8 @@ static const double dynbc__knots[DYNBC__KNOTS] = {0, 0.183, 0.529, 0.837, 1};
 /* Fits the polynomials of a step that starts from y. */
 static void dynbc__fit_signals(dynbc__lookout *l, dynbc__interval step, const double *y)
 {
-    l->step = step;
     dynbc__freeze_state(l, y);
+    l->step = step;
     for (int k = 0; k < DYNBC__KNOTS; k++) {
         dynbc__read_signals(
             l, dynbc__data_time(l->system, k + 1 < DYNBC__KNOTS ? step.start + dynbc__knots[k] * step.h : step.t));
@@ -8204,7 +8205,6 @@ static int dynbc__surprises(const dynbc__lookout *l, double t, double tolerance,
 static int dynbc__data_jump(dynbc__lookout *l, double before, double after, const double *y)
 {
     int jumps = 0;
-    l->step.h = 0;
     dynbc__freeze_state(l, y);
     dynbc__read_signals(l, before);
     for (int k = 0; k < l->count; k++) l->signals[k].knots[0] = l->signals[k].sum;
@@ -8217,7 +8217,6 @@ static int dynbc__data_jump(dynbc__lookout *l, double before, double after, cons
 /* Begins a survey of how far each signal will move from its value at the time t, for the state y. */
 static void dynbc__begin_survey(dynbc__lookout *l, double t, const double *y)
 {
-    l->step.h = 0;
     dynbc__freeze_state(l, y);
     dynbc__read_signals(l, dynbc__data_time(l->system, t));
     for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
@@ -8319,7 +8318,6 @@ static void dynbc__temper(dynbc__lookout *l, dynbc__signal *signal, int is_far, 
     const double t = is_far ? signal->summit : signal->peak;
     double *found = is_far ? &signal->plateau : &signal->ahead;
     dynbc__signal then = *signal;
-    l->step.h = 0;
     dynbc__freeze_state(l, y);
     dynbc__read_signal(&then, t, 0);
     *found = dynbc__min(*found, then.level);
@@ -8345,7 +8343,7 @@ typedef struct dynbc__control {
     long long lap_rejections;   /* the count at its start */
     int lap_steps, slow_laps, wasted_steps;
     int swings;    /* fixed steps in a row that have turned back, and not fallen */
-    double growth; /* the most by which the last fixed step took a species beyond its peak, as a factor */
+    double growth; /* of the last fixed step; see dynbc__growth_past_peak */
 } dynbc__control;
 
 /* Users hold one of these, which stands for one species of a run. */
@@ -8626,13 +8624,22 @@ static int dynbc__check_stability(dynbc__run *run, dynbc_error *err)
     return 1;
 }
 
+/* The most by which the step just taken has carried a species beyond its peak, as a factor. */
+static double dynbc__growth_past_peak(const dynbc__stepper *s)
+{
+    double growth = 0;
+    for (const dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
+        if (m->peak > 0) growth = dynbc__max(growth, m->size / m->peak);
+    return growth;
+}
+
 /* An unstable method swings to and fro, and no less each time. A swing that has doubled counts twice, and a step that
  * doubles a species goes on with a row of them. */
-static int dynbc__swings(dynbc__run *run, const double *y)
+static int dynbc__swings(dynbc__run *run, const double *y, double growth)
 {
     const dynbc__stepper *s = &run->stepper;
     const dynbc__history *h = &s->history;
-    int swings = run->control.swings > 1 && run->control.growth > 2;
+    int swings = run->control.swings > 1 && growth > 2;
     for (int k = 0; h->count > 1 && k < s->system->species.count; k++) {
         const dynbc__field *f = &s->system->fields[k];
         const double unit = 1 / (s->sizes.of[k].scale + DBL_MIN);
@@ -8651,16 +8658,11 @@ static int dynbc__swings(dynbc__run *run, const double *y)
     return run->control.swings >= 4;
 }
 
-/* With a nonlinear reaction it may run away instead: each step grows by far more than the last, and so does the pull.
- */
-static int dynbc__runs_away(dynbc__run *run, double t, const double *y)
+/* With a nonlinear reaction it may run away: each step grows by far more than the last, and so does the pull. */
+static int dynbc__runs_away(dynbc__run *run, double t, const double *y, double growth)
 {
     dynbc__stepper *s = &run->stepper;
-    const double before = run->control.growth;
-    run->control.growth = 0;
-    for (const dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
-        if (m->peak > 0) run->control.growth = dynbc__max(run->control.growth, m->size / m->peak);
-    if (before <= 2 || run->control.growth <= 3 * before) return 0;
+    if (run->control.growth <= 2 || growth <= 3 * run->control.growth) return 0;
     return dynbc__pull_at(s->system, t, y) > 3 * dynbc__pull_at(s->system, s->history.t[0], s->history.y[0]);
 }
 
@@ -8668,9 +8670,10 @@ static int dynbc__runs_away(dynbc__run *run, double t, const double *y)
 static int dynbc__stays_stable(dynbc__run *run, double t, const double *y, dynbc_error *err)
 {
     if (!dynbc__reactions_are_explicit(run)) return 1;
-    const int runs_away = dynbc__runs_away(run, t, y);
-    const int swings = dynbc__swings(run, y);
-    return (!swings && !runs_away) || dynbc__check_stability(run, err);
+    const double growth = dynbc__growth_past_peak(&run->stepper);
+    const int is_suspect = dynbc__swings(run, y, growth) || dynbc__runs_away(run, t, y, growth);
+    run->control.growth = growth;
+    return !is_suspect || dynbc__check_stability(run, err);
 }
 
 /* Says where a step has failed, and what may help. A consistent mass lets values overshoot where the mesh is too coarse
@@ -10196,6 +10199,8 @@ static int dynbc__parts(int n)
     return dynbc__imin(dynbc__imin(dynbc__threads(), DYNBC__MAX_PARTS), n / DYNBC__ITEMS_PER_PART);
 }
 
+static inline int dynbc__part_start(int n, int part, int parts) { return (int)((int64_t)n * part / parts); }
+
 /* Runs the statement for each part, with `part` its number and `begin` to `end` its share of the n items. A thread
  * always gets the same share, and so finds it in its own cache. */
 #define DYNBC__IN_PARTS(parts, n, ...)                                                                                 \
@@ -10208,8 +10213,8 @@ static int dynbc__parts(int n)
         } else {                                                                                                       \
             DYNBC__OMP(omp parallel for schedule(static, 1) num_threads(dynbc__count))                                 \
             for (int part = 0; part < dynbc__count; part++) {                                                          \
-                const int begin = (int)((int64_t)(n)*part / dynbc__count);                                             \
-                const int end = (int)((int64_t)(n) * (part + 1) / dynbc__count);                                       \
+                const int begin = dynbc__part_start(n, part, dynbc__count);                                            \
+                const int end = dynbc__part_start(n, part + 1, dynbc__count);                                          \
                 __VA_ARGS__;                                                                                           \
             }                                                                                                          \
         }                                                                                                              \
@@ -10445,7 +10450,7 @@ static void dynbc__pick_colours(dynbc__colours *c, const dynbc_matrix *a, int *c
 {
     for (int i = 0; i < c->n; i++) colour[i] = -1;
     for (int part = 0; part < c->parts; part++) {
-        const int begin = (int)((int64_t)c->n * part / c->parts), end = (int)((int64_t)c->n * (part + 1) / c->parts);
+        const int begin = dynbc__part_start(c->n, part, c->parts), end = dynbc__part_start(c->n, part + 1, c->parts);
         dynbc__colour_range(c, a, begin, end, DYNBC__BLOCK, colour, barred);
         c->first[part + 1] = c->count;
     }

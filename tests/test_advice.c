@@ -85,7 +85,7 @@ static void an_unstable_explicit_reaction_is_called_that(void)
 static double steep_tilt(const dynbc_point *p) { return 2 * p->x; }
 static double milder_well(const dynbc_point *p) { return stiff_well(p) / 10; }
 
-/* Both runs end long before they would overflow. The true solutions stay below 2. */
+/* The runs end long before they would overflow. The true solutions stay below 2. */
 static void a_short_run_that_runs_away_is_no_success(void)
 {
     const dynbc_options options = {.reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT, .step = 0.01};
