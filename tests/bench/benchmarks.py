@@ -100,7 +100,7 @@ def cahn_hilliard(title: str, model: int) -> Benchmark:
     def row(small: Series, large: Series) -> Row:
         work = f"{iterations(large)} iterations a solve, and {iterations(small)} on {small.nodes:,} nodes"
         measured = f"**{large.megabytes:.0f} MB** on {large.nodes:,} nodes, in {large}; {work}"
-        return Row(measured, "≤ 4000 MB", large.megabytes <= 4000)
+        return Row(measured, "≤ 4000 MB", large.nodes >= 500_000 and large.megabytes <= 4000)
 
     cases = [Case(mesh, "cahn_hilliard", 1e-3, 10, f"model={model}") for mesh in BALLS]
     return Benchmark("cahn_hilliard_3d", f"Cahn–Hilliard, ball, {title}", lambda: list(map(ours, cases)), row)
