@@ -173,7 +173,7 @@
 #include <stddef.h>
 
 #define DYNBC_VERSION_MAJOR 1
-#define DYNBC_VERSION_MINOR 1
+#define DYNBC_VERSION_MINOR 2
 #define DYNBC_VERSION_PATCH 0
 
 #define DYNBC_MAX_NODES 50000000
@@ -434,6 +434,8 @@ typedef struct dynbc_problem {            /* NOLINT(clang-analyzer-optin.perform
     const int *labels;   /* a surface species lives on these facets, with no flux over their rim; default all */
     int label_count;
     int immobile; /* a bulk species with D = 0, such as a trap */
+    /* Accuracy: */
+    double absolute_tolerance; /* errors of this species below this do not count; 0: found by the solver */
 } dynbc_problem;
 
 /* ---- Errors against an exact solution, and projections ----------------------------------------------------------- */
@@ -5011,6 +5013,7 @@ static int dynbc__read_problem(const dynbc_mesh *m, const dynbc_problem *given, 
            dynbc__require_nonnegative(p->mu, "problem.mu", err) &&
            dynbc__require_nonnegative(p->beta, "problem.beta", err) &&
            DYNBC__REQUIRE(err, dynbc__finite(p->kappa), "problem.kappa is %g, but must be finite", p->kappa) &&
+           dynbc__require_nonnegative(p->absolute_tolerance, "problem.absolute_tolerance", err) &&
            dynbc__require_nonnegative(p->mobility, "problem.mobility", err) &&
            dynbc__require_nonnegative(p->surface_mobility, "problem.surface_mobility", err) &&
            dynbc__require_range(p->dirichlet_count, 0, INT_MAX, "problem.dirichlet_count", err) &&
@@ -8908,7 +8911,8 @@ static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k,
     if (now->size < 1e-3 * before.size)
         before.scale = before.size = 0; /* what is left of a decaying solution keeps its digits */
     const double own = dynbc__max(before.scale, now->scale) * dynbc__free_share(&run->stepper, k);
-    const double scale = dynbc__max(own, dynbc__max(*least, c->foreseen[k]));
+    const double given = run->problems ? run->problems[k].absolute_tolerance / run->options.tolerance : 0;
+    const double scale = dynbc__max(dynbc__max(own, given), dynbc__max(*least, c->foreseen[k]));
     return dynbc__max(c->tolerance * scale, 1e3 * DBL_EPSILON * dynbc__max(before.size, now->size) + 1e6 * DBL_MIN);
 }
 

@@ -148,6 +148,7 @@ static int set_problem(job *j, species *s)
                          .immobile = s->of[IMMOBILE] != NULL,
                          .user = s};
     if (dirichlet_formula(s)) p->dirichlet = s->of[DIRICHLET] ? dirichlet : exact;
+    if (s->of[ABSOLUTE_TOLERANCE]) p->absolute_tolerance = formula_value(&s->of[ABSOLUTE_TOLERANCE]->list, 0, NULL);
     set_coefficients(s, p);
     set_reactions(s, p);
     return 1;
