@@ -33,7 +33,7 @@ holds() {
 
 any_holds() { holds "${1%% or *}" || { [ "${1#* or }" != "$1" ] && any_holds "${1#* or }"; }; }
 
-cat cases.tsv bodies.tsv names.tsv species.tsv >"$folder/all" || exit 2
+set +f && cat ./*.tsv >"$folder/all" && set -f || exit 2
 while IFS=$(printf '\t') read -r name arguments outcome; do
     [ "$name" != case ] || continue
     eval "\"\$solve\" $arguments" >"$folder/out" 2>"$folder/err" </dev/null
