@@ -1618,17 +1618,18 @@ static void dynbc__shift_pieces(const dynbc__pieces *p, int n, const double *amo
     for (int i = 0; i < n && p->count > 1; i++) x[i] += amounts[p->of[i]] * direction[i];
 }
 
-/* Adds to x, on each piece but the exempt ones, the constant that makes the sum of weights * x the wanted one. */
-static void dynbc__set_sums(const dynbc__pieces *p, double *x, const double *weights, const double *wanted,
-                            const unsigned char *exempt)
+/* Adds to x, on each piece but the exempt ones, the multiple of a direction that makes the sum of weights * x the wanted
+ * one. */
+static void dynbc__set_sums(const dynbc__pieces *p, double *x, const double *direction, const double *weights,
+                            const double *wanted, const unsigned char *exempt)
 {
     double *shifts = p->shifts, *totals = p->shifts + p->count;
     DYNBC__COPY(shifts, wanted, p->count);
     DYNBC__CLEAR(totals, p->count);
     dynbc__sum_pieces(p, p->n, -1, x, weights, shifts);
-    dynbc__sum_pieces(p, p->n, 1, p->ones, weights, totals);
-    for (int k = 0; k < p->count; k++) shifts[k] = exempt[k] ? 0 : shifts[k] / totals[k];
-    dynbc__shift_pieces(p, p->n, shifts, p->ones, x);
+    dynbc__sum_pieces(p, p->n, 1, direction, weights, totals);
+    for (int k = 0; k < p->count; k++) shifts[k] = exempt[k] || totals[k] < DBL_MIN ? 0 : shifts[k] / totals[k];
+    dynbc__shift_pieces(p, p->n, shifts, direction, x);
 }
 
 /* The pattern of a symmetric matrix in a new numbering: row i was row old[i]. Returns the inverse map in *renumber. */
@@ -6016,7 +6017,11 @@ static dynbc__integrand dynbc__derivative_of(const dynbc__system *s, const dynbc
  *
  * Summed over a piece of the mesh, a field's equations lose their stiffness, and say how a mass changes. Rounding and
  * the errors of iterations spoil these sums, most of all at long steps. So the sums are formed without the terms that
- * cancel, and after each solve the fields are shifted by the constants that make them hold. */
+ * cancel, and after each solve the fields are shifted until they hold. A shift goes along the solution, so that it puts
+ * nothing where nothing is. Only where the mass is lost in the rounding of the stiffness is the error a constant, and
+ * the shift too. */
+
+#define DYNBC__LOST_MASS 1e-7 /* of the stiffness */
 
 /* One such equation for the shifts. What comes from the reactions is kept apart, with the size of its summands, since
  * it cancels between species that exchange mass. The last entry of each is the right-hand side. */
@@ -6103,9 +6108,10 @@ typedef struct dynbc__jacobian {
     double *directions[DYNBC__MAX_FIELDS]; /* their shifts, on the fields that they balance */
     unsigned char *anchored;               /* by balance and piece: whether Dirichlet values take its place */
     double *sums;                          /* by balance, kind and piece; see dynbc__sums_of */
-    int floats;                            /* whether the balances are needed */
-    int swamped;                           /* whether a piece's mass is lost in the rounding of A */
-    int blurred;  /* whether one solve is not enough: that happens on any piece, or the solves are approximate */
+    int is_constant[DYNBC__MAX_FIELDS];    /* by balance: whether its shift is */
+    int needs_balances;
+    int needs_exact_sums; /* whether the sum of the residual is too spoilt by rounding to serve */
+    int is_inexact;       /* whether one solve is not enough, for rounding or because the solves are approximate */
     int is_still; /* whether J is for the limit of long steps, in which nothing is left of M but its balances */
 } dynbc__jacobian;
 
@@ -6148,19 +6154,28 @@ static void dynbc__add_to_balance(const dynbc__jacobian *j, int balance, int kin
     }
 }
 
-/* How the balances change with the shifts. */
-static void dynbc__differentiate_balances(const dynbc__jacobian *j)
+/* Points the shifts along |y + d| + |d|, where d may be NULL for zero, and finds how the balances change with them. */
+static void dynbc__choose_shifts(const dynbc__jacobian *j, const double *y, const double *d)
 {
     const dynbc__system *s = j->system;
-    for (int a = 0; a < j->count; a++)
-        for (int b = 0; b < j->count; b++) {
-            const dynbc__field *row = &s->fields[j->rows[b]];
+    for (int b = 0; b < j->count; b++) {
+        const dynbc__field *row = &s->fields[j->rows[b]], *moved = &s->fields[row->balances];
+        const int at = moved->offset;
+        double *direction = j->directions[b];
+        if (j->is_constant[b] || !y) DYNBC__COPY(direction, s->space.pieces.ones, row->count);
+        else if (d)
+            for (int i = 0; i < row->count; i++) direction[i] = fabs(y[at + i] + d[at + i]) + fabs(d[at + i]);
+        else
+            for (int i = 0; i < row->count; i++) direction[i] = fabs(y[at + i]);
+        for (int i = 0; moved->fixed && i < s->space.counts[DYNBC_SURFACE]; i++)
+            if (moved->fixed[i]) direction[i] = 0;
+        for (int a = 0; a < j->count; a++) {
             dynbc__clear_sums(j, a, b);
             DYNBC__FOR_TERMS (t, s)
                 if (t->column == row->balances)
-                    dynbc__add_to_balance(j, a, b, t, dynbc__weight_in(j, t, j->demand.alpha), row->count,
-                                          j->directions[b]);
+                    dynbc__add_to_balance(j, a, b, t, dynbc__weight_in(j, t, j->demand.alpha), row->count, direction);
         }
+    }
 }
 
 /* The balances of the equations M rate + A y = b, whose residual is r. */
@@ -6175,7 +6190,7 @@ static void dynbc__sum_equations(const dynbc__jacobian *j, const double *b, cons
         dynbc__clear_sums(j, a, DYNBC__RIGHT_SIDE);
         dynbc__clear_sums(j, a, DYNBC__FOUND);
         dynbc__sum_pieces(p, f->count, 1, r + f->offset, p->ones, dynbc__sums_of(j, a, DYNBC__FOUND, 0));
-        if (!j->swamped) { /* then that sum is good enough */
+        if (!j->needs_exact_sums) {
             DYNBC__COPY(dynbc__sums_of(j, a, DYNBC__RIGHT_SIDE, 0), dynbc__sums_of(j, a, DYNBC__FOUND, 0), p->count);
             continue;
         }
@@ -6220,9 +6235,9 @@ static void dynbc__clean_residual(const dynbc__jacobian *j, double *r)
     for (int a = 0; a < j->count; a++) {
         const dynbc__field *f = &j->system->fields[j->rows[a]];
         double *missing = dynbc__sums_of(j, a, DYNBC__FOUND, 1), *mass = dynbc__sums_of(j, a, DYNBC__FOUND, 2);
-        dynbc__sum_pieces(p, f->count, 1, f->weights, p->ones, mass);
-        for (int k = 0; k < p->count; k++) missing[k] = mass[k] > 0 ? missing[k] / mass[k] : 0;
-        dynbc__shift_pieces(p, f->count, missing, f->weights, r + f->offset);
+        dynbc__sum_pieces(p, f->count, 1, f->diagonal, j->directions[a], mass);
+        for (int k = 0; k < p->count; k++) missing[k] = mass[k] > DBL_MIN ? missing[k] / mass[k] : 0;
+        for (int i = 0; i < f->count; i++) r[f->offset + i] += missing[p->of[i]] * f->diagonal[i] * j->directions[a][i];
     }
     dynbc__clear_fixed(j->system, r);
 }
@@ -6306,21 +6321,31 @@ static double dynbc__kappa_on(const dynbc__system *s, int piece)
     return kappa;
 }
 
-/* One field alone needs its balance only on pieces that float: with no Dirichlet values, and no kappa to speak of. */
-static void dynbc__find_floating(dynbc__jacobian *j)
+/* Whether, on a piece, this much of a field's diagonal is lost in the rounding of its stiffness. */
+static int dynbc__is_lost(const dynbc__jacobian *j, int field, int piece, double trace)
+{
+    return trace < DYNBC__LOST_MASS * dynbc__trace_of(j, field, piece, DYNBC__OF_VALUE);
+}
+
+/* Finds what rounding does to the present matrix. One field alone needs its balance only on pieces with no Dirichlet
+ * values, and no kappa to speak of. */
+static void dynbc__assess_rounding(dynbc__jacobian *j)
 {
     const dynbc__system *s = j->system;
-    j->floats = j->swamped = s->field_count > 1;
-    j->blurred = s->field_count > 1 && (s->negative_count || j->external.solve || j->alpha != j->demand.alpha);
-    for (int k = 0; k < s->space.pieces.count && s->field_count == 1; k++) {
-        const double negligible = 1e-7 * dynbc__trace_of(j, 0, k, DYNBC__OF_VALUE);
-        const double mass =
-            dynbc__sums_of(j, 0, 0, DYNBC__LINEAR_PART)[k] + dynbc__sums_of(j, 0, 0, DYNBC__REACTIVE_PART)[k];
-        const double kappa = dynbc__kappa_on(s, k);
-        const int floats = !j->anchored[k] && (kappa <= negligible || j->is_still);
-        j->floats |= floats;
-        j->swamped |= floats && mass < negligible;
-        j->blurred |= mass < negligible && !(j->is_still && (j->anchored[k] || kappa == 0));
+    j->needs_balances = j->needs_exact_sums = s->field_count > 1;
+    j->is_inexact = s->field_count > 1 && (s->negative_count || j->external.solve || j->alpha != j->demand.alpha);
+    for (int a = 0; a < j->count; a++) j->is_constant[a] = j->is_still || s->negative_count;
+    for (int k = 0; k < s->space.pieces.count; k++) {
+        for (int a = 0; a < j->count; a++)
+            j->is_constant[a] |=
+                dynbc__is_lost(j, j->rows[a], k, j->demand.alpha * dynbc__trace_of(j, j->rows[a], k, DYNBC__OF_RATE));
+        if (s->field_count > 1) continue;
+        const double mass = j->demand.alpha * dynbc__trace_of(j, 0, k, DYNBC__OF_RATE), kappa = dynbc__kappa_on(s, k);
+        const int is_lost = dynbc__is_lost(j, 0, k, mass + dynbc__trace_of(j, 0, k, DYNBC__DERIVATIVE));
+        const int conserves = !j->anchored[k] && (kappa == 0 || dynbc__is_lost(j, 0, k, kappa) || j->is_still);
+        j->needs_balances |= conserves;
+        j->needs_exact_sums |= conserves && is_lost;
+        j->is_inexact |= is_lost && !(j->is_still && (j->anchored[k] || kappa == 0));
     }
 }
 
@@ -6404,8 +6429,8 @@ static int dynbc__linearise(dynbc__jacobian *j, double alpha, double t, const do
     const int rows = dynbc__rows_to_refill(j->linear, demand);
     if (rows > 0) dynbc__fill_matrix(j, rows);
     if (rows == 0 && s->field_count == 1) return 1;
-    dynbc__differentiate_balances(j);
-    dynbc__find_floating(j);
+    dynbc__assess_rounding(j);
+    if (j->needs_exact_sums) dynbc__choose_shifts(j, y, NULL);
     return 1;
 }
 
@@ -6415,12 +6440,14 @@ static int dynbc__solve_linearised(dynbc__jacobian *j, const double *b, const do
 {
     const dynbc__system *s = j->system;
     dynbc__residual(s, b, rate, y, r);
-    if (j->floats) dynbc__sum_equations(j, b, rate, y, r);
-    if (j->swamped) dynbc__clean_residual(j, r);
+    if (j->needs_balances) dynbc__sum_equations(j, b, rate, y, r);
+    if (j->needs_exact_sums) dynbc__clean_residual(j, r);
     for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++)
         if (f->per_step) dynbc__scale(f->count, 1 / j->demand.alpha, r + f->offset, r + f->offset);
     if (!dynbc__linear_solve(j->linear, r, d, goal, err)) return 0;
-    if (j->floats) dynbc__restore_balances(j, d);
+    if (!j->needs_balances) return 1;
+    dynbc__choose_shifts(j, y, d);
+    dynbc__restore_balances(j, d);
     return 1;
 }
 
@@ -6510,13 +6537,10 @@ static void dynbc__prepare_balances(dynbc__pool *pool, dynbc__jacobian *j)
     j->anchored = DYNBC__NEW(pool, unsigned char, (int64_t)j->count * p->count);
     j->sums = DYNBC__NEW(pool, double, 3 * (int64_t)j->count * (j->count + 2) * p->count);
     for (int a = 0; a < j->count; a++) {
-        const dynbc__field *row = &s->fields[j->rows[a]], *moved = &s->fields[row->balances];
-        j->directions[a] =
-            moved->fixed ? (double *)dynbc__adopt(pool, NULL, p->ones, row->count, sizeof(double)) : p->ones;
-        for (int i = 0; dynbc__ok(pool) && moved->fixed && i < s->space.counts[DYNBC_SURFACE]; i++) {
-            if (moved->fixed[i]) j->directions[a][i] = 0;
-            if (row->fixed && row->fixed[i] == DYNBC__DIRICHLET) j->anchored[(int64_t)a * p->count + p->of[i]] = 1;
-        }
+        const dynbc__field *row = &s->fields[j->rows[a]];
+        j->directions[a] = DYNBC__RAW(pool, double, row->count);
+        for (int i = 0; dynbc__ok(pool) && row->fixed && i < s->space.counts[DYNBC_SURFACE]; i++)
+            if (row->fixed[i] == DYNBC__DIRICHLET) j->anchored[(int64_t)a * p->count + p->of[i]] = 1;
     }
 }
 
@@ -6537,8 +6561,8 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     j->demand.surface_rows = s->space.counts[DYNBC_SURFACE];
     DYNBC__COPY(j->demand.versions, s->versions, 2);
     dynbc__fill_matrix(j, s->size);
-    dynbc__differentiate_balances(j);
-    dynbc__find_floating(j);
+    dynbc__assess_rounding(j);
+    if (j->needs_exact_sums) dynbc__choose_shifts(j, NULL, NULL);
     setup.a = j->matrix;
     setup.preconditioner = o->preconditioner;
     if (!o->preconditioner && s->jumps_within_cells) setup.preconditioner = DYNBC_PRECONDITIONER_CHOLESKY;
@@ -7062,7 +7086,9 @@ typedef struct dynbc__flow {
     dynbc__pieces pieces;
     unsigned char *anchored; /* by piece: whether A takes its constants to anything but zero */
     double *masses;          /* room, by piece */
-    int version, has_derivative, floats;
+    double *direction;       /* room for that in which the masses are restored */
+    double fastest;          /* the largest rate at which A changes a node */
+    int version, has_derivative, conserves; /* the last: whether a piece is not anchored */
     double substep; /* the last that met the tolerance, with reactions */
 } dynbc__flow;
 
@@ -7314,7 +7340,7 @@ static int dynbc__solve_once(dynbc__stepper *s, dynbc__equations *e, dynbc_error
     const dynbc__magnitudes start = s->sizes;
     const dynbc__magnitude *m = s->sizes.of;
     if (!dynbc__linearise_stages(s, e, 0, err)) return 0;
-    if (s->jacobian.blurred) return dynbc__newton(s, e, err);
+    if (s->jacobian.is_inexact) return dynbc__newton(s, e, err);
     for (;;) {
         const dynbc__magnitudes before = s->sizes;
         int has_scale = 1, was_coarse = 0;
@@ -7622,15 +7648,17 @@ static int dynbc__set_flow(dynbc__stepper *s, dynbc__flow *f, double t, const do
     dynbc__lumped_matrices(sys, &f->part, rows, derivative, x->mass, &x->a);
     dynbc__exponential_changed(x, rows);
     DYNBC__CLEAR(f->anchored, f->pieces.count);
-    for (int i = 0; i < rows; i++)
-        if (fabs(dynbc__row_sum(&x->a, i, 0)) > 64 * DBL_EPSILON * dynbc__row_sum(&x->a, i, 1))
-            f->anchored[f->pieces.of[i]] = 1;
-    f->floats = memchr(f->anchored, 0, (size_t)f->pieces.count) != NULL;
+    for (int i = 0; i < rows; i++) {
+        const double size = dynbc__row_sum(&x->a, i, 1);
+        if (fabs(dynbc__row_sum(&x->a, i, 0)) > 64 * DBL_EPSILON * size) f->anchored[f->pieces.of[i]] = 1;
+        f->fastest = dynbc__max(f->fastest, size / x->mass[i]);
+    }
+    f->conserves = memchr(f->anchored, 0, (size_t)f->pieces.count) != NULL;
     return 1;
 }
 
-/* v = h phi_k(-h M^-1 A) v, on the flow's part. On a floating piece the mass of the result is known: it follows from
- * the sum of M v, or more exactly from that of the load, if one is given. */
+/* v = h phi_k(-h M^-1 A) v, on the flow's part. On a piece that is not anchored the mass of the result is known: it
+ * follows from the sum of M v, or more exactly from that of the load, if one is given. See "Balances". */
 static int dynbc__flow_phi(dynbc__stepper *s, dynbc__flow *f, int k, double h, double *v, const double *load,
                            dynbc_error *err)
 {
@@ -7639,12 +7667,15 @@ static int dynbc__flow_phi(dynbc__stepper *s, dynbc__flow *f, int k, double h, d
     const double *mass = f->exponential.mass;
     v += f->part.first;
     DYNBC__CLEAR(f->masses, p->count);
-    if (f->floats)
+    if (f->conserves)
         dynbc__sum_pieces(p, p->n, h / tgamma(k + 1), load ? load + f->part.first : v, load ? p->ones : mass,
                           f->masses);
     if (!dynbc__phi(&f->exponential, k, h, v, v, &goal, err)) return 0;
     dynbc__scale(p->n, h, v, v);
-    if (f->floats) dynbc__set_sums(p, v, mass, f->masses, f->anchored);
+    if (!f->conserves) return 1;
+    const int is_lost = 1 / h < DYNBC__LOST_MASS * f->fastest;
+    for (int i = 0; i < p->n; i++) f->direction[i] = is_lost ? 1 : fabs(v[i]);
+    dynbc__set_sums(p, v, f->direction, mass, f->masses, f->anchored);
     return 1;
 }
 
@@ -7890,6 +7921,7 @@ static int dynbc__create_flow(dynbc__pool *pool, dynbc__stepper *s, int on_surfa
     f->pieces = dynbc__find_pieces(pool, &a, 0);
     f->anchored = DYNBC__RAW(pool, unsigned char, f->pieces.count);
     f->masses = DYNBC__RAW(pool, double, f->pieces.count);
+    f->direction = DYNBC__RAW(pool, double, f->pieces.n);
     x->options.lanczos = s->options->lanczos;
     x->options.preconditioner = s->options->preconditioner;
     x->iterations = on_surface ? &sys->stats->surface_iterations : &sys->stats->lanczos_iterations;
