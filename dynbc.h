@@ -141,7 +141,7 @@
  *         system              M(t) y' + A(t) y = b(t, y), over a list of fields
  *         models              heat, Cahn-Hilliard and species, each as fields and terms
  *         integrators         one step of each method
- *         looking ahead       what the data do within a step
+ *         scan                what the data do within a step
  *         solver              options, the time loop, step control
  *         results             measures, fluxes, steady states, eigenmodes
  *     Part III, machinery     speed and files
@@ -672,6 +672,15 @@ DYNBC_API const double *dynbc_solver_values(const dynbc_solver *solver);
 DYNBC_API const double *dynbc_solver_chemical_potential(const dynbc_solver *solver, dynbc_region region);
 DYNBC_API double dynbc_solver_time(const dynbc_solver *solver);
 
+/* What the solver doubts about its results since the start or restart: one message for each index from 0, then NULL.
+ * Ask once a run has ended. The first call after a step asks the callbacks again, and can cost as much as the run; the
+ * messages last until the next such call. It finds
+ *   - a species that has sunk below its floor, and could then grow back;
+ *   - with consistent mass: values at the end of an advance that the maximum principle forbids, amounts that are
+ *     negative, and nodal values at which a reaction is not defined;
+ *   - a component splitting that is more than 10% off the result of BDF. */
+DYNBC_API const char *dynbc_solver_warning(const dynbc_solver *solver, int index);
+
 typedef struct dynbc_parts {
     double bulk, surface, total;
 } dynbc_parts;
@@ -1190,6 +1199,15 @@ static double dynbc__largest(int n, const double *x)
     double largest = 0;
     for (int i = 0; i < n; i++) largest = dynbc__max(fabs(x[i]), largest);
     return largest;
+}
+
+/* Widens the range, its least and its greatest value, to hold x. */
+static void dynbc__extend_range(int n, const double *x, double range[2])
+{
+    for (int i = 0; i < n; i++) {
+        range[0] = dynbc__min(range[0], x[i]);
+        range[1] = dynbc__max(range[1], x[i]);
+    }
 }
 
 /* The root mean square of x - center, also where the squares overflow or underflow. NaN if an entry is not finite. */
@@ -4556,6 +4574,8 @@ static int dynbc__bad_value(const dynbc__integrand *f, const dynbc_point *p, dou
                   !dynbc__finite(value)        ? "be finite"
                   : f->sign == DYNBC__POSITIVE ? "be positive"
                                                : "not be negative");
+    if (f->arguments && dynbc__is_nan(value))
+        dynbc__add_advice(err, "u can pass the edge of a formula's domain by rounding, so clip it there");
     if (f->owner) dynbc__add_place(err, f->owner);
     return 0;
 }
@@ -5716,6 +5736,7 @@ typedef struct dynbc__field {
 typedef struct dynbc__form {
     dynbc_region region;
     int of_gradients, lumped;
+    int is_split; /* whether it has only a part of its coefficient; see dynbc__sample_part */
     int version; /* raised when it changes with time */
     dynbc__integrand coefficient;
     double *samples; /* of a coefficient that may change with time, as it is in the matrix */
@@ -5747,6 +5768,9 @@ typedef struct dynbc__part {
     int first, last, has[2];
 } dynbc__part;
 
+/* What a failed step is put down to. */
+typedef enum dynbc__cause { DYNBC__SOLUTION, DYNBC__DATA, DYNBC__LONG_STEP } dynbc__cause;
+
 typedef struct dynbc__system {
     dynbc__space space;
     dynbc_stats *stats;
@@ -5765,6 +5789,8 @@ typedef struct dynbc__system {
     double time;      /* of the forms; DBL_MAX if none */
     int versions[2];  /* raised when a form in the bulk, or on the surface, has changed */
     double *samples;  /* room for those of any form */
+    double *on_g;     /* room for a value at each node of G */
+    dynbc__cause cause;
 } dynbc__system;
 
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): term is the name of a new variable */
@@ -5794,6 +5820,13 @@ static void dynbc__bind(dynbc__system *s, const double *y)
 
 /* ---- Loads and Dirichlet values ---- */
 
+/* Notes whether a callback that has failed sees the solution, and returns 0. */
+static int dynbc__blame_callback(dynbc__system *s, const dynbc__integrand *f)
+{
+    s->cause = f->arguments ? DYNBC__SOLUTION : DYNBC__DATA;
+    return 0;
+}
+
 static int dynbc__reacts(const dynbc__system *s, const dynbc__part *part)
 {
     for (const dynbc__load *l = s->loads; l < s->loads + s->load_count; l++)
@@ -5815,7 +5848,7 @@ static int dynbc__integrate_part(dynbc__system *s, const dynbc__part *part, dynb
     const int ok = dynbc__integrate(d, &f, dynbc__to_load(weight, b), err);
     d->first = 0;
     d->last = d->s.count;
-    return ok;
+    return ok || dynbc__blame_callback(s, &f);
 }
 
 /* Adds to b the reactions at y, or for NULL the sources. */
@@ -5839,7 +5872,7 @@ static int dynbc__right_side(dynbc__system *s, double t, const double *y, double
 }
 
 /* Sets the Dirichlet values of the time t, and zero where a field does not live. */
-static int dynbc__impose(const dynbc__system *s, double t, double *y, dynbc_error *err)
+static int dynbc__impose(dynbc__system *s, double t, double *y, dynbc_error *err)
 {
     for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++)
         for (int i = 0; f->fixed && i < s->space.counts[DYNBC_SURFACE]; i++) {
@@ -5847,7 +5880,7 @@ static int dynbc__impose(const dynbc__system *s, double t, double *y, dynbc_erro
             if (f->fixed[i] != DYNBC__DIRICHLET) continue;
             dynbc_point p = f->points[i];
             p.t = dynbc__data_time(s, t);
-            if (!dynbc__call(&f->dirichlet, &p, &y[f->offset + i], err)) return 0;
+            if (!dynbc__call(&f->dirichlet, &p, &y[f->offset + i], err)) return dynbc__blame_callback(s, &f->dirichlet);
         }
     return 1;
 }
@@ -5857,6 +5890,17 @@ static void dynbc__clear_fixed(const dynbc__system *s, double *v)
     for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++)
         for (int i = 0; f->fixed && i < s->space.counts[DYNBC_SURFACE]; i++)
             if (f->fixed[i]) v[f->offset + i] = 0;
+}
+
+/* The root mean square of a field of y less `center`, in which its fixed nodes count as zero. */
+static double dynbc__free_distance(const dynbc__system *s, const dynbc__field *f, const double *y, double center)
+{
+    const int outer = s->space.counts[DYNBC_SURFACE], inner = f->count - outer;
+    const double *u = y + f->offset;
+    if (!f->fixed) return dynbc__distance(f->count, u, center);
+    for (int i = 0; i < outer; i++) s->on_g[i] = f->fixed[i] ? 0 : u[i] - center;
+    return hypot(sqrt((double)outer / f->count) * dynbc__rms(outer, s->on_g),
+                 sqrt((double)inner / f->count) * dynbc__distance(inner, u + outer, center));
 }
 
 /* ---- The forms, some of which vary ---- */
@@ -5921,6 +5965,61 @@ static int dynbc__has_negative_kappa(const dynbc__system *s)
     return 0;
 }
 
+/* With lumped mass a kappa that varies has two forms: a consistent one for its value nearest zero at the nodes of each
+ * facet, and a lumped one for the rest. Together they take a constant u0 to the lumped load of kappa u0. */
+static int dynbc__sample_part(const dynbc__system *s, const dynbc__form *f, const dynbc__integrand *c, dynbc_error *err)
+{
+    const dynbc__domain *d = dynbc__domain_of(s, f), *nodes = &s->space.loads[f->region];
+    for (int e = 0; e < d->s.count; e++) {
+        double values[DYNBC__MAX_POINTS], least = DBL_MAX;
+        if (!dynbc__sample(nodes, e, c, values, err)) return 0;
+        for (int q = 0; q < nodes->points; q++) least = fabs(values[q]) < fabs(least) ? values[q] : least;
+        for (int q = 0; q < d->points; q++) s->samples[(ptrdiff_t)e * d->points + q] = f->lumped ? values[q] - least : least;
+    }
+    return 1;
+}
+
+/* Finds by bisection where a coefficient jumps between two values of its own species, which become those next to the
+ * jump. `species` is p's own array. Returns the height of the jump, or 0. */
+static double dynbc__find_jump(dynbc__integrand c, dynbc_point *p, double *species, double ends[2])
+{
+    c.by = c.own;
+    double values[2] = {dynbc__call_moved(&c, p, species, ends[0]), dynbc__call_moved(&c, p, species, ends[1])};
+    for (int halvings = 0; halvings < 30; halvings++) {
+        const double height = fabs(values[1] - values[0]), middle = (ends[0] + ends[1]) / 2;
+        if (!dynbc__finite(height) || height <= 1e-3 * fabs(values[0])) return 0;
+        const double value = dynbc__call_moved(&c, p, species, middle);
+        const int flatter = fabs(values[1] - value) < fabs(value - values[0]);
+        ends[flatter] = middle;
+        values[flatter] = value;
+        if (fabs(values[1] - values[0]) < 0.7 * height) return 0;
+    }
+    return values[1] - values[0];
+}
+
+/* A diffusivity that jumps with u would make the matrix jump whenever a quadrature point passes that value, and the
+ * equations might have no solution. So a cell gets of the jump the share that lies beyond it of the cell's range of u. */
+static void dynbc__spread_jumps(const dynbc__domain *d, const dynbc__integrand *c, double *samples)
+{
+    double species[DYNBC_MAX_SPECIES];
+    dynbc_point p = dynbc__point_at(d->basis[0].lambda, c->t, c->user);
+    p.species = species;
+    for (int e = 0; e < d->s.count; e++, samples += d->points) {
+        const int *unknowns = d->s.unknowns + (ptrdiff_t)e * d->s.size;
+        double range[2] = {DBL_MAX, -DBL_MAX};
+        for (int i = 0; i < d->s.size; i++) dynbc__extend_range(1, c->arguments->values[c->own] + unknowns[i], range);
+        double ends[2] = {range[0], range[1]};
+        dynbc__place_point(d, e, 0, &p);
+        dynbc__interpolate_arguments(d, e, 0, c->arguments, &p, species);
+        const double jump = dynbc__find_jump(*c, &p, species, ends);
+        for (int q = 0; jump != 0 && q < d->points; q++) {
+            dynbc__interpolate_arguments(d, e, q, c->arguments, &p, species);
+            const double share = (range[1] - ends[0]) / (range[1] - range[0]);
+            samples[q] = dynbc__max(samples[q] + jump * (share - (species[c->own] > ends[0])), 0);
+        }
+    }
+}
+
 /* Samples a form's coefficient, and assembles it if that has changed. */
 static int dynbc__update_form(dynbc__system *s, dynbc__form *f, double t, int *changed, dynbc_error *err)
 {
@@ -5930,7 +6029,9 @@ static int dynbc__update_form(dynbc__system *s, dynbc__form *f, double t, int *c
     dynbc__integrand c = f->coefficient;
     c.t = t;
     if (c.arguments) c.typical = dynbc__largest(s->fields[c.own].count, c.arguments->values[c.own]);
-    if (!dynbc__integrate(d, &c, to, err)) return 0;
+    if (!(f->is_split ? dynbc__sample_part(s, f, &c, err) : dynbc__integrate(d, &c, to, err)))
+        return dynbc__blame_callback(s, &c);
+    if (c.arguments) dynbc__spread_jumps(d, &c, s->samples);
     if (memcmp(f->samples, s->samples, bytes) == 0) return 1;
     memcpy(f->samples, s->samples, bytes);
     c.samples = f->samples;
@@ -5996,6 +6097,43 @@ static void dynbc__residual(const dynbc__system *s, const double *b, const doubl
 {
     dynbc__subtract_terms(s, -1, b, rate, y, r);
     dynbc__clear_fixed(s, r);
+}
+
+/* For a change v of y: (v, M v), (v, A v) and (v, b(y + v) - b(y)) in the equation of each species, over |v|^2. */
+typedef struct dynbc__quotients {
+    double mass[DYNBC_MAX_SPECIES], stiffness[DYNBC_MAX_SPECIES], reaction[DYNBC_MAX_SPECIES];
+} dynbc__quotients;
+
+/* quotients = the factor times (v, r) / (v, v), for each species; r is then zero. */
+static void dynbc__project_on(const dynbc__system *s, const double *v, double factor, double *r, double *quotients)
+{
+    for (int k = 0; k < s->species.count; k++) {
+        const dynbc__field *f = &s->fields[k];
+        const double unit = 1 / (dynbc__rms(f->count, v + f->offset) + DBL_MIN);
+        dynbc__scale(f->count, unit, r + f->offset, r + f->offset);
+        quotients[k] = factor * unit * dynbc__dot(f->count, v + f->offset, r + f->offset) / f->count;
+    }
+    DYNBC__CLEAR(r, s->size);
+}
+
+/* Rayleigh's quotients. Returns 0 if a reaction is not defined. `room` holds two vectors. */
+static int dynbc__find_quotients(dynbc__system *s, double t, const double *y, const double *v, double *room,
+                                 dynbc__quotients *q)
+{
+    const dynbc__part whole = dynbc__all_nodes(s);
+    double *r = room, *moved = room + s->size;
+    dynbc_error ignored = DYNBC__ZERO;
+    DYNBC__CLEAR(r, s->size);
+    dynbc__residual(s, r, v, NULL, r);
+    dynbc__project_on(s, v, -1, r, q->mass);
+    dynbc__residual(s, r, NULL, v, r);
+    dynbc__project_on(s, v, -1, r, q->stiffness);
+    dynbc__add(s->size, 1, y, 1, v, moved);
+    if (!dynbc__add_loads_at(s, &whole, t, y, r, &ignored)) return 0;
+    dynbc__scale(s->size, -1, r, r);
+    if (!dynbc__add_loads_at(s, &whole, t, moved, r, &ignored)) return 0;
+    dynbc__project_on(s, v, 1, r, q->reaction);
+    return 1;
 }
 
 /* The integrand of a reaction's derivative at the y that is bound. A difference quotient needs the size of its
@@ -6341,7 +6479,7 @@ static void dynbc__assess_rounding(dynbc__jacobian *j)
                 dynbc__is_lost(j, j->rows[a], k, j->demand.alpha * dynbc__trace_of(j, j->rows[a], k, DYNBC__OF_RATE));
         if (s->field_count > 1) continue;
         const double mass = j->demand.alpha * dynbc__trace_of(j, 0, k, DYNBC__OF_RATE), kappa = dynbc__kappa_on(s, k);
-        const int is_lost = dynbc__is_lost(j, 0, k, mass + dynbc__trace_of(j, 0, k, DYNBC__DERIVATIVE));
+        const int is_lost = dynbc__is_lost(j, 0, k, mass + kappa + dynbc__trace_of(j, 0, k, DYNBC__DERIVATIVE));
         const int conserves = !j->anchored[k] && (kappa == 0 || dynbc__is_lost(j, 0, k, kappa) || j->is_still);
         j->needs_balances |= conserves;
         j->needs_exact_sums |= conserves && is_lost;
@@ -6748,6 +6886,15 @@ static const dynbc__term *dynbc__add_coefficient(const dynbc__model *model, int 
                                which, c);
 }
 
+static void dynbc__add_kappa(const dynbc__model *model, int species)
+{
+    const dynbc__term *term = dynbc__add_coefficient(model, species, species, 1, DYNBC__KAPPA);
+    if (!term || !term->form->coefficient.fn || !model->system->space.lumped[DYNBC_SURFACE]) return;
+    dynbc__form *rest = dynbc__new_form(model, DYNBC_SURFACE, 0, 1, term->form->coefficient);
+    if (rest) rest->is_split = term->form->is_split = 1;
+    dynbc__add_form(model, species, species, DYNBC__OF_VALUE, 1, rest);
+}
+
 static void dynbc__add_source(const dynbc__model *model, int row, int species, double weight, dynbc_region region)
 {
     const dynbc_problem *p = &model->problems[species];
@@ -6797,7 +6944,7 @@ static void dynbc__describe_heat(const dynbc__model *model)
         dynbc__add_coefficient(model, u, u, 1, DYNBC__CAPACITY);    /* + (c u', v) */
         dynbc__add_coefficient(model, u, u, 1, DYNBC__BETA);        /* + (beta grad u, grad v)_G */
         dynbc__add_coefficient(model, u, u, 1, DYNBC__MU);          /* + (mu u', v)_G */
-        dynbc__add_coefficient(model, u, u, 1, DYNBC__KAPPA);       /* + (kappa u, v)_G */
+        dynbc__add_kappa(model, u);       /* + (kappa u, v)_G */
         dynbc__add_source(model, u, u, 1, DYNBC_BULK);              /* = (f, v) */
         dynbc__add_source(model, u, u, 1, DYNBC_SURFACE);           /* + (g, v)_G */
         dynbc__add_reaction(model, u, DYNBC_BULK);
@@ -6838,7 +6985,7 @@ static void dynbc__describe_cahn_hilliard(const dynbc__model *model)
     dynbc__drive(model, w, DYNBC_BULK, p->mobility);
     dynbc__add_coefficient(model, u, u, 1, DYNBC__DIFFUSIVITY);
     dynbc__add_coefficient(model, u, u, 1, DYNBC__BETA);
-    dynbc__add_coefficient(model, u, u, 1, DYNBC__KAPPA);
+    dynbc__add_kappa(model, u);
     dynbc__add_reaction(model, u, DYNBC_BULK);
     dynbc__add_reaction(model, u, DYNBC_SURFACE);
     if (p->model == DYNBC_CAHN_HILLIARD_ALLEN_CAHN) { /* its own rate */
@@ -6972,6 +7119,7 @@ static int dynbc__assemble_system(dynbc__pool *pool, dynbc__system *s)
         if (!dynbc__assemble_form(s, f, &c, pool->err)) return 0;
     }
     s->samples = DYNBC__RAW(pool, double, most);
+    s->on_g = DYNBC__RAW(pool, double, s->space.counts[DYNBC_SURFACE]);
     dynbc__find_weights(s, s->space.counts[DYNBC_BULK]);
     s->jumps_within_cells = dynbc__jumps_within_cells(s);
     dynbc__keep_cells(pool, s);
@@ -6983,7 +7131,7 @@ static int dynbc__create_system(dynbc__pool *pool, dynbc__system *s, const dynbc
                                 int count, const dynbc_options *o)
 {
     const dynbc__model model = {pool, s, problems};
-    s->terms = DYNBC__RAW(pool, dynbc__term, 16 + count * (5 + 2 * count));
+    s->terms = DYNBC__RAW(pool, dynbc__term, 16 + count * (6 + 2 * count));
     s->window[0] = -DBL_MAX;
     s->window[1] = s->time = DBL_MAX;
     s->species.count = count;
@@ -7066,13 +7214,14 @@ static void dynbc__interpolate_history(const dynbc__history *h, int size, int co
 
 /* ---- The state that all methods share ---- */
 
-/* What the errors in a species are measured against. All are root mean squares over its nodes. */
+/* What the errors in a species are measured against; see ACCURACY in the manual. All are root mean squares. */
 typedef struct dynbc__magnitude {
     double center, spread; /* the mean of the initial values, and their distance from it */
-    double size, peak;     /* of the last solution, and the largest so far */
-    double scale;          /* the size, or the distance from the center if that is less */
+    double size;           /* of the last solution, at its free nodes */
+    double scale;          /* the size, or the distance from the initial values if that is less */
+    double floor;          /* what stands in for a smaller scale */
     double accuracy;       /* the error that a solver may leave */
-    double change;         /* that the guess of a Radau step foresees */
+    double change;         /* that the guess of a Radau step predicts */
 } dynbc__magnitude;
 
 typedef struct dynbc__magnitudes {
@@ -7096,8 +7245,7 @@ typedef struct dynbc__stepper {
     dynbc__system *system;
     const dynbc_options *options;
     dynbc__history history;
-    double tolerance;   /* of the solvers */
-    double least_share; /* of its peak: a species that has fallen below it no longer keeps all its digits */
+    double tolerance; /* of the solvers */
     dynbc__magnitudes sizes;
     double *stages, *rates, *loads, *residuals, *corrections, *work;
     /* For implicit methods: */
@@ -7115,19 +7263,29 @@ typedef struct dynbc__interval {
     double start, t, h;
 } dynbc__interval;
 
+/* The error model: what a species may be off by at this tolerance. No error is below so many roundings. */
+static double dynbc__allowed_error(const dynbc__magnitude *m, double tolerance, double roundings)
+{
+    return dynbc__max(tolerance * dynbc__max(m->scale, m->floor), roundings * (DBL_EPSILON * m->size + 250 * DBL_MIN));
+}
+
+static void dynbc__set_accuracies(dynbc__stepper *s)
+{
+    for (dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
+        m->accuracy = dynbc__allowed_error(m, s->tolerance, 4);
+}
+
 static int dynbc__take_scale(dynbc__stepper *s, const double *y, dynbc_error *err)
 {
     for (int k = 0; k < s->system->species.count; k++) {
         const dynbc__field *f = &s->system->fields[k];
         dynbc__magnitude *m = &s->sizes.of[k];
-        const double size = dynbc__rms(f->count, y + f->offset);
+        const double size = dynbc__free_distance(s->system, f, y, 0);
         if (!dynbc__finite(size) || size > 1e300) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the solution overflowed");
         m->size = m->scale = size;
-        if (m->spread < size)
-            m->scale = dynbc__min(size, dynbc__distance(f->count, y + f->offset, m->center) + m->spread);
-        if (size < s->least_share * m->peak) m->scale = s->least_share * m->peak;
-        m->accuracy = dynbc__max(s->tolerance * m->scale, 4 * DBL_EPSILON * size + 1e3 * DBL_MIN);
+        if (m->spread < size) m->scale = dynbc__min(size, dynbc__free_distance(s->system, f, y, m->center) + m->spread);
     }
+    dynbc__set_accuracies(s);
     return 1;
 }
 
@@ -7377,8 +7535,31 @@ static int dynbc__solve_stages(dynbc__stepper *s, dynbc__equations *e, dynbc_err
                        dynbc__way_out(s));
 }
 
+/* The implicit Euler step M (y - from) / (h / delta) + A y = b(t, y), from the guess in y. */
+static int dynbc__implicit_euler(dynbc__stepper *s, dynbc__interval step, double delta, const double *from, double *y,
+                                 dynbc_error *err)
+{
+    dynbc__equations e = dynbc__equations_of(dynbc__one_stage(delta), step, y);
+    if (!dynbc__impose(s->system, step.t, y, err) || !dynbc__take_scale(s, y, err)) return 0;
+    dynbc__add(s->system->size, 1, y, -1, from, s->rates);
+    dynbc__scale(s->system->size, delta / step.h, s->rates, s->rates);
+    e.rates = s->rates;
+    return dynbc__solve_stages(s, &e, err);
+}
+
+/* The same to two digits, which is enough for a guess. The scales are left as those of y. */
+static int dynbc__rough_euler(dynbc__stepper *s, dynbc__interval step, double delta, const double *from, double *y)
+{
+    const double tolerance = s->tolerance;
+    dynbc_error ignored = DYNBC__ZERO;
+    s->tolerance = 1e-2;
+    const int solved = dynbc__implicit_euler(s, step, delta, from, y, &ignored);
+    s->tolerance = tolerance;
+    return solved;
+}
+
 /* Whether one of several species has just begun, or changed so much of late that to go on likewise is no guess. */
-static int dynbc__has_leapt(const dynbc__stepper *s)
+static int dynbc__changes_abruptly(const dynbc__stepper *s)
 {
     const dynbc__system *sys = s->system;
     const dynbc__history *h = &s->history;
@@ -7409,18 +7590,11 @@ static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, i
     if (!dynbc__impose(s->system, step.t, y, &ignored) || (gradually && !dynbc__linearise_stages(s, &e, 1, &ignored)) ||
         *rate * step.h < 10)
         return 0;
-    const double tolerance = s->tolerance;
-    s->tolerance = 1e-2; /* enough for a guess */
-    int ok = dynbc__take_scale(s, y, &ignored);
+    int ok = 1;
     for (int k = gradually ? (int)dynbc__min(log10(*rate * step.h), 40) : 0; ok && k >= 0; k--) {
         e.step.h = step.h / pow(10, k);
-        e.iterations = 0;
-        dynbc__add(size, 1, y, -1, from, s->rates);
-        dynbc__scale(size, delta / e.step.h, s->rates, s->rates);
-        e.rates = s->rates;
-        ok = dynbc__solve_stages(s, &e, &ignored);
+        ok = dynbc__rough_euler(s, e.step, delta, from, y);
     }
-    s->tolerance = tolerance;
     return dynbc__take_scale(s, ok ? y : from, &ignored) && ok;
 }
 
@@ -7494,7 +7668,7 @@ static int dynbc__radau(dynbc__stepper *s, int order, dynbc__interval step, cons
 {
     dynbc__equations e = dynbc__equations_of(dynbc__radau_tableau(order), step, s->stages);
     const ptrdiff_t size = s->system->size, count = e.tableau.count;
-    const int relaxes = !known && dynbc__relax(s, step, e.tableau.b[0][0], dynbc__has_leapt(s), to);
+    const int relaxes = !known && dynbc__relax(s, step, e.tableau.b[0][0], dynbc__changes_abruptly(s), to);
     for (int i = 0; i < count; i++) {
         double *y = e.y + i * size;
         if (known) dynbc__interpolate_history(known, s->system->size, known->count, dynbc__stage_time(&e, i), y);
@@ -7601,7 +7775,7 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     if (s->options->reactions == DYNBC_REACTIONS_ENERGY_STABLE)
         return dynbc__energy_stable_step(s, step, from, to, err);
     if (starting && s->start_order) return dynbc__radau(s, s->start_order, step, NULL, from, to, err);
-    const int count = dynbc__has_leapt(s) ? 1
+    const int count = dynbc__changes_abruptly(s) ? 1
                                           : dynbc__guess_count(s->jacobian.linear, &s->history,
                                                                s->system->fields[0].count, s->sizes.of[0].accuracy);
     const int order = starting ? 1 : s->options->order;
@@ -7768,8 +7942,9 @@ static int dynbc__rosenbrock(dynbc__stepper *s, dynbc__flow *f, double t, double
     dynbc__clear_fixed(s->system, defect);
     if (!dynbc__flow_phi(s, f, 3, h, defect, NULL, err)) return 0;
     dynbc__add_on(part, 1, s->stages, 1, defect, s->stages);
-    const double allowed = s->options->tolerance * dynbc__max(s->sizes.of[0].scale, dynbc__rms(count, change + first));
-    *error = dynbc__rms(count, defect + first) / (allowed + 10 * s->sizes.of[0].accuracy);
+    dynbc__magnitude m = s->sizes.of[0];
+    m.scale = dynbc__max(m.scale, dynbc__rms(count, change + first));
+    *error = dynbc__rms(count, defect + first) / (dynbc__allowed_error(&m, s->options->tolerance, 4) + 10 * m.accuracy);
     return 1;
 }
 
@@ -7960,8 +8135,10 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s)
     s->start_order =
         bdf && fixed && o->order > (o->breakpoint_count ? 1 : 2) ? 5 : 0; /* breakpoints mean many starts */
     const int stages = o->method == DYNBC_RADAU || s->start_order ? 3 : 1;
-    if (!dynbc__method_of(o->method).implicit) dynbc__create_flows(pool, s);
-    else if (dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, fixed ? delta / o->step : 0, bdf && !nonlinear))
+    const int implicit = dynbc__method_of(o->method).implicit;
+    if (!implicit) dynbc__create_flows(pool, s);
+    if ((implicit || !fixed) && /* adaptive steps need implicit ones for their floors */
+        dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, fixed ? delta / o->step : 0, bdf && !nonlinear))
         s->watch = dynbc__new_watch(pool, s->jacobian.linear, sys->species.count, stages);
     /* BDF needs up to 6 earlier solutions. More give a better guess, which pays if the matrix keeps changing. */
     const int changes = !fixed || nonlinear || dynbc__surface_varies(sys);
@@ -7975,29 +8152,30 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s)
 }
 
 /* =====================================================================================================================
- * SECTION looking ahead: what the data do within a step, where no method asks for them
+ * SECTION scan: what the data do within a step, where no method asks for them
  * ================================================================================================================== */
 
-/* Each callback of time is summed over a sample of its points. Those sums are cheap, so they can be taken at many more
- * times than there are steps. A step is too long if they do not follow a polynomial within it. */
+/* Each callback of time is summed over a sample of its points, which gives a signal. Signals are cheap, so they can be
+ * read at many more times than there are steps. Reactions are read along the straight path from the old solution to the
+ * new. A step is too long if a signal does not follow a polynomial within it. */
 
 enum {
     DYNBC__LOOKS = 1050,         /* times in the way to the end of an advance; the manual promises 1000 */
     DYNBC__SAMPLE_POINTS = 1024, /* in an area or volume, which leaves ten in any hundredth; a curve has a quarter */
-    DYNBC__KNOTS = 5             /* of the polynomial */
+    DYNBC__FITTED = 5 /* times, through which the polynomial goes */
 };
 
-typedef struct dynbc__spot_check {
+typedef struct dynbc__sample_point {
     int simplex, q;
     double weight; /* the measure that it stands for, times a random factor, so that no symmetry cancels the sum */
     dynbc_point point;
-} dynbc__spot_check;
+} dynbc__sample_point;
 
 typedef struct dynbc__sample_set {
     const dynbc__domain *domain;
     int count;
-    dynbc__spot_check *spots;
-    double *species; /* at the spots */
+    dynbc__sample_point *points;
+    double *species[2]; /* at the points, at the two ends of the path */
 } dynbc__sample_set;
 
 /* How a change of a callback changes u: by itself, or by its integral in time over the mass. Or else how it changes u
@@ -8009,23 +8187,18 @@ typedef struct dynbc__signal {
     const dynbc__sample_set *set;
     dynbc__effect effect;
     int species;
-    double sum, level;                           /* at the last time: of the values, and of their sizes */
-    double knots[DYNBC__KNOTS], variation;       /* the sums at the knots, and their range */
-    double plateau, summit, highest, base_level; /* see dynbc__survey_tails */
-    int stopped;
-    double base, ahead, peak, lasts, until; /* see dynbc__survey_at */
-    double response;                        /* see dynbc__temper; 0 if it is not known */
+    double fitted[DYNBC__FITTED], variation; /* the sums at those times, and their range */
 } dynbc__signal;
 
-typedef struct dynbc__lookout {
+typedef struct dynbc__sampler {
     dynbc__system *system;
     dynbc__sample_set sets[4]; /* of the domains: in the bulk and on the surface, each exact and lumped */
     dynbc__sample_set walls[DYNBC_MAX_SPECIES]; /* of the Dirichlet nodes */
     int count;
     dynbc__signal *signals;
     double masses[DYNBC_MAX_SPECIES];
-    dynbc__interval step; /* of the knots */
-} dynbc__lookout;
+    dynbc__interval path, step; /* the latter: of the polynomials, within the former */
+} dynbc__sampler;
 
 /* A number from 0 to 1 that looks random. */
 static double dynbc__scatter(int64_t k)
@@ -8048,7 +8221,7 @@ static int dynbc__begins_group(const dynbc__labelling *l, int e, int *known, int
 }
 
 /* Cuts the quadrature points into stretches of equal measure and takes one from each, and one from each group. */
-static const dynbc__sample_set *dynbc__choose_spots(dynbc__pool *pool, dynbc__lookout *l, dynbc_region region,
+static const dynbc__sample_set *dynbc__choose_points(dynbc__pool *pool, dynbc__sampler *l, dynbc_region region,
                                                     int lumped)
 {
     const dynbc__system *s = l->system;
@@ -8057,11 +8230,11 @@ static const dynbc__sample_set *dynbc__choose_spots(dynbc__pool *pool, dynbc__lo
     const int wanted = region == DYNBC_SURFACE && d->s.dim < 2 ? DYNBC__SAMPLE_POINTS / 4 : DYNBC__SAMPLE_POINTS;
     int known[DYNBC__SAMPLE_POINTS], groups = 0, stretch = 0;
     double total = 0, passed = 0;
-    if (set->spots) return set;
+    if (set->points) return set;
     set->domain = d;
-    set->spots = DYNBC__RAW(pool, dynbc__spot_check, 2 * DYNBC__SAMPLE_POINTS + 1);
+    set->points = DYNBC__RAW(pool, dynbc__sample_point, 2 * DYNBC__SAMPLE_POINTS + 1);
     for (int e = 0; e < d->s.count; e++) total += d->measures[d->s.degree == 1 ? e : (ptrdiff_t)e * d->points];
-    for (int e = 0; set->spots && e < d->s.count; e++) {
+    for (int e = 0; set->points && e < d->s.count; e++) {
         const double share = d->measures[d->s.degree == 1 ? e : (ptrdiff_t)e * d->points] / total * wanted / d->points;
         const int is_first = (e == 0 || !dynbc__same_labels(&d->s.labels, e, e - 1)) &&
                              dynbc__begins_group(&d->s.labels, e, known, &groups);
@@ -8070,40 +8243,40 @@ static const dynbc__sample_set *dynbc__choose_spots(dynbc__pool *pool, dynbc__lo
             passed += share;
             while (stretch < wanted && stretch + dynbc__scatter(stretch) < passed) stretch++;
             if (stretch == before && !(is_first && q == 0)) continue;
-            dynbc__spot_check *spot = &set->spots[set->count++];
-            spot->simplex = e;
-            spot->q = q;
-            spot->weight = fabs(dynbc__measure_at(d, e, q, NULL)) * dynbc__max((stretch - before) / share, 1) *
+            dynbc__sample_point *sample = &set->points[set->count++];
+            sample->simplex = e;
+            sample->q = q;
+            sample->weight = fabs(dynbc__measure_at(d, e, q, NULL)) * dynbc__max((stretch - before) / share, 1) *
                            (0.2 + 1.6 * dynbc__scatter(-set->count));
-            spot->point = dynbc__point_at(d->s.coords, 0, NULL);
-            dynbc__place_point(d, e, q, &spot->point);
+            sample->point = dynbc__point_at(d->s.coords, 0, NULL);
+            dynbc__place_point(d, e, q, &sample->point);
         }
     }
-    set->species = DYNBC__NEW(pool, double, (int64_t)set->count * s->species.count);
+    for (int end = 0; end < 2; end++) set->species[end] = DYNBC__NEW(pool, double, (int64_t)set->count * s->species.count);
     return set;
 }
 
 /* Takes Dirichlet nodes evenly, and the first of each label. */
-static void dynbc__choose_dirichlet_spots(dynbc__pool *pool, const dynbc__system *s, const dynbc__field *f,
+static void dynbc__choose_dirichlet_points(dynbc__pool *pool, const dynbc__system *s, const dynbc__field *f,
                                           dynbc__sample_set *set)
 {
     const int nodes = s->space.counts[DYNBC_SURFACE];
     int known[DYNBC__SAMPLE_POINTS], groups = 0, total = 0;
     for (int i = 0; i < nodes; i++) total += f->fixed[i] == DYNBC__DIRICHLET;
     const int stride = 1 + total / DYNBC__SAMPLE_POINTS;
-    set->spots = DYNBC__RAW(pool, dynbc__spot_check, dynbc__imin(total, 2 * DYNBC__SAMPLE_POINTS + 1));
-    for (int i = 0, seen = 0; set->spots && i < nodes; i++) {
+    set->points = DYNBC__RAW(pool, dynbc__sample_point, dynbc__imin(total, 2 * DYNBC__SAMPLE_POINTS + 1));
+    for (int i = 0, seen = 0; set->points && i < nodes; i++) {
         if (f->fixed[i] != DYNBC__DIRICHLET) continue;
         dynbc_point p = f->points[i];
         const dynbc__labelling labels = {&p.label, p.groups ? &p.groups : NULL};
         const int is_first = dynbc__begins_group(&labels, 0, known, &groups), block = seen / stride;
         if (seen++ % stride != (int)(stride * dynbc__scatter(block)) && !is_first) continue;
-        const dynbc__spot_check spot = {0, 0, (0.2 + 1.6 * dynbc__scatter(-i)) * stride / total, p};
-        set->spots[set->count++] = spot;
+        const dynbc__sample_point sample = {0, 0, (0.2 + 1.6 * dynbc__scatter(-i)) * stride / total, p};
+        set->points[set->count++] = sample;
     }
 }
 
-static void dynbc__add_signal(dynbc__lookout *l, const dynbc__integrand *f, const dynbc__sample_set *set,
+static void dynbc__add_signal(dynbc__sampler *l, const dynbc__integrand *f, const dynbc__sample_set *set,
                               dynbc__effect effect, int field)
 {
     const dynbc__system *s = l->system;
@@ -8116,13 +8289,13 @@ static void dynbc__add_signal(dynbc__lookout *l, const dynbc__integrand *f, cons
     signal->species = field < s->species.count ? field : s->fields[field].balances;
 }
 
-static int dynbc__create_lookout(dynbc__pool *pool, dynbc__lookout *l, dynbc__system *s)
+static int dynbc__create_sampler(dynbc__pool *pool, dynbc__sampler *l, dynbc__system *s)
 {
     l->system = s;
     l->signals = DYNBC__NEW(pool, dynbc__signal, s->load_count + s->term_count + s->field_count);
     if (!l->signals) return 0;
     for (const dynbc__load *load = s->loads; load < s->loads + s->load_count; load++)
-        dynbc__add_signal(l, &load->f, dynbc__choose_spots(pool, l, load->region, s->space.lumped[load->region]),
+        dynbc__add_signal(l, &load->f, dynbc__choose_points(pool, l, load->region, s->space.lumped[load->region]),
                           DYNBC__AS_LOAD, load->row);
     DYNBC__FOR_TERMS (t, s) {
         const int is_loss = t->role == DYNBC__OF_VALUE && t->form->sums;
@@ -8130,233 +8303,216 @@ static int dynbc__create_lookout(dynbc__pool *pool, dynbc__lookout *l, dynbc__sy
             l->masses[t->column] += fabs(t->weight) * t->form->sums[i];
         if (!t->form->samples) continue;
 
-        dynbc__add_signal(l, &t->form->coefficient, dynbc__choose_spots(pool, l, t->form->region, t->form->lumped),
+        dynbc__add_signal(l, &t->form->coefficient, dynbc__choose_points(pool, l, t->form->region, t->form->lumped),
                           is_loss ? DYNBC__AS_LOSS : DYNBC__AS_FACTOR, t->row);
     }
     for (int k = 0; k < s->species.count; k++) {
         if (!s->fields[k].dirichlet.fn) continue;
-        dynbc__choose_dirichlet_spots(pool, s, &s->fields[k], &l->walls[k]);
+        dynbc__choose_dirichlet_points(pool, s, &s->fields[k], &l->walls[k]);
         dynbc__add_signal(l, &s->fields[k].dirichlet, &l->walls[k], DYNBC__AS_VALUE, k);
     }
     return dynbc__ok(pool);
 }
 
-/* Shows the reactions this y from now on. The polynomials of a step then no longer hold. */
-static void dynbc__freeze_state(dynbc__lookout *l, const double *y)
+/* Shows the reactions the path from one y to another over a step. The polynomials then no longer hold. */
+static void dynbc__set_path(dynbc__sampler *l, dynbc__interval step, const double *from, const double *to)
 {
     dynbc__system *s = l->system;
+    l->path = step;
     l->step.h = 0;
-    dynbc__bind(s, y);
-    for (const dynbc__sample_set *set = l->sets; set < l->sets + 4 && dynbc__depends_on_y(s); set++) {
-        for (int k = 0; k < set->count; k++) {
-            const dynbc__spot_check *spot = &set->spots[k];
-            double *species = set->species + (ptrdiff_t)k * s->species.count;
-            dynbc__interpolate_arguments(set->domain, spot->simplex, spot->q, &s->species, &spot->point, species);
-        }
+    for (int end = 0; end < 2 && dynbc__depends_on_y(s); end++) {
+        dynbc__bind(s, end ? to : from);
+        for (const dynbc__sample_set *set = l->sets; set < l->sets + 4; set++)
+            for (int k = 0; k < set->count; k++) {
+                const dynbc__sample_point *at = &set->points[k];
+                double *species = set->species[end] + (ptrdiff_t)k * s->species.count;
+                dynbc__interpolate_arguments(set->domain, at->simplex, at->q, &s->species, &at->point, species);
+            }
     }
 }
 
-/* Takes a signal at the time t, a reaction with its own species shifted. Data may be undefined where no method needs
- * them; they then count as zero. */
-static void dynbc__read_signal(dynbc__signal *signal, double t, double shift)
+/* Shows them this y at all times. */
+static void dynbc__hold_state(dynbc__sampler *l, const double *y)
 {
-    const dynbc__integrand f = *signal->f;
-    const dynbc__sample_set set = *signal->set;
-    double sum = 0, level = 0, shifted[DYNBC_MAX_SPECIES];
-    for (int k = 0; k < set.count; k++) {
-        dynbc_point *p = &set.spots[k].point;
-        p->t = t;
-        p->user = f.user;
-        p->species = f.arguments ? set.species + (ptrdiff_t)k * f.arguments->count : NULL;
-        if (f.arguments && shift != 0) {
-            p->species = (const double *)DYNBC__COPY(shifted, p->species, f.arguments->count);
-            shifted[f.own] += shift;
-        }
-        p->u = f.arguments ? p->species[f.own] : (double)NAN;
-        const double value = dynbc__supports(f.support, p) ? set.spots[k].weight * f.fn(p) : 0;
-        p->species = NULL;
+    const dynbc__interval any = {0, 1, 1};
+    dynbc__set_path(l, any, y, y);
+}
+
+/* A signal's callback at point k and the time t, at this share of the path. `shifts` are added to the species, or are
+ * NULL. */
+static inline double dynbc__value_on_path(const dynbc__signal *signal, int k, double t, double share,
+                                          const double *shifts)
+{
+    const dynbc__integrand *f = signal->f;
+    const int count = f->arguments ? f->arguments->count : 0;
+    dynbc_point *p = &signal->set->points[k].point;
+    double species[DYNBC_MAX_SPECIES];
+    for (int j = 0; j < count; j++) {
+        const double from = signal->set->species[0][k * count + j], to = signal->set->species[1][k * count + j];
+        species[j] = from + share * (to - from) + (shifts ? shifts[j] : 0);
+    }
+    p->t = t;
+    p->user = f->user;
+    p->species = count ? species : NULL;
+    p->u = count ? species[f->own] : (double)NAN;
+    const double value = dynbc__supports(f->support, p) ? f->fn(p) : 0;
+    p->species = NULL;
+    return value;
+}
+
+typedef struct dynbc__reading {
+    double sum, level; /* of the values, and of their sizes */
+} dynbc__reading;
+
+/* Data may be undefined where no method needs them; they then count as zero. A coefficient stays at the path's start. */
+static dynbc__reading dynbc__read_signal(const dynbc__sampler *l, const dynbc__signal *signal, double t,
+                                         const double *shifts)
+{
+    const double share = signal->effect == DYNBC__AS_LOAD ? (t - l->path.start) / l->path.h : 0;
+    const double time = dynbc__data_time(l->system, t);
+    dynbc__reading reading = {0, 0};
+    for (int k = 0; k < signal->set->count; k++) {
+        const double value = signal->set->points[k].weight * dynbc__value_on_path(signal, k, time, share, shifts);
         if (!dynbc__finite(value)) continue;
-        sum += value;
-        level += fabs(value);
+        reading.sum += value;
+        reading.level += fabs(value);
     }
-    signal->sum = sum;
-    signal->level = level;
+    return reading;
 }
 
-static void dynbc__read_signals(const dynbc__lookout *l, double t)
+/* The mean size of a species' change along the path, in the region where that is largest. */
+static double dynbc__path_length(const dynbc__sampler *l, int species)
 {
-    for (int k = 0; k < l->count; k++) dynbc__read_signal(&l->signals[k], t, 0);
+    const int count = l->system->species.count;
+    double length = 0;
+    for (const dynbc__sample_set *set = l->sets; set < l->sets + 4; set++) {
+        double sum = 0;
+        for (int k = species; k < set->count * count; k += count) sum += fabs(set->species[1][k] - set->species[0][k]);
+        length = dynbc__max(length, sum / dynbc__imax(set->count, 1));
+    }
+    return length;
 }
 
-/* The change in u that comes of this change in a signal, if it lasts for the time h. */
-static double dynbc__effect_of(const dynbc__lookout *l, const dynbc__signal *signal, double change, double h)
-{
-    if (signal->effect == DYNBC__AS_VALUE) return change;
-    if (signal->effect == DYNBC__AS_FACTOR) return change / (signal->level + change + DBL_MIN);
-    return change * h / l->masses[signal->species];
-}
+/* ---- Pulses ---- */
 
 /* As shares of the step; uneven, so that no period can hide between them. */
-static const double dynbc__knots[DYNBC__KNOTS] = {0, 0.183, 0.529, 0.837, 1};
+static const double dynbc__fitted_times[DYNBC__FITTED] = {0, 0.183, 0.529, 0.837, 1};
 
-/* Fits the polynomials of a step that starts from y. */
-static void dynbc__fit_signals(dynbc__lookout *l, dynbc__interval step, const double *y)
+/* Fits the polynomials of a step on the path. */
+static void dynbc__fit_signals(dynbc__sampler *l, dynbc__interval step)
 {
-    dynbc__freeze_state(l, y);
     l->step = step;
-    for (int k = 0; k < DYNBC__KNOTS; k++) {
-        dynbc__read_signals(
-            l, dynbc__data_time(l->system, k + 1 < DYNBC__KNOTS ? step.start + dynbc__knots[k] * step.h : step.t));
-        for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-            signal->knots[k] = signal->sum;
-            signal->variation = k ? dynbc__max(signal->variation, fabs(signal->sum - signal->knots[0])) : 0;
+    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        signal->variation = 0;
+        for (int k = 0; k < DYNBC__FITTED; k++) {
+            const double t = k + 1 < DYNBC__FITTED ? step.start + dynbc__fitted_times[k] * step.h : step.t;
+            signal->fitted[k] = dynbc__read_signal(l, signal, t, NULL).sum;
+            signal->variation = dynbc__max(signal->variation, fabs(signal->fitted[k] - signal->fitted[0]));
         }
     }
 }
 
-/* Whether a signal leaves its polynomial at the time t: by more than smooth data do, and by enough to matter. */
-static int dynbc__surprises(const dynbc__lookout *l, double t, double tolerance, const double *allowed)
+/* Whether a miss in a signal of this level changes the solution by more than is allowed, if it lasts for the step. */
+static int dynbc__matters(const dynbc__sampler *l, const dynbc__signal *signal, double miss, double level,
+                          double tolerance, const double *allowed)
 {
-    const double place = (t - l->step.start) / l->step.h;
-    double lagrange[DYNBC__KNOTS];
-    for (int j = 0; j < DYNBC__KNOTS; j++) {
+    if (signal->effect == DYNBC__AS_VALUE) return miss > allowed[signal->species];
+    if (signal->effect == DYNBC__AS_FACTOR) return miss > tolerance * (level + miss);
+    const double integral = miss * l->step.h / l->masses[signal->species];
+    return integral > (signal->effect == DYNBC__AS_LOAD ? allowed[signal->species] : tolerance);
+}
+
+/* Whether a signal leaves its polynomial at the time t: by more than smooth data do, by enough to matter, and by more
+ * than the allowed errors of the species would move it. */
+static int dynbc__leaves_polynomial(const dynbc__sampler *l, double t, double tolerance, const double *allowed)
+{
+    const double place = (t - l->step.start) / l->step.h, *times = dynbc__fitted_times;
+    double lagrange[DYNBC__FITTED];
+    for (int j = 0; j < DYNBC__FITTED; j++) {
         lagrange[j] = 1;
-        for (int k = 0; k < DYNBC__KNOTS; k++)
-            lagrange[j] *= k == j ? 1 : (place - dynbc__knots[k]) / (dynbc__knots[j] - dynbc__knots[k]);
+        for (int k = 0; k < DYNBC__FITTED; k++) lagrange[j] *= k == j ? 1 : (place - times[k]) / (times[j] - times[k]);
     }
-    dynbc__read_signals(l, dynbc__data_time(l->system, t));
     for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        double miss = signal->sum;
-        for (int j = 0; j < DYNBC__KNOTS; j++) miss -= lagrange[j] * signal->knots[j];
-        if (fabs(miss) > 1e-3 * signal->variation + 1e-12 * signal->level &&
-            dynbc__effect_of(l, signal, fabs(miss), l->step.h) >
-                (signal->effect <= DYNBC__AS_LOAD ? allowed[signal->species] : tolerance))
+        const dynbc__reading reading = dynbc__read_signal(l, signal, t, NULL);
+        const double miss = fabs(reading.sum - dynbc__dot(DYNBC__FITTED, lagrange, signal->fitted));
+        if (miss > 1e-3 * signal->variation + 1e-12 * reading.level &&
+            dynbc__matters(l, signal, miss, reading.level, tolerance, allowed) &&
+            miss > fabs(dynbc__read_signal(l, signal, t, allowed).sum - reading.sum))
             return 1;
     }
     return 0;
 }
 
-/* Whether any signal differs between the two sides of a breakpoint. */
-static int dynbc__data_jump(dynbc__lookout *l, double before, double after, const double *y)
+/* Whether any signal differs between the two sides of a breakpoint, for this y. */
+static int dynbc__data_jump(dynbc__sampler *l, double before, double after, const double *y)
 {
+    double *window = l->system->window;
+    const double earliest = window[0];
     int jumps = 0;
-    dynbc__freeze_state(l, y);
-    dynbc__read_signals(l, before);
-    for (int k = 0; k < l->count; k++) l->signals[k].knots[0] = l->signals[k].sum;
-    dynbc__read_signals(l, after);
-    for (int k = 0; k < l->count; k++)
-        jumps |= fabs(l->signals[k].sum - l->signals[k].knots[0]) > 1e-9 * l->signals[k].level + DBL_MIN;
+    dynbc__hold_state(l, y);
+    window[0] = before;
+    for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        const dynbc__reading reading = dynbc__read_signal(l, signal, after, NULL);
+        jumps |= fabs(reading.sum - dynbc__read_signal(l, signal, before, NULL).sum) > 1e-9 * reading.level + DBL_MIN;
+    }
+    window[0] = earliest;
     return jumps;
 }
 
-/* Begins a survey of how far each signal will move from its value at the time t, for the state y. */
-static void dynbc__begin_survey(dynbc__lookout *l, double t, const double *y)
+/* For how long a signal keeps a quarter of the distance from `base` that it has at the time t, to within a factor of
+ * 8. The longest time to try is negative for the past. */
+static double dynbc__duration(const dynbc__sampler *l, const dynbc__signal *signal, double t, double base,
+                              double longest)
 {
-    dynbc__freeze_state(l, y);
-    dynbc__read_signals(l, dynbc__data_time(l->system, t));
-    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        signal->base = signal->sum;
-        signal->response = 0;
-        if (signal->until <= t) signal->ahead = 0;
+    const double distance = fabs(dynbc__read_signal(l, signal, t, NULL).sum - base);
+    for (int k = 16; k >= 0; k--) {
+        const double span = longest / pow(8, k);
+        if (fabs(dynbc__read_signal(l, signal, t + span, NULL).sum - base) < distance / 4) return fabs(span) / 8;
     }
+    return fabs(longest);
 }
 
-/* Takes in the time t: `ahead` is the largest move, `peak` its time, and `until` the last time at which there is half
- * of that. A load or a loss that has fallen away drives nothing, however large it was. */
-static void dynbc__survey_at(const dynbc__lookout *l, double t)
-{
-    dynbc__read_signals(l, t);
-    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        const double left = signal->effect == DYNBC__AS_VALUE ? DBL_MAX : signal->level;
-        const double move = dynbc__min(fabs(signal->sum - signal->base), left);
-        if (move >= signal->ahead) signal->peak = t;
-        signal->ahead = dynbc__max(signal->ahead, move);
-        if (move > signal->ahead / 2) signal->until = dynbc__max(signal->until, t);
-    }
-}
+/* ---- Poles ---- */
 
-/* Finds for how long before its peak each signal has been near it: since the origin at most, and up to `longest`. */
-static void dynbc__survey_peaks(const dynbc__lookout *l, double origin, double longest)
+/* Whether a reaction has a pole on the path of point k. The path is halved again and again around the largest fourth
+ * difference. Times the length that falls, even at a jump; only at a pole it does not. */
+static int dynbc__has_pole(const dynbc__signal *signal, int k, double t)
 {
-    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        signal->lasts = dynbc__min(longest, signal->peak - origin);
-        for (; signal->ahead > 0 && signal->lasts > 1e-30 * longest; signal->lasts /= 8) {
-            dynbc__read_signal(signal, signal->peak - signal->lasts, 0);
-            if (fabs(signal->sum - signal->base) > signal->ahead / 4) break;
+    double start = 0, length = 1, first_residue = DBL_MAX;
+    for (int halvings = 0; halvings < 24; halvings++, length /= 2) {
+        double g[9], residue = 0;
+        int worst = 0;
+        for (int j = 0; j < 9; j++) g[j] = dynbc__value_on_path(signal, k, t, start + length * j / 8, NULL);
+        for (int j = 0; j < 5; j++) {
+            const double difference = fabs(g[j] - 4 * g[j + 1] + 6 * g[j + 2] - 4 * g[j + 3] + g[j + 4]);
+            if (!dynbc__finite(difference)) return 0;
+            if (difference * length > residue) worst = j;
+            residue = dynbc__max(residue, difference * length);
         }
+        if (halvings < 3) first_residue = dynbc__min(first_residue, residue);
+        if (residue <= 1e-12 * length * dynbc__largest(9, g) || residue < first_residue / 64) return 0;
+        start += length * worst / 8;
     }
+    return 1;
 }
 
-/* Signals that rise steeply at the end t of a way, or on which many steps have been spent, may be tails. They are
- * followed to a thousand times that way, for the level at which they stop growing, if they do: the plateau, at the time
- * `summit`. */
-static void dynbc__survey_tails(const dynbc__lookout *l, double t, double way, int is_costly)
+/* The reaction that has a pole on the path, or NULL. It is sought where the species ends lowest and highest. */
+static const dynbc__integrand *dynbc__find_pole(const dynbc__sampler *l)
 {
-    int is_tail = is_costly;
-    dynbc__read_signals(l, t - way / 8);
-    for (int k = 0; k < l->count; k++) l->signals[k].base_level = l->signals[k].level;
-    dynbc__read_signals(l, t);
-    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        signal->highest = signal->level;
-        signal->stopped = 0;
-        is_tail |= signal->plateau == 0 && signal->base_level > 0 && signal->level > 2 * signal->base_level;
-        signal->base_level = signal->level;
-    }
-    for (int k = 1; is_tail && k <= 40; k++) {
-        const double later = t + way * (pow(1.19, k) - 1);
-        dynbc__read_signals(l, later);
-        is_tail = 0;
-        for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-            if (signal->stopped || signal->highest == 0) continue;
-            signal->stopped = signal->level < 1.1 * signal->highest;
-            if (signal->stopped && signal->highest < 1e100 && signal->highest > 1e3 * signal->base_level)
-                signal->plateau = dynbc__max(signal->plateau, signal->highest);
-            if (signal->level > signal->highest) signal->summit = later;
-            signal->highest = dynbc__max(signal->highest, signal->level);
-            is_tail |= signal->stopped == 0;
+    const ptrdiff_t count = l->system->species.count;
+    const double t = dynbc__data_time(l->system, l->path.t);
+    for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        if (signal->effect != DYNBC__AS_LOAD || !signal->f->arguments) continue;
+        const double *u = signal->set->species[1] + signal->f->own;
+        int lowest = -1, highest = -1;
+        for (int k = 0; k < signal->set->count; k++) {
+            if (!dynbc__supports(signal->f->support, &signal->set->points[k].point)) continue;
+            if (lowest < 0 || u[k * count] < u[lowest * count]) lowest = k;
+            if (highest < 0 || u[k * count] > u[highest * count]) highest = k;
         }
+        if (lowest >= 0 && (dynbc__has_pole(signal, lowest, t) || dynbc__has_pole(signal, highest, t))) return signal->f;
     }
-}
-
-/* For how long, between these bounds, the loads at the time t can drive the species before a loss or a reaction
- * answers. The trials grow, so that no reaction is shown values far beyond those that it allows. */
-static double dynbc__response_time(const dynbc__lookout *l, double t, double shortest, double longest)
-{
-    double sums[DYNBC_MAX_SPECIES] = {0}, levels[DYNBC_MAX_SPECIES] = {0};
-    for (int k = 0; k < l->count; k++) {
-        dynbc__signal then = l->signals[k];
-        dynbc__read_signal(&then, t, 0);
-        if (then.effect == DYNBC__AS_LOSS)
-            longest = dynbc__min(longest, l->masses[then.species] / (then.level + DBL_MIN));
-        if (then.effect != DYNBC__AS_LOAD) continue;
-        sums[then.species] += then.sum;
-        levels[then.species] += then.level;
-    }
-    for (int k = 0; k < l->count; k++) {
-        dynbc__signal then = l->signals[k];
-        const double push = copysign(levels[then.species], sums[then.species]);
-        if (then.effect != DYNBC__AS_LOAD || !then.f->arguments || push == 0) continue;
-        dynbc__read_signal(&then, t, 0);
-        const double unshifted = then.sum;
-        for (double h = dynbc__min(shortest, longest); h > 0 && h <= longest; h *= 8) {
-            dynbc__read_signal(&then, t, dynbc__effect_of(l, &then, push, h));
-            if (fabs(then.sum - unshifted) > fabs(push) / 2) longest = h / 8;
-        }
-    }
-    return longest;
-}
-
-/* A survey saw the reactions for a state that has since moved on, and it knows nothing of the rates that will answer a
- * signal. This cuts what it has found, the plateau or else the peak, down to what holds for the state y. */
-static void dynbc__temper(dynbc__lookout *l, dynbc__signal *signal, int is_far, double longest, const double *y)
-{
-    const double t = is_far ? signal->summit : signal->peak;
-    double *found = is_far ? &signal->plateau : &signal->ahead;
-    dynbc__signal then = *signal;
-    dynbc__freeze_state(l, y);
-    dynbc__read_signal(&then, t, 0);
-    *found = dynbc__min(*found, then.level);
-    signal->response = dynbc__response_time(l, t, longest / (signal->response > 0 ? 8 : 1e30), longest);
+    return NULL;
 }
 
 /* =====================================================================================================================
@@ -8364,22 +8520,40 @@ static void dynbc__temper(dynbc__lookout *l, dynbc__signal *signal, int is_far, 
  * ================================================================================================================== */
 
 typedef struct dynbc__control {
-    double tolerance;                  /* of the error in one step */
     double step, first_step;           /* the next to try; the time scale on which the run began */
     double first_end;                  /* of the first advance */
     int order, steady, forced;         /* steady: steps since the last change; forced: steps at the least length */
-    double witness;                    /* the end of the last rejected step, where the data may hold a surprise */
+    double rejected_end;               /* of the last rejected step, where the data may hold a pulse */
     double allowed[DYNBC_MAX_SPECIES]; /* the error of the last step */
-    double least_scale[DYNBC_MAX_SPECIES], least_until[DYNBC_MAX_SPECIES]; /* see dynbc__allowed_error */
-    int zeros, attempts; /* the numbers of species that have started at zero, and of steps tried since, up to a limit */
-    double surveyed;     /* up to this time; see dynbc__foresee */
-    double foreseen[DYNBC_MAX_SPECIES];
-    double lap_start, lap_step; /* progress is judged in laps of many steps; the mean step of the last */
-    long long lap_rejections;   /* the count at its start */
-    int lap_steps, slow_laps, wasted_steps;
-    int swings;    /* fixed steps in a row that have turned back, and not fallen */
-    double growth; /* of the last fixed step; see dynbc__growth_past_peak */
+    double block_start, block_step;    /* progress is judged in blocks of many steps; the mean step of the last */
+    long long block_rejections;        /* the count at its start */
+    int block_steps, slow_blocks, wasted_steps;
 } dynbc__control;
+
+/* What the floor of a species is found from. All are scales. */
+typedef struct dynbc__scales {
+    double last, peak; /* after the last step, and the largest so far */
+    double expected;   /* by the last pilot steps, or at the start */
+    double at_pilot;   /* that it had at their time */
+    int is_rising;     /* whether it has yet to outgrow the floor that they gave it */
+} dynbc__scales;
+
+enum { DYNBC__KEPT_TIMES = 512 };
+
+/* What a run keeps for dynbc_solver_warning. */
+typedef struct dynbc__doubts {
+    double initial[DYNBC_MAX_SPECIES][2], shown[DYNBC_MAX_SPECIES][2]; /* the ranges of values, the latter at outputs */
+    double times[DYNBC__KEPT_TIMES]; /* the start, and the ends of every stride-th step */
+    double last_time;
+    int64_t steps, stride;
+    double regrowth;       /* the logarithm of the factor by which species below their floors could grow */
+    double regrown_floor;  /* of the first species for which that was large; or 0 */
+    int regrown;           /* that species */
+    double *start;         /* the initial values, for the component splitting */
+    char names[DYNBC_MAX_SPECIES][64];
+    int count, is_current; /* of the messages */
+    dynbc_error messages[DYNBC_MAX_SPECIES + 3];
+} dynbc__doubts;
 
 /* Users hold one of these, which stands for one species of a run. */
 struct dynbc_solver {
@@ -8394,12 +8568,17 @@ typedef struct dynbc__run {
     dynbc_options options;
     dynbc_stats stats;
     dynbc__stepper stepper;
-    dynbc__lookout lookout;
+    dynbc__sampler sampler;
     dynbc__control control;
+    dynbc__scales scales[DYNBC_MAX_SPECIES];
+    dynbc__doubts doubts;
+    double tolerance;         /* of the error in one step */
+    double depth;             /* the share of its peak below which no species is followed */
     double fastest, shortest; /* the largest rate of diffusion; the least step that rounding allows */
     double origin;            /* fixed steps end at origin + a multiple of the step */
     int64_t reached;          /* the last such multiple */
     int passed;               /* the number of breakpoints */
+    int is_steady;            /* whether the values are those of dynbc_solver_steady */
     int unsettled;            /* whether the newest solution is that at a breakpoint */
     double time;
     const double *current; /* the solution at that time: the newest of the history, or `between` */
@@ -8492,11 +8671,181 @@ static int dynbc__cross_breakpoint(dynbc__run *run, double slack, dynbc_error *e
     if (breakpoint > h->t[0] + slack + 2 * dynbc__blur(h->t[0])) return 1;
     dynbc__pass_breakpoints(run, dynbc__max(breakpoint, h->t[0]));
     run->unsettled = 1;
-    if (run->options.step == 0 && !dynbc__data_jump(&run->lookout, before, s->system->window[0], h->y[0])) return 1;
+    if (run->options.step == 0 && !dynbc__data_jump(&run->sampler, before, s->system->window[0], h->y[0])) return 1;
     h->count = 1;
     s->collocation.count = 0;
     if (run->options.method == DYNBC_BDF) run->control.order = 1;
     return dynbc__method_of(run->options.method).implicit || dynbc__impose(s->system, h->t[0], h->y[0], err);
+}
+
+/* ---- Floors ----
+ *
+ * A floor is given, or else it is the larger of two: a share of the peak that the species has had, and a share of the
+ * scale that pilot steps say it is about to have. */
+
+#define DYNBC__PILOT_SHARE 1e-3
+
+static void dynbc__set_floors(dynbc__run *run)
+{
+    const int count = run->stepper.system->species.count;
+    double depth = run->depth;
+    for (const dynbc__scales *r = run->scales; r < run->scales + count; r++)
+        if (r->peak > 0) depth = dynbc__max(depth, 1e-6 * r->last / r->peak); /* one species may not lag far behind */
+    for (int k = 0; k < count; k++) {
+        const dynbc__scales *r = &run->scales[k];
+        const double given = run->problems[k].absolute_tolerance / run->options.tolerance;
+        const double found = dynbc__max(depth * r->peak, r->is_rising ? DYNBC__PILOT_SHARE * r->expected : 0);
+        run->stepper.sizes.of[k].floor = given > 0 ? given : found;
+    }
+    dynbc__set_accuracies(&run->stepper);
+}
+
+/* Takes note of the scales of a new solution. What is expected of a species falls as the species does. */
+static void dynbc__note_scales(dynbc__run *run)
+{
+    for (int k = 0; k < run->stepper.system->species.count; k++) {
+        dynbc__scales *r = &run->scales[k];
+        const dynbc__magnitude *m = &run->stepper.sizes.of[k];
+        if (m->scale > DYNBC__PILOT_SHARE * r->expected) r->is_rising = 0;
+        if (!r->is_rising && m->scale < r->last && m->scale > m->floor) r->expected *= m->scale / r->last;
+        r->last = m->scale;
+        r->peak = dynbc__max(r->peak, m->scale);
+    }
+    dynbc__set_floors(run);
+}
+
+/* Whether pilot steps are due after an attempt: it has far outgrown what was expected of a species, or has failed with
+ * one of which nothing is expected; or the last ones still count, but began from a species that has since dwindled. */
+static int dynbc__needs_pilot(const dynbc__run *run, int solved)
+{
+    int is_unexpected = 0, is_rising = 0, has_dwindled = 0;
+    for (int k = 0; k < run->stepper.system->species.count; k++) {
+        const dynbc__scales *r = &run->scales[k];
+        const dynbc__magnitude *m = &run->stepper.sizes.of[k];
+        const double expected = r->expected + DBL_EPSILON * m->size;
+        is_unexpected |= solved ? DYNBC__PILOT_SHARE * m->scale > expected : r->expected == 0;
+        is_rising |= r->is_rising;
+        has_dwindled |= dynbc__max(r->last, m->floor) < 1e-2 * r->at_pilot;
+    }
+    return is_unexpected || (is_rising && has_dwindled);
+}
+
+/* A pilot step is an implicit Euler step from the newest solution, with the data of the time t. It is shortened until
+ * it can be solved, and raises `scales` to those of its result. */
+static void dynbc__pilot_step(dynbc__run *run, double t, double h, double *scales)
+{
+    dynbc__stepper *s = &run->stepper;
+    const double *from = s->history.y[0];
+    for (int attempt = 0; attempt < 8 && h > run->shortest + 1e-100; attempt++, h /= 30) {
+        const dynbc__interval step = {t - h, t, h};
+        DYNBC__COPY(run->spare[0], from, s->system->size);
+        if (!dynbc__rough_euler(s, step, 1, from, run->spare[0])) continue;
+        for (int k = 0; k < s->system->species.count; k++) scales[k] = dynbc__max(scales[k], s->sizes.of[k].scale);
+        return;
+    }
+}
+
+/* The longest time between two looks at the data, at the time `now` on the way to t. */
+static double dynbc__look_spacing(const dynbc__run *run, double now, double t)
+{
+    const double way = t == DBL_MAX ? 1e3 * dynbc__max(now - run->origin, run->control.first_step) : t - run->origin;
+    return dynbc__max(dynbc__min(way / (double)DYNBC__LOOKS, (now - run->origin) / 8.4),
+                      1e-14 * (fabs(now) + (t == DBL_MAX ? run->control.first_step : way)));
+}
+
+/* The time at which a signal is farthest from `base`: of the looks on the way to t, the middles between breakpoints,
+ * and the end of the step that was attempted. NaN if it stays there. */
+static double dynbc__farthest_time(const dynbc__run *run, const dynbc__signal *signal, double base,
+                                   dynbc__interval attempt, double t)
+{
+    const double *breakpoints = run->options.breakpoints;
+    double farthest = 0, time = (double)NAN, regular = attempt.start;
+    int next = dynbc__imax(run->passed, 1);
+    for (double look = dynbc__min(attempt.t, t);;) {
+        const double distance = fabs(dynbc__read_signal(&run->sampler, signal, look, NULL).sum - base);
+        if (distance > 0 && distance >= farthest) time = look;
+        farthest = dynbc__max(farthest, distance);
+        if (regular < t) {
+            look = regular = dynbc__min(regular + 0.93 * dynbc__look_spacing(run, regular, t), t);
+        } else if (next < run->options.breakpoint_count && breakpoints[next - 1] < t) {
+            look = (breakpoints[next - 1] + dynbc__min(breakpoints[next], t)) / 2;
+            next++;
+        } else {
+            return time;
+        }
+    }
+}
+
+/* Finds what to expect of the species on the way to t. One pilot step takes the data as they are now, and one more each
+ * signal where it has moved the most. Each is as long as those data last, and a twentieth of the way at most. */
+static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, double t)
+{
+    dynbc__stepper *s = &run->stepper;
+    dynbc__sampler *l = &run->sampler;
+    const dynbc__magnitudes attempted = s->sizes;
+    const double now = attempt.start, window_end = s->system->window[1];
+    const double longest = 0.0471 * (t < DBL_MAX ? t - now : 1e3 * dynbc__max(now - run->origin, attempt.h));
+    double scales[DYNBC_MAX_SPECIES] = {0}, lasting = longest;
+    if (s->system->window[0] < window_end) s->system->window[1] = DBL_MAX;
+    if (l->count) dynbc__hold_state(l, s->history.y[0]);
+    for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
+        const double base = dynbc__read_signal(l, signal, now, NULL).sum;
+        const double time = t < DBL_MAX ? dynbc__farthest_time(run, signal, base, attempt, t) : (double)NAN;
+        lasting = dynbc__duration(l, signal, now, 0, lasting);
+        if (!dynbc__is_nan(time)) dynbc__pilot_step(run, time, dynbc__duration(l, signal, time, base, -longest), scales);
+    }
+    dynbc__pilot_step(run, now + lasting, lasting, scales);
+    s->system->window[1] = window_end;
+    s->sizes = attempted;
+    dynbc__linear_changed(s->jacobian.linear);
+    for (int k = 0; k < s->system->species.count; k++) {
+        dynbc__scales *r = &run->scales[k];
+        r->is_rising = DYNBC__PILOT_SHARE * scales[k] > r->last && scales[k] > DYNBC__PILOT_SHARE * attempted.of[k].scale;
+        r->expected = r->is_rising ? scales[k] : dynbc__max(scales[k], attempted.of[k].scale);
+        r->at_pilot = r->last;
+    }
+    dynbc__set_floors(run);
+}
+
+/* The least rate at which these species would grow if they were raised together, a bit for each; or 0. By the theorem of
+ * Collatz and Wielandt the true rate is no less. */
+static double dynbc__growth_rate(dynbc__run *run, unsigned species)
+{
+    dynbc__stepper *s = &run->stepper;
+    const double *y = s->history.y[0];
+    double *v = s->work, rate = DBL_MAX;
+    dynbc__quotients q;
+    DYNBC__CLEAR(v, s->system->size);
+    for (int k = 0; k < s->system->species.count; k++) {
+        const dynbc__field *f = &s->system->fields[k];
+        for (int i = f->offset; (species >> k & 1) && i < f->offset + f->count; i++) v[i] = 1e-3 * fabs(y[i]);
+    }
+    dynbc__clear_fixed(s->system, v);
+    if (!dynbc__find_quotients(s->system, s->history.t[0], y, v, s->residuals, &q)) return 0;
+    for (int k = 0; k < s->system->species.count; k++)
+        if (species >> k & 1) rate = dynbc__min(rate, q.mass[k] > 0 ? (q.reaction[k] - q.stiffness[k]) / q.mass[k] : 0);
+    return rate;
+}
+
+/* After a step of length h. A species that has sunk below its floor has lost its digits, which matters if it can grow
+ * back. */
+static void dynbc__watch_regrowth(dynbc__run *run, double h)
+{
+    const dynbc__stepper *s = &run->stepper;
+    dynbc__doubts *d = &run->doubts;
+    unsigned sunk = 0;
+    double fastest = -DBL_MAX;
+    for (int k = 0; d->regrown_floor == 0 && dynbc__depends_on_y(s->system) && k < s->system->species.count; k++) {
+        const dynbc__magnitude *m = &s->sizes.of[k];
+        if (m->scale >= m->floor || run->scales[k].peak <= m->floor) continue;
+        const double rate = dynbc__growth_rate(run, 1u << k);
+        if (rate > fastest) d->regrown = k;
+        fastest = dynbc__max(fastest, rate);
+        sunk |= 1u << k;
+    }
+    if (sunk & (sunk - 1)) fastest = dynbc__max(fastest, dynbc__growth_rate(run, sunk));
+    d->regrowth = sunk ? dynbc__max(d->regrowth + h * fastest, 0) : 0;
+    if (d->regrowth > log(100.0)) d->regrown_floor = s->sizes.of[d->regrown].floor;
 }
 
 /* ---- The state that users see ---- */
@@ -8514,11 +8863,48 @@ static void dynbc__export_values(const dynbc__run *run)
     }
 }
 
+/* Ends a public call that has moved the values. */
+static void dynbc__show_values(dynbc__run *run)
+{
+    const dynbc__system *sys = run->stepper.system;
+    for (int k = 0; k < sys->species.count; k++)
+        dynbc__extend_range(sys->fields[k].count, run->current + sys->fields[k].offset, run->doubts.shown[k]);
+    dynbc__export_values(run);
+}
+
+/* Keeps the time at which a step has taken its data. When there is no more room, every other time goes. */
+static void dynbc__keep_time(dynbc__doubts *d, double t)
+{
+    if (++d->steps == d->stride * DYNBC__KEPT_TIMES) {
+        for (ptrdiff_t k = 0; k < DYNBC__KEPT_TIMES / 2; k++) d->times[k] = d->times[2 * k];
+        d->stride *= 2;
+    }
+    d->last_time = t;
+    if (d->steps % d->stride == 0) d->times[d->steps / d->stride] = t;
+}
+
+static void dynbc__start_doubts(dynbc__run *run)
+{
+    const dynbc__system *sys = run->stepper.system;
+    dynbc__doubts *d = &run->doubts;
+    for (int k = 0; k < sys->species.count; k++) {
+        d->initial[k][0] = DBL_MAX;
+        d->initial[k][1] = -DBL_MAX;
+        dynbc__extend_range(sys->fields[k].count, run->current + sys->fields[k].offset, d->initial[k]);
+        DYNBC__COPY(d->shown[k], d->initial[k], 2);
+    }
+    if (d->start) DYNBC__COPY(d->start, run->current, sys->size);
+    d->times[0] = run->time;
+    d->steps = d->is_current = 0;
+    d->stride = 1;
+    d->regrowth = d->regrown_floor = 0;
+}
+
 /* y = a user's values of all species, with the Dirichlet values of the time t. */
 static int dynbc__import_values(const dynbc__run *run, double t, const double *u, const char *name, double *y,
                                 dynbc_error *err)
 {
-    const dynbc__system *sys = run->stepper.system;
+    dynbc__system *sys = run->stepper.system;
     const int nodes = sys->space.mesh->node_count;
     for (int k = 0; k < sys->species.count; k++, u += nodes) {
         if (!dynbc__require_finite(u, nodes, name, err)) {
@@ -8544,31 +8930,29 @@ static int dynbc__adopt_values(dynbc__run *run, double t, dynbc_error *err)
 static int dynbc__start(dynbc__run *run, double t, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
-    const double tolerance = run->control.tolerance;
     s->history.count = s->collocation.count = 0;
     dynbc__push(&s->history, t);
     run->time = run->origin = t;
-    run->reached = run->unsettled = 0;
+    run->reached = run->unsettled = run->is_steady = 0;
     run->current = s->history.y[0];
-    run->lookout.step.h = 0;
+    run->sampler.step.h = 0;
     DYNBC__CLEAR(&run->control, 1);
-    run->control.tolerance = tolerance;
-    for (int k = 0; k < run->lookout.count; k++) {
-        run->lookout.signals[k].until = -DBL_MAX;
-        run->lookout.signals[k].plateau = 0;
-    }
+    DYNBC__CLEAR(&s->sizes, 1);
+    DYNBC__CLEAR(run->scales, s->system->species.count);
     for (int k = 0; k < s->system->species.count; k++) {
         const dynbc__field *f = &s->system->fields[k];
         dynbc__magnitude *m = &s->sizes.of[k];
-        DYNBC__CLEAR(m, 1);
         const double *u = run->current + f->offset;
         for (int i = 0; i < f->count; i++) m->center += u[i] / f->count - u[0] / f->count;
         m->center += u[0]; /* so it is exact for a constant */
         m->spread = dynbc__distance(f->count, u, m->center);
-        run->control.zeros += m->center == 0 && m->spread == 0;
     }
+    dynbc__start_doubts(run);
     if (run->values) dynbc__export_values(run);
-    return dynbc__take_scale(s, run->current, err);
+    if (!dynbc__take_scale(s, run->current, err)) return 0;
+    dynbc__note_scales(run);
+    for (int k = 0; k < s->system->species.count; k++) run->scales[k].expected = run->scales[k].last;
+    return 1;
 }
 
 static int dynbc__restart(dynbc__run *run, double t, const double *u, const char *name, dynbc_error *err)
@@ -8593,26 +8977,30 @@ static int dynbc__arrive(dynbc__run *run, double t, const double *y, dynbc_error
 {
     run->time = t;
     run->current = y;
+    run->is_steady = run->doubts.is_current = 0;
     if (!run->options.observer) return 1;
     dynbc__export_values(run);
     return run->options.observer(run->views, run->options.user) == 0 ||
            DYNBC__FAIL(err, DYNBC_STOPPED, "the observer stopped the run at t = %g", t);
 }
 
-static void dynbc__count_step(dynbc__run *run, double h, int order)
+static void dynbc__count_step(dynbc__run *run, dynbc__interval step, int order)
 {
     run->stats.steps++;
-    run->stats.step = h;
+    run->stats.step = step.h;
     run->stats.order = order;
-}
-
-static void dynbc__note_peaks(dynbc__stepper *s)
-{
-    for (dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
-        m->peak = dynbc__max(m->peak, m->size);
+    dynbc__note_scales(run);
+    dynbc__keep_time(&run->doubts, dynbc__data_time(run->stepper.system, step.t));
 }
 
 /* ---- Why a step has failed ---- */
+
+/* errors[k] = at least the factor times the size of species k in v. */
+static void dynbc__raise_errors(const dynbc__system *s, double factor, const double *v, double *errors)
+{
+    for (int k = 0; k < s->species.count; k++)
+        errors[k] = dynbc__max(errors[k], factor * dynbc__rms(s->fields[k].count, v + s->fields[k].offset));
+}
 
 static double dynbc__largest_size(const dynbc__stepper *s)
 {
@@ -8628,87 +9016,60 @@ static int dynbc__reactions_are_explicit(const dynbc__run *run)
            (method.implicit ? run->options.reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT : !method.split);
 }
 
-/* The largest rate at which a reaction pulls y back; 0 if it overflows. */
-static double dynbc__pull_at(dynbc__system *sys, double t, const double *y)
+/* The most that an explicit reaction may pull back a mode that changes its sign in each step, on a mode with this mass
+ * and stiffness. */
+static double dynbc__stability_limit(const dynbc_options *o, int order, double mass, double stiffness)
 {
-    double rate = 0;
-    dynbc__bind(sys, y);
-    DYNBC__FOR_TERMS (term, sys) {
-        dynbc_error ignored = DYNBC__ZERO;
-        if (term->role != DYNBC__DERIVATIVE || term->row != term->column) continue;
-        const dynbc__integrand f = dynbc__derivative_of(sys, term, t);
-        if (!dynbc__assemble_form(sys, term->form, &f, &ignored)) continue;
-        for (int i = 0; i < term->form->matrix.row_count; i++)
-            rate = dynbc__max(rate, -dynbc__value_at(&term->form->matrix, i, i) / sys->fields[term->row].diagonal[i]);
-    }
-    return rate;
+    const double z = dynbc__max(o->step * stiffness / mass, 1e-6);
+    double delta = 0;
+    if (!dynbc__method_of(o->method).implicit) return mass / o->step * z / tanh(z / 2);
+    for (int j = 1; j <= order; j++) delta += (double)(1 << j) / j;
+    return (delta * mass / o->step + stiffness) / ((1 << order) - 1);
 }
 
-/* Fails if an explicit reaction pulls the last solutions back too fast for the step. */
-static int dynbc__check_stability(dynbc__run *run, dynbc_error *err)
+/* Fails if the fixed step to y shows that explicit reactions are unstable: y is far from where they were taken, and
+ * they pull that difference back by more than the method's limit. */
+static int dynbc__stays_stable(dynbc__run *run, dynbc__interval step, const double *y, dynbc_error *err)
 {
-    const dynbc__history *h = &run->stepper.history;
-    const int order = run->options.method == DYNBC_BDF ? run->options.order : 1;
-    for (int j = 0; j < dynbc__imin(h->count, 2); j++)
-        if (dynbc__pull_at(run->stepper.system, h->t[j], h->y[j]) * run->options.step * ((1 << order) - 1) > 1)
-            return DYNBC__FAIL(
-                err, DYNBC_NOT_FINITE,
-                "the explicit reaction is unstable at this step, and u has swung to a size of %g; use a smaller "
-                "step, step 0, or DYNBC_BDF with DYNBC_REACTIONS_IMPLICIT",
-                dynbc__largest_size(&run->stepper));
+    dynbc__stepper *s = &run->stepper;
+    dynbc__system *sys = s->system;
+    const int starting = s->history.count < run->options.order;
+    const int count = dynbc__method_of(run->options.method).implicit && !starting ? run->options.order : 1;
+    double *v = s->work, misses[DYNBC_MAX_SPECIES] = {0}, changes[DYNBC_MAX_SPECIES] = {0};
+    dynbc__quotients q;
+    if (!dynbc__reactions_are_explicit(run) || (starting && s->start_order)) return 1;
+    dynbc__interpolate_history(&s->history, sys->size, count, step.t, v);
+    dynbc__add(sys->size, 1, v, -1, y, v);
+    dynbc__clear_fixed(sys, v);
+    dynbc__raise_errors(sys, 1, v, misses);
+    for (int k = 0; k < sys->species.count; k++) {
+        if (misses[k] <= dynbc__allowed_error(&s->sizes.of[k], 1e-2, 1e3)) continue;
+        dynbc__add(sys->size, 1, y, -1, s->history.y[0], s->residuals);
+        changes[k] = dynbc__free_distance(sys, &sys->fields[k], s->residuals, 0);
+        if (misses[k] < 0.99 * changes[k] || !dynbc__find_quotients(sys, step.t, y, v, s->residuals, &q) ||
+            -q.reaction[k] <= dynbc__stability_limit(&run->options, count, q.mass[k], q.stiffness[k]))
+            continue;
+        sys->cause = DYNBC__LONG_STEP;
+        return DYNBC__FAIL(err, DYNBC_NOT_FINITE,
+                           "the explicit reaction is unstable at this step, and u has swung to a size of %g; use a "
+                           "smaller step, step 0, or DYNBC_BDF with DYNBC_REACTIONS_IMPLICIT",
+                           dynbc__largest_size(s));
+    }
     return 1;
 }
 
-/* The most by which the step just taken has carried a species beyond its peak, as a factor. */
-static double dynbc__growth_past_peak(const dynbc__stepper *s)
+/* Fails if a reaction has a pole between the last solution and y. The equations of a step have roots beyond it, which
+ * the true solution cannot reach. Leaves the sampler on that path. */
+static int dynbc__avoids_poles(dynbc__run *run, dynbc__interval step, const double *y, dynbc_error *err)
 {
-    double growth = 0;
-    for (const dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
-        if (m->peak > 0) growth = dynbc__max(growth, m->size / m->peak);
-    return growth;
-}
-
-/* An unstable method swings to and fro, and no less each time. A swing that has doubled counts twice, and a step that
- * doubles a species goes on with a row of them. */
-static int dynbc__swings(dynbc__run *run, const double *y, double growth)
-{
-    const dynbc__stepper *s = &run->stepper;
-    const dynbc__history *h = &s->history;
-    int swings = run->control.swings > 1 && growth > 2;
-    for (int k = 0; h->count > 1 && k < s->system->species.count; k++) {
-        const dynbc__field *f = &s->system->fields[k];
-        const double unit = 1 / (s->sizes.of[k].scale + DBL_MIN);
-        double now = 0, before = 0, both = 0, samples = 0;
-        for (int i = f->offset; i < f->offset + f->count; i += 1 + f->count / 4096) {
-            const double change = unit * (y[i] - h->y[0][i]), earlier = unit * (h->y[0][i] - h->y[1][i]);
-            now += change * change;
-            before += earlier * earlier;
-            both += change * earlier;
-            samples++;
-        }
-        if (both < 0 && now > 0.8 * before && now > 1e-8 * samples)
-            swings = dynbc__imax(swings, now > 4 * before ? 2 : 1);
-    }
-    run->control.swings = swings ? run->control.swings + swings : 0;
-    return run->control.swings >= 4;
-}
-
-/* With a nonlinear reaction it may run away: each step grows by far more than the last, and so does the pull. */
-static int dynbc__runs_away(dynbc__run *run, double t, const double *y, double growth)
-{
-    dynbc__stepper *s = &run->stepper;
-    if (run->control.growth <= 2 || growth <= 3 * run->control.growth) return 0;
-    return dynbc__pull_at(s->system, t, y) > 3 * dynbc__pull_at(s->system, s->history.t[0], s->history.y[0]);
-}
-
-/* Fails if the fixed step to y, at the time t, shows that explicit reactions are unstable. */
-static int dynbc__stays_stable(dynbc__run *run, double t, const double *y, dynbc_error *err)
-{
-    if (!dynbc__reactions_are_explicit(run)) return 1;
-    const double growth = dynbc__growth_past_peak(&run->stepper);
-    const int is_suspect = dynbc__swings(run, y, growth) || dynbc__runs_away(run, t, y, growth);
-    run->control.growth = growth;
-    return !is_suspect || dynbc__check_stability(run, err);
+    if (!run->sampler.count) return 1;
+    dynbc__set_path(&run->sampler, step, run->stepper.history.y[0], y);
+    const dynbc__integrand *reaction = dynbc__find_pole(&run->sampler);
+    if (!reaction) return 1;
+    dynbc__record(err, DYNBC_NOT_CONVERGED, "u has passed a pole of %s; %s", reaction->name,
+                  dynbc__way_out(&run->stepper));
+    if (reaction->owner) dynbc__add_place(err, reaction->owner);
+    return 0;
 }
 
 /* Says where a step has failed, and what may help. A consistent mass lets values overshoot where the mesh is too coarse
@@ -8717,31 +9078,22 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
 {
     const dynbc__system *sys = run->stepper.system;
     const int numerical = err->status == DYNBC_NOT_FINITE || err->status == DYNBC_NOT_CONVERGED;
-    dynbc_error unstable = DYNBC__ZERO;
+    const int reacts = dynbc__reaction_rows(sys) > 0, is_fixed = run->options.step > 0;
     char place[80];
-    if (err->status == DYNBC_NOT_FINITE && dynbc__reactions_are_explicit(run) && run->stats.steps > 0 &&
-        !dynbc__check_stability(run, &unstable)) {
-        memcpy(err->message, unstable.message, sizeof err->message);
-    } else if (err->status == DYNBC_NOT_CONVERGED && sys->negative_count && !run->options.linear_solver &&
-               (run->options.step > 0 || run->stats.steps == 0) && dynbc__is_lopsided(&run->stepper.jacobian)) {
+    if (err->status == DYNBC_NOT_CONVERGED && sys->negative_count && !run->options.linear_solver &&
+        (is_fixed || run->stats.steps == 0) && dynbc__is_lopsided(&run->stepper.jacobian)) {
         err->status = DYNBC_OK;
         dynbc__blame_rounding(err);
-        if (run->options.step > 0 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT &&
-            dynbc__reaction_rows(sys) > 0)
+        if (is_fixed && reacts && run->options.reactions == DYNBC_REACTIONS_IMPLICIT)
             dynbc__add_advice(
                 err,
                 "a step that is too long for the reactions fails alike, but not with DYNBC_REACTIONS_ENERGY_STABLE");
-    } else if (numerical && dynbc__reaction_rows(sys) > 0 && !sys->space.lumped[DYNBC_SURFACE] &&
-               !strstr(err->message, "unstable") &&
-               (err->status == DYNBC_NOT_CONVERGED || strstr(err->message, ", u = ") ||
-                strstr(err->message, "overflowed"))) {
+    } else if (numerical && reacts && sys->cause == DYNBC__SOLUTION && !sys->space.lumped[DYNBC_SURFACE]) {
         dynbc__add_advice(
             err, sys->space.mesh->degree == 1
                      ? "if values overshoot on a coarse mesh, set options.mass to DYNBC_MASS_LUMPED"
                      : "if values overshoot on a coarse mesh, use degree 1 with options.mass DYNBC_MASS_LUMPED");
     }
-    if (err->status == DYNBC_NOT_FINITE && strstr(err->message, " is nan ") && strstr(err->message, ", u = "))
-        dynbc__add_advice(err, "u can pass the edge of a formula's domain by rounding, so clip it there");
     snprintf(place, sizeof place, "in the step of %g from t = %.10g", step.t - step.start, step.start);
     dynbc__add_place(err, place);
     return 0;
@@ -8754,6 +9106,24 @@ static int dynbc__take_step(dynbc__run *run, dynbc__interval step, const double 
     const dynbc__method method = dynbc__method_of(run->options.method);
     return method.step(&run->stepper, step, from, to, err) &&
            (method.implicit || dynbc__take_scale(&run->stepper, to, err));
+}
+
+/* A fixed step on the way to t, into the history's next slot. Several species may need floors to be solved. */
+static int dynbc__solve_fixed_step(dynbc__run *run, dynbc__interval step, double t, dynbc_error *err)
+{
+    dynbc__stepper *s = &run->stepper;
+    const double *from = s->history.y[0];
+    double *y = dynbc__next_slot(&s->history);
+    dynbc_error outcome = DYNBC__ZERO;
+    s->system->cause = DYNBC__SOLUTION;
+    if (!dynbc__take_step(run, step, from, y, &outcome)) {
+        if (outcome.status != DYNBC_NOT_CONVERGED || s->system->species.count == 1)
+            return dynbc__pass_on(&outcome, err);
+        dynbc__take_pilot_steps(run, step, t);
+        s->system->cause = DYNBC__SOLUTION;
+        if (!dynbc__take_step(run, step, from, y, err)) return 0;
+    }
+    return dynbc__stays_stable(run, step, y, err) && dynbc__avoids_poles(run, step, y, err);
 }
 
 static double dynbc__next_multiple(const dynbc__run *run)
@@ -8775,27 +9145,20 @@ static int dynbc__fixed_step(dynbc__run *run, double t, dynbc_error *err)
     const int whole = reaches && ((bdf && !run->unsettled) || fabs(step.t - step.start - length) <= 2 * slack);
     double *y = dynbc__next_slot(h);
     step.h = whole ? length : step.t - step.start;
-    dynbc__note_peaks(&run->stepper);
-    if (!dynbc__take_step(run, step, h->y[0], y, err) || !dynbc__stays_stable(run, step.t, y, err))
-        return dynbc__failed_step(run, step, err);
-    dynbc__count_step(run, step.t - step.start, run->options.order);
+    if (!dynbc__solve_fixed_step(run, step, t, err)) return dynbc__failed_step(run, step, err);
+    step.h = step.t - step.start;
+    dynbc__count_step(run, step, run->options.order);
     run->reached += reaches;
     if (bdf && !reaches && breakpoint > step.t + slack)
         return dynbc__arrive(run, step.t, (const double *)DYNBC__COPY(run->between, y, run->stepper.system->size), err);
     if (run->unsettled) h->count = 0;
     run->unsettled = 0;
     dynbc__push(h, step.t);
+    dynbc__watch_regrowth(run, step.h);
     return dynbc__arrive(run, step.t, y, err);
 }
 
 /* ---- The error of an adaptive step ---- */
-
-/* errors[k] = at least the factor times the size of species k in v. */
-static void dynbc__raise_errors(const dynbc__system *s, double factor, const double *v, double *errors)
-{
-    for (int k = 0; k < s->species.count; k++)
-        errors[k] = dynbc__max(errors[k], factor * dynbc__rms(s->fields[k].count, v + s->fields[k].offset));
-}
 
 /* The errors of the step just taken, had it been BDF of order q: a multiple of its distance from the polynomial through
  * q + 1 earlier solutions. For the first step that is the whole change. */
@@ -8903,49 +9266,12 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double *er
     if (run->options.method == DYNBC_RADAU) {
         const double excess = 1 - (dynbc__estimate_order(run) + 1.0) / (order + 1);
         if (!dynbc__radau_with_error(s, step, s->history.y[0], y, run->spare[0], err)) return 0;
-        dynbc__raise_errors(s->system, dynbc__min(5 * pow(run->control.tolerance, excess), 1), run->spare[0], errors);
+        dynbc__raise_errors(s->system, dynbc__min(5 * pow(run->tolerance, excess), 1), run->spare[0], errors);
     } else if (!dynbc__doubled_step(run, step, errors, err)) {
         return 0;
     }
-    if (run->lookout.count) dynbc__add_roughness(s, step, s->history.y[0], y, errors);
+    if (run->sampler.count) dynbc__add_roughness(s, step, s->history.y[0], y, errors);
     return 1;
-}
-
-/* A brief pulse in the Dirichlet values can be far larger than anything that it leaves behind. This is the share of
- * the scale that then counts: little more than the other nodes have. */
-static double dynbc__free_share(const dynbc__stepper *s, int k)
-{
-    const dynbc__field *f = &s->system->fields[k];
-    const double *u = dynbc__next_slot(&s->history) + f->offset, size = s->sizes.of[k].size;
-    double fixed = 0;
-    for (int i = 0; f->fixed && size > 0 && i < s->system->space.counts[DYNBC_SURFACE]; i++)
-        if (f->fixed[i]) fixed += (u[i] / size) * (u[i] / size) / f->count;
-    return dynbc__min(10 * sqrt(dynbc__max(1 - fixed, 1e-12)), 1);
-}
-
-static int dynbc__rests(const dynbc__magnitude *m) { return m->scale <= 1e-12 * m->size; }
-
-/* The error that a species may have after the step just taken, given its magnitude before it. */
-static double dynbc__allowed_error(dynbc__run *run, dynbc__interval step, int k, dynbc__magnitude before)
-{
-    const dynbc__magnitude *now = &run->stepper.sizes.of[k];
-    dynbc__control *c = &run->control;
-    double *least = &c->least_scale[k];
-    /* A species that leaves its rest has no scale yet. The first attempt says which it is about to have; an unstable
-     * attempt exaggerates, so each shorter one has a say too. */
-    if (step.start >= c->least_until[k]) *least = 0;
-    if (dynbc__rests(&before) && now->scale > 0) {
-        if (*least == 0) c->least_until[k] = step.t;
-        const double hint = 1e-3 * now->scale * (c->least_until[k] - step.start) / step.h;
-        if (*least == 0) *least = before.size > 0 ? dynbc__min(before.size, hint) : hint;
-        else if (run->stepper.system->species.count == 1) *least = dynbc__min(*least, hint);
-    }
-    if (now->size < 1e-3 * before.size)
-        before.scale = before.size = 0; /* what is left of a decaying solution keeps its digits */
-    const double own = dynbc__max(before.scale, now->scale) * dynbc__free_share(&run->stepper, k);
-    const double given = run->problems ? run->problems[k].absolute_tolerance / run->options.tolerance : 0;
-    const double scale = dynbc__max(dynbc__max(own, given), dynbc__max(*least, c->foreseen[k]));
-    return dynbc__max(c->tolerance * scale, 1e3 * DBL_EPSILON * dynbc__max(before.size, now->size) + 1e6 * DBL_MIN);
 }
 
 /* The largest ratio of an error to the allowed one. */
@@ -8969,7 +9295,9 @@ static double dynbc__longest_step(const dynbc__run *run, double t)
     const double longest = run->options.max_step > 0 ? run->options.max_step : 1e100;
     const int implicit = dynbc__method_of(run->options.method).implicit;
     const double way = dynbc__max(t, implicit ? run->control.first_end : t) - run->origin;
-    return run->lookout.count ? dynbc__min(longest, dynbc__max(run->control.first_step, way / 8)) : longest;
+    const double *window = run->stepper.system->window;
+    if (!run->sampler.count || window[0] == window[1]) return longest;
+    return dynbc__min(longest, dynbc__max(run->control.first_step, way / 8));
 }
 
 /* After a good step, chooses the next one and for BDF its order. Both change seldom, since a change costs a new matrix,
@@ -9018,155 +9346,65 @@ static void dynbc__start_control(dynbc__run *run, double t)
                                                 : DBL_MAX,
                                1e-3 * (t - run->time));
     c->step = c->first_step = dynbc__max(c->first_step, dynbc__min(run->shortest, t - run->time) + 1e-100);
-    for (int k = 0; run->options.method == DYNBC_BDF && t < DBL_MAX && k < run->stepper.system->species.count; k++)
-        if (dynbc__rests(&run->stepper.sizes.of[k])) /* a long attempt shows which scale it is about to have */
-            c->step = dynbc__max(c->step, 1e-3 * (t - run->time));
     if (run->options.max_step > 0) c->step = dynbc__min(c->step, run->options.max_step);
     c->order = run->options.method == DYNBC_BDF ? 1 : run->options.order;
-    c->steady = c->lap_steps = c->wasted_steps = 0;
-    c->witness = c->surveyed = c->lap_start = run->time;
-    c->lap_step = 0;
-    for (int k = 0; k < run->stepper.system->species.count; k++)
-        c->allowed[k] =
-            c->tolerance * run->stepper.sizes.of[k].scale + 1e3 * DBL_EPSILON * run->stepper.sizes.of[k].size;
+    c->rejected_end = c->block_start = run->time;
 }
 
-/* The longest time between two looks at the data, at the time `now` on the way to t. */
-static double dynbc__look_spacing(const dynbc__run *run, double now, double t)
-{
-    const double way = t == DBL_MAX ? 1e3 * dynbc__max(now - run->origin, run->control.first_step) : t - run->origin;
-    return dynbc__max(dynbc__min(way / (double)DYNBC__LOOKS, (now - run->origin) / 8.4),
-                      1e-14 * (fabs(now) + (t == DBL_MAX ? run->control.first_step : way)));
-}
-
-enum { DYNBC__COSTLY = 200 }; /* steps */
-
-/* Surveys the data on what is new of the way to t, if asked to, and their tails once the steps have become costly. */
-static void dynbc__survey_way(dynbc__run *run, double t, int surveys)
-{
-    const dynbc__history *h = &run->stepper.history;
-    dynbc__lookout *l = &run->lookout;
-    dynbc__control *c = &run->control;
-    const double now = h->t[0], way = t - run->origin;
-    if (surveys && c->surveyed < t) {
-        dynbc__begin_survey(l, now, h->y[0]);
-        for (c->surveyed = dynbc__max(c->surveyed, now); c->surveyed < t;) {
-            c->surveyed = dynbc__min(c->surveyed + 0.93 * dynbc__look_spacing(run, c->surveyed, t), t);
-            dynbc__survey_at(l, c->surveyed);
-        }
-        for (const double *b = run->options.breakpoints + dynbc__imax(run->passed, 1);
-             b < run->options.breakpoints + run->options.breakpoint_count && b[-1] < t; b++)
-            dynbc__survey_at(l, (b[-1] + dynbc__min(b[0], t)) / 2);
-        dynbc__survey_peaks(l, run->origin, dynbc__min(way / (double)DYNBC__LOOKS, t - now));
-        if (c->zeros) dynbc__survey_tails(l, t, way, 0);
-    }
-    if (c->zeros && c->attempts < DYNBC__COSTLY && ++c->attempts == DYNBC__COSTLY) {
-        dynbc__begin_survey(l, now, h->y[0]);
-        dynbc__survey_tails(l, t, way, 1);
-    }
-}
-
-/* What the surveys expect of a signal. */
-typedef struct dynbc__prospect {
-    double move, lasting; /* by how much the signal moves, and for how long that acts unanswered */
-    int is_far;           /* whether that is at its plateau, beyond the way */
-    double change;        /* a small share of what it does to its species */
-} dynbc__prospect;
-
-static dynbc__prospect dynbc__prospect_of(const dynbc__run *run, const dynbc__signal *signal, double way, double rate)
-{
-    const double ahead = signal->until > run->stepper.history.t[0] ? signal->ahead : 0;
-    const double far = signal->plateau > 1e3 * signal->level ? 1e-3 * signal->plateau : 0;
-    dynbc__prospect p = {dynbc__max(ahead, far), dynbc__min(far > ahead ? way : signal->lasts, 1 / rate), far > ahead,
-                         0};
-    if (signal->response > 0) p.lasting = dynbc__min(p.lasting, signal->response);
-    const double share = signal->effect == DYNBC__AS_VALUE  ? (p.is_far ? 1e-3 : 1e-4 * p.lasting * rate)
-                         : signal->effect == DYNBC__AS_LOAD ? 1e-2
-                         : signal->effect == DYNBC__AS_LOSS ? 1e-2 * run->stepper.sizes.of[signal->species].size
-                                                            : 0;
-    p.change = share * dynbc__effect_of(&run->lookout, signal, p.move, p.lasting);
-    return p;
-}
-
-/* A solution at rest would chase the digits of a source's tail, which are soon dwarfed, or are only rounding. So its
- * scale is at least a hundredth of the least change that the data up to the time t are going to make, by acting for as
- * long as the quickest response. Where all is still asleep, the species that follow a driven one share its dwarfing. */
-static void dynbc__foresee(dynbc__run *run, double t, int surveys)
-{
-    const dynbc__stepper *s = &run->stepper;
-    const dynbc__system *sys = s->system;
-    dynbc__lookout *l = &run->lookout;
-    dynbc__control *c = &run->control;
-    if (!l->count || t == DBL_MAX) return;
-    dynbc__survey_way(run, t, surveys);
-    double rate = dynbc__max(run->fastest, s->jacobian.demand.reaction_rates[0]), dwarfing = DBL_MAX;
-    int asleep = c->zeros == sys->species.count;
-    DYNBC__FOR_TERMS (term, sys)
-        if (term->role == DYNBC__OF_VALUE && term->row == term->column && term->form->sums)
-            rate += dynbc__largest(sys->space.pieces.count, term->form->traces) / l->masses[term->row];
-    DYNBC__CLEAR(c->foreseen, sys->species.count);
-    for (dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
-        const double scale = s->sizes.of[signal->species].scale;
-        dynbc__prospect p = dynbc__prospect_of(run, signal, t - run->origin, rate);
-        if (p.change > scale && signal->effect != DYNBC__AS_VALUE) {
-            dynbc__temper(l, signal, p.is_far, p.lasting, s->history.y[0]);
-            p = dynbc__prospect_of(run, signal, t - run->origin, rate);
-        }
-        if (p.move == 0 || signal->effect == DYNBC__AS_FACTOR) {
-            asleep &= signal->base == 0 || signal->effect > DYNBC__AS_LOAD;
-            continue;
-        }
-        c->foreseen[signal->species] = dynbc__max(c->foreseen[signal->species], p.change);
-        if (scale > 0) dwarfing = dynbc__min(dwarfing, p.change / scale);
-    }
-    for (int k = 0; k < sys->species.count; k++) {
-        if (asleep && dwarfing < DBL_MAX && c->foreseen[k] == 0) c->foreseen[k] = dwarfing * s->sizes.of[k].scale;
-        c->allowed[k] = dynbc__max(c->allowed[k], c->tolerance * c->foreseen[k]);
-    }
-}
-
-/* Whether the data hold nothing within a step that its method could overlook: at closely spaced times, at the end t of
- * the advance, and where the last rejected step ended. */
+/* Whether the data hold nothing, within a step on the sampler's path, that its method could overlook. They are read at
+ * closely spaced times, whenever a species has moved by a hundredth of its scale, at the end t of the advance, and where
+ * the last rejected step ended. */
 static int dynbc__way_is_clear(dynbc__run *run, dynbc__interval step, double t)
 {
-    dynbc__lookout *l = &run->lookout;
-    const double marked[3] = {t, run->control.witness, step.start + 0.35 * step.h}; /* the last is far from all knots */
+    dynbc__sampler *l = &run->sampler;
+    const double *allowed = run->control.allowed;
+    const double marked[3] = {t, run->control.rejected_end, step.start + 0.35 * step.h}; /* the last is not fitted */
     const int has_mark = (t > step.start && t < step.t) || (marked[1] > step.start && marked[1] < step.t);
-    if (!l->count || (!has_mark && step.h <= dynbc__look_spacing(run, step.start, t))) return 1;
-    dynbc__fit_signals(l, step, run->stepper.history.y[0]);
+    double spacing = DBL_MAX, now = step.start;
+    if (!l->count) return 1;
+    for (int k = 0; k < l->system->species.count; k++) {
+        const double length = dynbc__path_length(l, k), apart = dynbc__allowed_error(&run->stepper.sizes.of[k], 1e-2, 1e6);
+        if (length > apart) spacing = dynbc__min(spacing, l->path.h * dynbc__max(apart / length, 1e-2));
+    }
+    if (!has_mark && step.h <= dynbc__min(spacing, dynbc__look_spacing(run, now, t))) return 1;
+    dynbc__fit_signals(l, step);
     for (int k = 0; k < 3; k++)
         if (marked[k] > step.start && marked[k] < step.t &&
-            dynbc__surprises(l, marked[k], run->control.tolerance, run->control.allowed))
+            dynbc__leaves_polynomial(l, marked[k], run->tolerance, allowed))
             return 0;
-    double now = step.start;
     for (int k = 0;; k++) {
-        now += dynbc__look_spacing(run, now, t) * (1 - 0.1 * dynbc__scatter(k));
+        now += dynbc__min(spacing, dynbc__look_spacing(run, now, t)) * (1 - 0.1 * dynbc__scatter(k));
         if (now >= step.t) return 1;
-        if (dynbc__surprises(l, now, run->control.tolerance, run->control.allowed)) return 0;
+        if (dynbc__leaves_polynomial(l, now, run->tolerance, allowed)) return 0;
     }
+}
+
+/* The length to which a step must be halved for its way to be clear. */
+static double dynbc__clear_length(dynbc__run *run, dynbc__interval step, double t, double shortest)
+{
+    while (step.h > 64 * shortest && !dynbc__way_is_clear(run, step, t)) {
+        step.h /= 2;
+        step.t = step.start + step.h;
+    }
+    return step.h;
 }
 
 /* The next step to try. It ends at a breakpoint, and at t unless it may pass that, without leaving a sliver before
- * either; it does not go from one breakpoint to the next at once; and it stops short of a surprise in the data. */
+ * either; and it does not go from one breakpoint to the next at once. */
 static dynbc__interval dynbc__propose_step(dynbc__run *run, double t, int may_pass, double shortest)
 {
     dynbc__control *c = &run->control;
     const double start = run->stepper.history.t[0], breakpoint = dynbc__next_breakpoint(run);
     const double stop = may_pass ? breakpoint : dynbc__min(breakpoint, t);
     if (run->unsettled) c->step = dynbc__min(c->step, 0.6 * (breakpoint - start));
-    for (;;) {
-        c->step = dynbc__max(c->step, shortest);
-        const double taken = (start + c->step) - start;
-        if (fabs(taken - c->step) > 1e-10 * c->step) c->step = taken; /* a tiny step must be a difference of times */
-        dynbc__interval step = {start, start + c->step, c->step};
-        if (step.t > stop - shortest) step.t = stop;
-        else if (step.t + c->step / 2 > breakpoint) step.t = start + (breakpoint - start) / 2;
-        if (step.t != start + c->step) step.h = step.t - start;
-        if (step.h <= 64 * shortest || dynbc__way_is_clear(run, step, t)) return step;
-        dynbc__foresee(run, t, 1);
-        c->step = step.h / 2;
-        c->steady = 0;
-    }
+    c->step = dynbc__max(c->step, shortest);
+    const double taken = (start + c->step) - start;
+    if (fabs(taken - c->step) > 1e-10 * c->step) c->step = taken; /* a tiny step must be a difference of times */
+    dynbc__interval step = {start, start + c->step, c->step};
+    if (step.t > stop - shortest) step.t = stop;
+    else if (step.t + c->step / 2 > breakpoint) step.t = start + (breakpoint - start) / 2;
+    if (step.t != start + c->step) step.h = step.t - start;
+    return step;
 }
 
 /* ---- Adaptive steps ---- */
@@ -9184,30 +9422,15 @@ static int dynbc__force_step(dynbc__run *run, dynbc_error *err)
     return 1;
 }
 
-/* A species that reaches zero in a finite time cannot keep a relative tolerance. It goes on from rest. */
-static int dynbc__die_out(dynbc__run *run, double t)
-{
-    dynbc__stepper *s = &run->stepper;
-    dynbc_error none = DYNBC__ZERO;
-    if (s->system->species.count > 1 || !(s->sizes.of[0].size < 1e-12 * s->sizes.of[0].peak)) return 0;
-    DYNBC__CLEAR(s->history.y[0], s->system->size);
-    s->history.count = 1;
-    s->collocation.count = run->control.forced = 0;
-    s->sizes.of[0].peak = 0;
-    dynbc__take_scale(s, s->history.y[0], &none);
-    dynbc__start_control(run, t);
-    return 1;
-}
-
 /* Sets the allowed errors of the step just taken, and returns the largest ratio of an error to those. Times are only
  * known to their last digits, and a solution no better than it changes within that. */
-static double dynbc__judge_step(dynbc__run *run, dynbc__interval step, const dynbc__magnitudes *before,
-                                const double *errors, double shortest)
+static double dynbc__judge_step(dynbc__run *run, dynbc__interval step, const double *errors, double shortest)
 {
     const dynbc__stepper *s = &run->stepper;
     double *allowed = run->control.allowed;
-    for (int k = 0; k < s->system->species.count; k++) allowed[k] = dynbc__allowed_error(run, step, k, before->of[k]);
-    if (step.h * run->control.tolerance < 1e3 * shortest) {
+    for (int k = 0; k < s->system->species.count; k++)
+        allowed[k] = dynbc__allowed_error(&s->sizes.of[k], run->tolerance, 1e3);
+    if (step.h * run->tolerance < 1e3 * shortest) {
         dynbc__add(s->system->size, 1, dynbc__next_slot(&s->history), -1, s->history.y[0], s->residuals);
         dynbc__clear_fixed(s->system, s->residuals);
         dynbc__raise_errors(s->system, 4 * shortest / step.h, s->residuals, allowed);
@@ -9215,46 +9438,62 @@ static double dynbc__judge_step(dynbc__run *run, dynbc__interval step, const dyn
     return dynbc__error_ratio(run, errors);
 }
 
+/* Adds a step to the history, whose error is this ratio of the allowed one. */
+static void dynbc__accept_step(dynbc__run *run, dynbc__interval step, int order, double ratio)
+{
+    dynbc__stepper *s = &run->stepper;
+    dynbc__control *c = &run->control;
+    double errors[DYNBC_MAX_SPECIES];
+    if (ratio <= 1) dynbc__plan_next_step(run, step, ratio);
+    if (!dynbc__method_of(run->options.method).implicit && step.h >= 0.999 * c->step &&
+        2 * step.h < dynbc__longest_step(run, step.t)) {
+        dynbc__bdf_errors(s, 1, step, errors);
+        c->wasted_steps += dynbc__error_ratio(run, errors) < 0.1;
+    }
+    run->unsettled = 0;
+    dynbc__push(&s->history, step.t);
+    dynbc__count_step(run, step, order);
+    dynbc__watch_regrowth(run, step.h);
+}
+
 /* Tries steps until one meets the tolerance, and adds it to the history. BDF may pass t, unless it fails there. */
 static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
-    dynbc__history *h = &s->history;
     dynbc__control *c = &run->control;
-    const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(h->t[0]), 1e-15 * c->first_step);
+    const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(s->history.t[0]), 1e-15 * c->first_step);
     int may_pass = run->options.method == DYNBC_BDF;
     if (!dynbc__cross_breakpoint(run, 0, err)) return 0;
-    dynbc__note_peaks(s);
     for (int rejections = 0;; rejections++) {
         const dynbc__magnitudes before = s->sizes;
-        dynbc__foresee(run, t, c->zeros > 0 || rejections > 2);
         const dynbc__interval step = dynbc__propose_step(run, t, may_pass, shortest);
         const int order = c->order, at_limit = dynbc__min(c->step, step.h) <= 1.5 * shortest;
         dynbc_error outcome = DYNBC__ZERO;
         double errors[DYNBC_MAX_SPECIES] = {0};
-        const int solved = dynbc__attempt_step(run, step, errors, &outcome);
-        const double ratio = solved ? dynbc__judge_step(run, step, &before, errors, shortest) : 0;
-        if (solved && (ratio <= 1 || (at_limit && dynbc__force_step(run, &outcome)))) {
+        s->system->cause = DYNBC__SOLUTION;
+        const int solved = dynbc__attempt_step(run, step, errors, &outcome) &&
+                           dynbc__avoids_poles(run, step, dynbc__next_slot(&s->history), &outcome);
+        if (!solved && at_limit && step.t <= t) return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
+        if (dynbc__needs_pilot(run, solved)) {
+            dynbc__take_pilot_steps(run, step, t);
+            if (solved && run->sampler.count) dynbc__set_path(&run->sampler, step, s->history.y[0], dynbc__next_slot(&s->history));
+        }
+        const double ratio = solved ? dynbc__judge_step(run, step, errors, shortest) : 0;
+        const double clear = solved && ratio <= 1 ? dynbc__clear_length(run, step, t, shortest) : step.h;
+        if (solved && ratio > 1 && at_limit && !dynbc__force_step(run, err)) return dynbc__failed_step(run, step, err);
+        if (solved && clear == step.h && (ratio <= 1 || at_limit)) {
             if (step.h > 1e3 * shortest) c->forced = 0;
-            if (ratio <= 1) dynbc__plan_next_step(run, step, ratio);
-            if (!dynbc__method_of(run->options.method).implicit && step.h >= 0.999 * c->step &&
-                2 * step.h < dynbc__longest_step(run, step.t)) {
-                dynbc__bdf_errors(s, 1, step, errors);
-                c->wasted_steps += dynbc__error_ratio(run, errors) < 0.1;
-            }
-            run->unsettled = 0;
-            dynbc__push(h, step.t);
-            dynbc__count_step(run, step.h, order);
+            dynbc__accept_step(run, step, order, ratio);
             return 1;
         }
         run->stats.rejected_steps++;
         s->sizes = before;
+        dynbc__set_floors(run);
         c->steady = 0;
-        if (solved) c->witness = step.t;
-        if (!solved && step.t > t) may_pass = 0;
-        else if (!at_limit) dynbc__shorten_step(run, step.h, ratio, rejections > 0);
-        else if (outcome.status != DYNBC_NOT_CONVERGED || !dynbc__die_out(run, t))
-            return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
+        if (ratio > 1) c->rejected_end = step.t;
+        if (clear < step.h) c->step = clear;
+        else if (!solved && step.t > t) may_pass = 0;
+        else dynbc__shorten_step(run, step.h, ratio, rejections > 0);
     }
 }
 
@@ -9262,14 +9501,14 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
  * a splitting crawls already if very many have been far shorter than even BDF of order 1 would need. */
 static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
 {
-    const int lap = 2000;
+    const int block = 2000;
     dynbc__control *c = &run->control;
-    if (++c->lap_steps < lap) return 1;
-    const double step = (run->time - c->lap_start) / lap, before = c->lap_step;
-    const int crawls = t != DBL_MAX && c->wasted_steps > 10 * lap && t - run->time > lap * step;
-    c->lap_start = run->time;
-    c->lap_step = step;
-    c->lap_steps = 0;
+    if (++c->block_steps < block) return 1;
+    const double step = (run->time - c->block_start) / block, before = c->block_step;
+    const int crawls = t != DBL_MAX && c->wasted_steps > 10 * block && t - run->time > block * step;
+    c->block_start = run->time;
+    c->block_step = step;
+    c->block_steps = 0;
     if (crawls) c->wasted_steps = 0;
     if (crawls)
         return DYNBC__FAIL(
@@ -9278,26 +9517,26 @@ static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
             "DYNBC_BDF would need far fewer",
             dynbc__method_names[run->options.method], step, run->time, t);
     const int chatters =
-        dynbc__reaction_rows(run->stepper.system) > 0 && run->stats.rejected_steps - c->lap_rejections > lap / 5;
-    c->lap_rejections = run->stats.rejected_steps;
-    c->slow_laps = t == DBL_MAX || t - run->time < (chatters ? 2e6 : 1e9) * step ? 0 : c->slow_laps + 1;
-    return c->slow_laps < (chatters ? 2 : 25) || step > (chatters ? 4 : 1.01) * before ||
+        dynbc__depends_on_y(run->stepper.system) && run->stats.rejected_steps - c->block_rejections > block / 5;
+    c->block_rejections = run->stats.rejected_steps;
+    c->slow_blocks = t == DBL_MAX || t - run->time < (chatters ? 2e6 : 1e9) * step ? 0 : c->slow_blocks + 1;
+    return c->slow_blocks < (chatters ? 2 : 25) || step > (chatters ? 4 : 1.01) * before ||
            DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
                        "the steps stay near %g, too small ever to get from t = %g to %g; %s or a larger tolerance",
                        step, run->time, t,
-                       chatters ? "if a reaction switches with u, smooth the switch, as by tanh; else try a fixed step"
+                       chatters ? "if a reaction or D switches with u, smooth the switch, as by tanh; else try a fixed step"
                        : run->options.method == DYNBC_BDF ? "try DYNBC_RADAU"
                                                           : "try DYNBC_BDF");
 }
 
-/* BDF may have passed t already, in an earlier advance. If the data at t are a surprise, it takes that step back. */
+/* BDF may have passed t already, in an earlier advance. If the data at t leave their polynomial, it takes that step back. */
 static void dynbc__reconsider(dynbc__run *run, double t)
 {
     dynbc__stepper *s = &run->stepper;
     dynbc__history *h = &s->history;
     dynbc_error none = DYNBC__ZERO;
-    if (h->t[0] <= t || h->count < 2 || run->lookout.step.h == 0 || run->lookout.step.t != h->t[0] ||
-        run->current == h->y[0] || !dynbc__surprises(&run->lookout, t, run->control.tolerance, run->control.allowed))
+    if (h->t[0] <= t || h->count < 2 || run->sampler.step.h == 0 || run->sampler.step.t != h->t[0] ||
+        run->current == h->y[0] || !dynbc__leaves_polynomial(&run->sampler, t, run->tolerance, run->control.allowed))
         return;
     run->control.step = (h->t[0] - h->t[1]) / 2;
     run->control.steady = 0;
@@ -9343,17 +9582,18 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     double slowest;
     s->system = sys;
     s->options = o;
-    s->least_share = sys->species.count > 1 ? 1e-6 : 0;
+    run->depth = 1e-20;
     /* The errors of many steps add up, and the solvers' errors must not be mistaken for those of the method. */
-    run->control.tolerance = o->method == DYNBC_BDF ? pow(o->tolerance, 1 + 1.0 / o->order) : 0.2 * o->tolerance;
-    s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, run->control.tolerance / 100);
+    run->tolerance = o->method == DYNBC_BDF ? pow(o->tolerance, 1 + 1.0 / o->order) : 0.2 * o->tolerance;
+    s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, run->tolerance / 100);
     dynbc__node_rates(sys, &slowest, &run->fastest);
     run->shortest = sys->negative_count ? 1e-9 / slowest : 0; /* below it, rounding spoils a saddle point's factor */
     if (!dynbc__create_stepper(pool, s)) return 0;
     run->between = DYNBC__RAW(pool, double, sys->size);
     for (int k = 0; k < 2; k++) run->spare[k] = DYNBC__RAW(pool, double, sys->size);
-    const int frozen = sys->window[0] == sys->window[1];
-    return dynbc__ok(pool) && (o->step > 0 || frozen || dynbc__create_lookout(pool, &run->lookout, sys));
+    if (o->method == DYNBC_COMPONENT_SPLITTING) run->doubts.start = DYNBC__RAW(pool, double, sys->size);
+    const int scans = (o->step == 0 && sys->window[0] < sys->window[1]) || dynbc__reaction_rows(sys) > 0;
+    return dynbc__ok(pool) && (!scans || dynbc__create_sampler(pool, &run->sampler, sys));
 }
 
 /* Copies and checks the problems. The name of each becomes what messages call it. */
@@ -9444,6 +9684,8 @@ DYNBC_API dynbc_solver *dynbc_solver_create_coupled(const dynbc_mesh *mesh, cons
     for (int k = 0; run && k < count; k++) {
         run->views[k].run = run;
         run->views[k].species = k;
+        if (species[k].name) snprintf(run->doubts.names[k], sizeof run->doubts.names[k], "%.60s", species[k].name);
+        else snprintf(run->doubts.names[k], sizeof run->doubts.names[k], count > 1 ? "species %d" : "u", k);
     }
     dynbc__system *sys = run ? dynbc__set_up(&pool, run, mesh, species, count) : NULL;
     if (sys && dynbc__equip(&pool, run, sys)) dynbc__restart(run, 0, run->values, "problem.initial_values", &e);
@@ -9481,7 +9723,7 @@ DYNBC_API dynbc_status dynbc_solver_advance(dynbc_solver *solver, double t, dynb
     if (!DYNBC__GIVEN(solver, "solver", err, &e) || !dynbc__check_way(solver->run, t, &e))
         return dynbc__report(&e, err);
     dynbc__advance(solver->run, t, &e);
-    dynbc__export_values(solver->run);
+    dynbc__show_values(solver->run);
     return dynbc__report(&e, err);
 }
 
@@ -9493,7 +9735,7 @@ DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err)
     if (run->options.step == 0) dynbc__adaptive_move(run, DBL_MAX, &e);
     else if (dynbc__check_way(run, dynbc__next_multiple(run), &e))
         dynbc__fixed_step(run, dynbc__next_multiple(run), &e);
-    dynbc__export_values(run);
+    dynbc__show_values(run);
     return dynbc__report(&e, err);
 }
 
@@ -9641,19 +9883,21 @@ typedef struct dynbc__outflow {
         *shares[2][2]; /* by node: of the conducting and of the Dirichlet facets; of all, and of those with the label */
 } dynbc__outflow;
 
-/* The rate of the Dirichlet values: the method's own for fixed steps of BDF, and else a difference quotient. */
+/* The rate of the Dirichlet values: none in a steady state, the method's own for fixed steps of BDF, and else a
+ * difference quotient. */
 static int dynbc__dirichlet_rate(const dynbc__run *run, double *rate, double *work, dynbc_error *err)
 {
-    const dynbc__system *sys = run->stepper.system;
+    dynbc__system *sys = run->stepper.system;
     const dynbc__history *h = &run->stepper.history;
     const double t = run->time, step = run->stats.steps ? run->stats.step : run->fastest > 0 ? 1 / run->fastest : 1;
+    DYNBC__CLEAR(rate, sys->size);
+    if (run->is_steady) return 1;
     if (run->options.method == DYNBC_BDF && run->options.step > 0 && h->count > run->options.order) {
         const dynbc__terms slope = dynbc__polynomial(h, run->options.order + 1, t, 0, 1);
         dynbc__combine(sys->size, &slope, rate);
         return 1;
     }
     const double near_t = t + (t > run->origin ? -1 : 1) * dynbc__max(1e-6 * step, 1e-10 * fabs(t));
-    DYNBC__CLEAR(rate, sys->size);
     DYNBC__CLEAR(work, sys->size);
     if (!dynbc__impose(sys, t, rate, err) || !dynbc__impose(sys, near_t, work, err)) return 0;
     dynbc__add(sys->size, 1, rate, -1, work, rate);
@@ -9710,7 +9954,9 @@ static int dynbc__facet_intake(const dynbc__outflow *o, int e, double *taken, do
         const dynbc__form *f = term->form;
         const dynbc__product product = dynbc__product_of(sys, term, o->rate, o->run->current);
         if (term->row != o->row || f->region != DYNBC_SURFACE || term->role > DYNBC__OF_RATE) continue;
-        if (!dynbc__add_facet_integral(dynbc__domain_of(sys, f), e, f->coefficient, t, o->sign * term->weight,
+        dynbc__integrand c = f->coefficient;
+        c.samples = f->samples;
+        if (!dynbc__add_facet_integral(dynbc__domain_of(sys, f), e, c, t, o->sign * term->weight,
                                        f->of_gradients ? NULL : product.x, f->of_gradients ? conduction : taken, err))
             return 0;
     }
@@ -9833,18 +10079,13 @@ DYNBC_API double dynbc_solver_flux(const dynbc_solver *solver, int label, dynbc_
  * nearly come to rest. */
 
 /* Such a step from the present values, into the history's next slot. A linear problem starts from zero. */
-static int dynbc__leap(dynbc__run *run, double h, dynbc_error *err)
+static int dynbc__long_step(dynbc__run *run, double h, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
-    const int size = s->system->size;
     const dynbc__interval step = {0, h, h};
-    dynbc__equations e = dynbc__equations_of(dynbc__one_stage(1), step, dynbc__next_slot(&s->history));
-    dynbc__scale(size, !s->jacobian.is_still, run->current, e.y);
-    if (!dynbc__impose(s->system, h, e.y, err) || !dynbc__take_scale(s, e.y, err)) return 0;
-    if (s->jacobian.is_still) s->sizes.of[0].scale = s->sizes.of[0].accuracy = 0;
-    dynbc__add(size, 1 / h, e.y, -1 / h, run->current, s->rates);
-    e.rates = s->rates;
-    return dynbc__solve_stages(s, &e, err);
+    double *y = dynbc__next_slot(&s->history);
+    dynbc__scale(s->system->size, !s->jacobian.is_still, run->current, y);
+    return dynbc__implicit_euler(s, step, 1, run->current, y, err) && dynbc__avoids_poles(run, step, y, err);
 }
 
 /* The largest distance of a species in y from its present values, over its scale. */
@@ -9855,7 +10096,7 @@ static double dynbc__distance_from(const dynbc__run *run, const dynbc__magnitude
     dynbc__add(sys->size, 1, y, -1, run->current, run->spare[1]);
     dynbc__raise_errors(sys, 1, run->spare[1], distances);
     for (int k = 0; k < sys->species.count; k++)
-        largest = dynbc__max(largest, distances[k] / (sizes->of[k].scale + 1e-9 * sizes->of[k].size + DBL_MIN));
+        largest = dynbc__max(largest, distances[k] / dynbc__allowed_error(&sizes->of[k], 1, 4e6));
     return largest;
 }
 
@@ -9864,7 +10105,7 @@ static int dynbc__no_steady_state(const char *cause, dynbc_error *err)
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the values tend to no steady state: %s", cause);
 }
 
-/* Leaves the steady state in the history's next slot. With a net source on a floating piece, the step only tells its
+/* Leaves the steady state in the history's next slot. With a net source on a piece that loses nothing, the step only tells its
  * own length. */
 static int dynbc__settle_linear(dynbc__run *run, double h, dynbc_error *err)
 {
@@ -9872,7 +10113,7 @@ static int dynbc__settle_linear(dynbc__run *run, double h, dynbc_error *err)
     const dynbc__field *f = s->system->fields;
     const double size = s->sizes.of[0].size;
     dynbc_error outcome = DYNBC__ZERO;
-    if (!dynbc__leap(run, h, &outcome))
+    if (!dynbc__long_step(run, h, &outcome))
         return dynbc__found_indefinite(s->jacobian.linear) && dynbc__has_negative_kappa(s->system)
                    ? dynbc__no_steady_state("kappa < 0 lets them grow", err)
                    : dynbc__pass_on(&outcome, err);
@@ -9882,7 +10123,7 @@ static int dynbc__settle_linear(dynbc__run *run, double h, dynbc_error *err)
                "the sources do not add up to zero, and neither kappa nor Dirichlet values let anything leave", err);
 }
 
-/* Likewise. A leap that ends far away has met a slower process, or another state, and is not taken. */
+/* Likewise. A long step that ends far away has met a slower process, or another state, and is not taken. */
 static int dynbc__settle(dynbc__run *run, double t, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
@@ -9900,9 +10141,9 @@ static int dynbc__settle(dynbc__run *run, double t, dynbc_error *err)
         const int slows = change < 1e-2 && (change < before || change < 1e-9);
         before = change;
         t = run->time;
-        for (int k = 0; slows && k < 2; k++) { /* rounding may forbid the longer leap */
+        for (int k = 0; slows && k < 2; k++) { /* rounding may forbid the longer step */
             dynbc_error ignored = DYNBC__ZERO;
-            if (!dynbc__leap(run, (k ? 1e6 : 1e14) * t, &ignored)) continue;
+            if (!dynbc__long_step(run, (k ? 1e6 : 1e14) * t, &ignored)) continue;
             if (dynbc__distance_from(run, &sizes, dynbc__next_slot(&s->history)) < (k ? 1e-4 : 3e-2)) return 1;
             break;
         }
@@ -9911,32 +10152,64 @@ static int dynbc__settle(dynbc__run *run, double t, dynbc_error *err)
     return dynbc__no_steady_state("they keep changing, as with a net source or an oscillation", err);
 }
 
+/* Another run on the system of this one, by BDF with these options, from the values y at the time t; or NULL. */
+static dynbc__run *dynbc__begin_inner_run(dynbc__pool *pool, const dynbc__run *run, dynbc_options o, double t,
+                                          const double *y)
+{
+    dynbc__system *sys = run->stepper.system;
+    dynbc__run *inner = DYNBC__NEW(pool, dynbc__run, 1);
+    if (!inner) return NULL;
+    o.order = o.step > 0 ? 1 : 5;
+    o.tolerance = 1e-4;
+    o.solver_tolerance = run->options.solver_tolerance;
+    o.preconditioner = run->options.preconditioner;
+    o.linear_solver = run->options.linear_solver;
+    o.user = run->options.user;
+    inner->options = o;
+    inner->problems = run->problems;
+    inner->stepper.jacobian.is_still = o.step > 0;
+    if (!dynbc__equip(pool, inner, sys)) return NULL;
+    DYNBC__COPY(dynbc__next_slot(&inner->stepper.history), y, sys->size);
+    return dynbc__start(inner, t, pool->err) ? inner : NULL;
+}
+
+/* Gives the system terms whose masses are lumped, if their row sums allow. That keeps the steady states and what is
+ * conserved, and lets no value overshoot on the way. */
+static void dynbc__lump_masses(dynbc__pool *pool, dynbc__system *s)
+{
+    const dynbc_matrix diagonal = dynbc__diagonal_matrix(pool, s->space.counts[DYNBC_BULK]);
+    dynbc__term *terms = (dynbc__term *)dynbc__adopt(pool, NULL, s->terms, s->term_count, sizeof(dynbc__term));
+    dynbc__form *forms = DYNBC__RAW(pool, dynbc__form, s->term_count);
+    if (!dynbc__ok(pool) || s->negative_count || s->space.mesh->degree > 1) return;
+    s->terms = terms;
+    DYNBC__FOR_TERMS (t, s) {
+        if (t->role != DYNBC__OF_RATE) continue;
+        *forms = *t->form;
+        forms->matrix = diagonal;
+        forms->matrix.row_count = t->form->matrix.row_count;
+        forms->matrix.values = forms->sums;
+        forms->samples = NULL;
+        t->form = forms++;
+    }
+}
+
 /* Runs adaptive BDF on the same system with its data frozen, and puts the result in the next slot of this run. */
 static int dynbc__find_steady_state(dynbc__pool *pool, dynbc__run *run)
 {
     dynbc__system *sys = run->stepper.system;
-    dynbc__run *inner = DYNBC__NEW(pool, dynbc__run, 1);
-    dynbc_options *o = inner ? &inner->options : NULL;
-    if (!o || !dynbc__set_present(run, pool->err)) return 0;
     const int is_linear = sys->field_count == 1 && !dynbc__depends_on_y(sys);
     const double unit = run->fastest > 0 ? 1 / run->fastest : 1e-6;
-    o->order = is_linear ? 1 : 5;
-    o->step = is_linear ? 1e40 * unit : 0;
-    o->tolerance = 1e-4;
-    o->solver_tolerance = run->options.solver_tolerance;
-    o->preconditioner = run->options.preconditioner;
-    o->linear_solver = run->options.linear_solver;
-    o->user = run->options.user;
-    inner->stepper.jacobian.is_still = is_linear;
+    dynbc_options o = DYNBC__ZERO;
+    if (!dynbc__set_present(run, pool->err)) return 0;
     DYNBC__FOR_TERMS (t, sys)
         if (t->role == DYNBC__STABILISER) t->weight = 0;
     sys->window[0] = sys->window[1] = dynbc__data_time(sys, run->time);
-    if (!dynbc__equip(pool, inner, sys)) return 0;
-    DYNBC__COPY(dynbc__next_slot(&inner->stepper.history), run->current, sys->size);
-    inner->stepper.least_share = is_linear ? 0 : sys->species.count > 1 ? 1e-6 : 1e-3;
-    if (!dynbc__start(inner, 0, pool->err) ||
-        !(is_linear ? dynbc__settle_linear(inner, o->step, pool->err) : dynbc__settle(inner, unit, pool->err)))
-        return 0;
+    if (is_linear) o.step = 1e40 * unit;
+    else dynbc__lump_masses(pool, sys);
+    dynbc__run *inner = dynbc__begin_inner_run(pool, run, o, 0, run->current);
+    if (!inner) return 0;
+    inner->depth = 1e-6;
+    if (!(is_linear ? dynbc__settle_linear(inner, o.step, pool->err) : dynbc__settle(inner, unit, pool->err))) return 0;
     DYNBC__COPY(dynbc__next_slot(&run->stepper.history), dynbc__next_slot(&inner->stepper.history), sys->size);
     return 1;
 }
@@ -9949,14 +10222,260 @@ DYNBC_API dynbc_status dynbc_solver_steady(dynbc_solver *solver, dynbc_error *er
     dynbc__run *run = solver->run;
     double *window = run->stepper.system->window;
     const double kept[2] = {window[0], window[1]};
+    dynbc__term *terms = run->stepper.system->terms;
     const int found = dynbc__find_steady_state(&scratch, run);
+    run->stepper.system->terms = terms;
     DYNBC__COPY(window, kept, 2);
     if (run->stepper.jacobian.linear) dynbc__linear_changed(run->stepper.jacobian.linear);
     if (found) {
         dynbc__pass_breakpoints(run, run->time);
-        dynbc__start(run, run->time, &e);
+        run->is_steady = dynbc__start(run, run->time, &e);
     }
     return dynbc__end_call(&scratch, err);
+}
+
+/* ---- Warnings ---- */
+
+static dynbc_error *dynbc__next_warning(dynbc__run *run) { return &run->doubts.messages[run->doubts.count++]; }
+
+static const char *dynbc__lumping_advice(const dynbc__system *s)
+{
+    return s->space.mesh->degree == 1 ? "use options.mass DYNBC_MASS_LUMPED, or a finer mesh"
+                                      : "use degree 1 with options.mass DYNBC_MASS_LUMPED, or a finer mesh";
+}
+
+/* Whether the sources, the reactions at the y that is bound, and the loss at this level of a species drive it beyond
+ * that level somewhere in a region: upwards for the side 1, or downwards for -1. Also if they are not defined. */
+static int dynbc__pushes_in(const dynbc__system *s, int species, dynbc_region region, double t, double level, int side)
+{
+    const dynbc__domain *d = &s->space.exact[region];
+    dynbc__integrand parts[3];
+    double weights[3];
+    int count = 0;
+    dynbc_error ignored = DYNBC__ZERO;
+    for (const dynbc__load *l = s->loads; l < s->loads + s->load_count; l++) {
+        if (l->row != species || l->region != region) continue;
+        parts[count] = l->f;
+        weights[count++] = side;
+    }
+    DYNBC__FOR_TERMS (term, s) {
+        if (term->row != species || term->role != DYNBC__OF_VALUE || term->form->region != region || !term->form->sums)
+            continue;
+        parts[count] = term->form->coefficient;
+        weights[count++] = -side * level;
+    }
+    for (int e = 0; count > 0 && e < d->s.count; e++) {
+        double push[DYNBC__MAX_POINTS] = {0}, values[DYNBC__MAX_POINTS];
+        for (int k = 0; k < count; k++) {
+            parts[k].t = t;
+            if (!dynbc__sample(d, e, &parts[k], values, &ignored)) return 1;
+            for (int q = 0; q < d->points; q++) push[q] += weights[k] * values[q];
+        }
+        for (int q = 0; q < d->points; q++)
+            if (push[q] > 0) return 1;
+    }
+    return 0;
+}
+
+/* Likewise anywhere, and for the Dirichlet values. */
+static int dynbc__pushes(const dynbc__system *s, int species, double t, double level, int side)
+{
+    const dynbc__field *f = &s->fields[species];
+    dynbc_error ignored = DYNBC__ZERO;
+    for (int i = 0; f->fixed && i < s->space.counts[DYNBC_SURFACE]; i++) {
+        if (f->fixed[i] != DYNBC__DIRICHLET) continue;
+        dynbc_point p = f->points[i];
+        double value;
+        p.t = t;
+        if (!dynbc__call(&f->dirichlet, &p, &value, &ignored) || side * (value - level) > 0) return 1;
+    }
+    return dynbc__pushes_in(s, species, DYNBC_SURFACE, t, level, side) ||
+           dynbc__pushes_in(s, species, DYNBC_BULK, t, level, side);
+}
+
+/* Shows the callbacks a constant for each species: the level for this one, and for the others their greatest values. */
+static void dynbc__bind_level(const dynbc__run *run, int species, double level)
+{
+    dynbc__system *s = run->stepper.system;
+    for (int k = 0; k < s->species.count; k++)
+        dynbc__scale(s->fields[k].count, k == species ? level : run->doubts.shown[k][1], s->space.pieces.ones,
+                     run->stepper.work + s->fields[k].offset);
+    dynbc__bind(s, run->stepper.work);
+}
+
+/* By the maximum principle a species does not pass a level that its initial values do not pass, if nothing has pushed it
+ * beyond that level in any step. */
+static int dynbc__is_barrier(const dynbc__run *run, int species, double level, int side)
+{
+    const dynbc__doubts *d = &run->doubts;
+    const int64_t last = d->steps / d->stride;
+    if (side * (d->initial[species][side > 0] - level) > 0) return 0;
+    dynbc__bind_level(run, species, level);
+    for (int64_t step = d->steps; step > 0; step--) {
+        const int64_t k = step / d->stride, span = k < last ? d->stride : d->steps % d->stride;
+        const double next = k < last ? d->times[k + 1] : d->last_time;
+        const double t = d->times[k] + (next - d->times[k]) * (double)(step % d->stride) / (double)(span ? span : 1);
+        if (dynbc__pushes(run->stepper.system, species, t, level, side)) return 0;
+    }
+    return d->steps > 0;
+}
+
+static int dynbc__has_reaction(const dynbc__system *s, int species)
+{
+    for (const dynbc__load *l = s->loads; l < s->loads + s->load_count; l++)
+        if (l->row == species && l->f.arguments) return 1;
+    return 0;
+}
+
+/* An overshoot counts from a hundredth of the range, and well beyond what the tolerances allow. */
+static int dynbc__warn_of_overshoot(dynbc__run *run, int species)
+{
+    const dynbc__system *s = run->stepper.system;
+    const dynbc_options *o = &run->options;
+    const double *range = run->doubts.shown[species];
+    const double slack = dynbc__max(0.01, 10 * o->tolerance) * (range[1] - range[0]) +
+                         dynbc__max(1e-6, 10 * o->solver_tolerance) * dynbc__largest(2, range) +
+                         10 * run->problems[species].absolute_tolerance;
+    double slowest, fastest;
+    if (s->negative_count || (s->species.count > 1 && dynbc__has_reaction(s, species))) return 0;
+    dynbc__node_rates(s, &slowest, &fastest);
+    for (int side = -1; side <= 1 && slack > 0; side += 2) {
+        if (!dynbc__is_barrier(run, species, range[side > 0] - side * slack, side)) continue;
+        dynbc_error *warning = dynbc__next_warning(run);
+        const int is_long = fastest > 0 && o->step * slowest > 3;
+        dynbc__record(warning, DYNBC_NOT_CONVERGED, "%s overshoots to %g, which the data cannot bring about: %s",
+                      run->doubts.names[species], range[side > 0],
+                      is_long ? "the step is too long for so sudden a change"
+                              : "the mesh is coarser than the distance that heat has travelled");
+        dynbc__add_advice(warning, is_long ? "shorten options.step, or leave it 0" : dynbc__lumping_advice(s));
+        return 1;
+    }
+    return 0;
+}
+
+/* Species that react stay positive if 0 is a barrier for all of them. That is tried for one value of the others. */
+static int dynbc__warn_of_sign(dynbc__run *run, int species)
+{
+    const dynbc__system *s = run->stepper.system;
+    const double *range = run->doubts.shown[species];
+    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - 10 * run->problems[species].absolute_tolerance) return 0;
+    for (int k = 0; k < s->species.count; k++)
+        if (!dynbc__is_barrier(run, k, 0, -1)) return 0;
+    dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
+                  "%s falls to %g. If it is an amount, the mesh is too coarse for its front; %s",
+                  run->doubts.names[species], range[0], dynbc__lumping_advice(s));
+    return 1;
+}
+
+/* Whether a reaction is defined on the simplex e for this value of its species. */
+static int dynbc__is_defined(const dynbc__run *run, const dynbc__load *l, int e, double value)
+{
+    const dynbc__system *s = run->stepper.system;
+    dynbc__integrand f = l->f;
+    dynbc_error ignored = DYNBC__ZERO;
+    double values[DYNBC__MAX_POINTS];
+    f.t = dynbc__data_time(s, run->time);
+    dynbc__bind_level(run, l->row, value);
+    return dynbc__sample(&s->space.exact[l->region], e, &f, values, &ignored);
+}
+
+/* With consistent mass a reaction is asked only between the nodes. It is tried with the least and the greatest nodal
+ * value, which may lie on the edge of its domain, as 0 does for u log u. */
+static int dynbc__warn_of_domain(dynbc__run *run, const dynbc__load *l)
+{
+    const dynbc__system *s = run->stepper.system;
+    const dynbc__simplices *simplices = &s->space.exact[l->region].s;
+    const double *u = run->current + s->fields[l->row].offset;
+    double range[2] = {DBL_MAX, -DBL_MAX};
+    dynbc__extend_range(s->space.counts[l->region], u, range);
+    const double middle = (range[0] + range[1]) / 2;
+    for (int side = 0; side < 2 && range[0] < range[1]; side++) {
+        int place = 0;
+        while (place + 1 < simplices->count * simplices->size && u[simplices->unknowns[place]] != range[side]) place++;
+        const int e = place / simplices->size;
+        const double *x = dynbc__node(simplices->coords, simplices->nodes[place]);
+        if (dynbc__is_defined(run, l, e, range[side] + 1e-6 * (middle - range[side])) || !dynbc__is_defined(run, l, e, middle))
+            continue;
+        dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
+                      "%s is %g at (%g, %g, %g), where %s is not defined: it is asked only between the nodes; %s",
+                      run->doubts.names[l->row], range[side], x[0], x[1], x[2], l->f.name, dynbc__lumping_advice(s));
+        return 1;
+    }
+    return 0;
+}
+
+/* What a consistent mass can do to a species on a coarse mesh. */
+static void dynbc__check_range(dynbc__run *run, int species)
+{
+    const dynbc__system *s = run->stepper.system;
+    for (const dynbc__load *l = s->loads; l < s->loads + s->load_count; l++)
+        if (l->row == species && l->f.arguments && dynbc__warn_of_domain(run, l)) return;
+    if (!dynbc__warn_of_overshoot(run, species)) dynbc__warn_of_sign(run, species);
+}
+
+/* The largest distance of u from the reference, over the reference's size or, if that is less, its change. */
+static double dynbc__relative_distance(int n, const double *u, const double *reference, const double initial[2])
+{
+    double distance = 0, change = 0;
+    for (int i = 0; i < n; i++) {
+        distance = dynbc__max(distance, fabs(u[i] - reference[i]));
+        change = dynbc__max(change, fabs(reference[i] - (initial[0] + initial[1]) / 2));
+    }
+    const double size = dynbc__largest(n, reference);
+    const double negligible = 0.02 * dynbc__max(change, initial[1] - initial[0]) + 1e-5 * size + DBL_MIN;
+    return distance / dynbc__max(dynbc__min(size, change), negligible);
+}
+
+/* The error of the component splitting grows with step / h, by a factor that depends on the solution. So it is measured
+ * against BDF. */
+static void dynbc__check_splitting(dynbc__run *run)
+{
+    dynbc__system *s = run->stepper.system;
+    const dynbc_stats stats = run->stats;
+    const double window[2] = {s->window[0], s->window[1]};
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc_options o = DYNBC__ZERO;
+    o.breakpoints = run->options.breakpoints;
+    o.breakpoint_count = run->options.breakpoint_count;
+    dynbc__run *inner = dynbc__begin_inner_run(&scratch, run, o, run->origin, run->doubts.start);
+    if (inner) dynbc__pass_breakpoints(inner, run->origin);
+    if (inner && dynbc__advance(inner, run->time, &e)) {
+        const double error = dynbc__relative_distance(s->size, run->current, inner->current, run->doubts.initial[0]);
+        if (error > 0.1)
+            dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
+                          "the step %g is far too long for the component splitting on this mesh: the result is %.0f%% "
+                          "off that of BDF; shorten options.step in proportion to the mesh size, or use options.method "
+                          "DYNBC_BDF",
+                          run->options.step, 100 * error);
+    }
+    dynbc__free_pool(scratch);
+    DYNBC__COPY(s->window, window, 2);
+    run->stats = stats;
+}
+
+static void dynbc__find_warnings(dynbc__run *run)
+{
+    const dynbc__system *s = run->stepper.system;
+    dynbc__doubts *d = &run->doubts;
+    DYNBC__CLEAR(d->messages, DYNBC__COUNT(d->messages));
+    d->count = 0;
+    d->is_current = 1;
+    if (d->regrown_floor > 0)
+        dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
+                      "%s sank below %.2g, where its digits are not kept, and could then grow back; give it a "
+                      "problem.absolute_tolerance below the least value that it passes",
+                      run->doubts.names[d->regrown], d->regrown_floor);
+    if (d->start && d->steps > 0) dynbc__check_splitting(run);
+    for (int k = 0; k < s->species.count && !s->space.lumped[DYNBC_SURFACE] && (d->steps > 0 || run->is_steady); k++)
+        dynbc__check_range(run, k);
+}
+
+DYNBC_API const char *dynbc_solver_warning(const dynbc_solver *solver, int index)
+{
+    if (!solver || index < 0) return NULL;
+    if (!solver->run->doubts.is_current) dynbc__find_warnings(solver->run);
+    return index < solver->run->doubts.count ? solver->run->doubts.messages[index].message : NULL;
 }
 
 /* ---- Eigenmodes ----

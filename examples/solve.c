@@ -11,7 +11,6 @@
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
 #include "support/solve_breakpoints.h"
-#include "support/solve_doubts.h"
 #include "support/solve_files.h"
 #include "support/solve_mesh.h"
 #include "support/solve_names.h"
@@ -41,18 +40,14 @@ static int begin_level(job *j, int level)
     j->options = options_from(j);
     if (halve != HALVE_MESH) j->options.step = ldexp(j->options.step, -level);
     j->solver = create_solver(j, &j->options, &j->err);
-    if (!went_well(j) || !find_presences(j)) return 0;
-    for (species *s = j->species; s < j->species + j->species_count; s++) s->initial = s->shown = range_of_values(s);
-    return 1;
+    return went_well(j) && find_presences(j);
 }
 
 /* To an output time. */
 static int advance(job *j, double t)
 {
-    if (dynbc_solver_advance(j->solver, t, &j->err)) return went_well(j);
-    for (species *s = j->species; s < j->species + j->species_count; s++)
-        s->shown = range_join(s->shown, range_of_values(s));
-    return 1;
+    dynbc_solver_advance(j->solver, t, &j->err);
+    return went_well(j);
 }
 
 /* From the start to the end, and to the steady state if that is wanted. Where no time passes, that is the one frame. */
@@ -91,6 +86,16 @@ static int prepare(job *j)
            set_problems(j) && read_flux_labels(j) && check_probes(j) && find_breakpoints(j) && check_pulses(j);
 }
 
+static void print_warnings(const job *j)
+{
+    fflush(stdout);
+    for (int k = 0; dynbc_solver_warning(j->solver, k); k++) {
+        fputs("warning: ", stderr);
+        print_as_flags(dynbc_solver_warning(j->solver, k));
+        fputs("\n", stderr);
+    }
+}
+
 static void run(job *j)
 {
     j->started = progress_clock();
@@ -100,7 +105,7 @@ static void run(job *j)
     while (done < levels && solve_level(j, done, done == levels - 1)) done++;
     if (done == levels) print_summary(j);
     if (j->view_count > 0) write_files(j, done == levels);
-    if (done == levels) doubt_results(j);
+    if (done == levels) print_warnings(j);
     for (int k = 0; k < j->species_count; k++) print_errors(&j->species[k], done);
 }
 

@@ -244,6 +244,7 @@ static inline void print_as_flags(const char *message)
                                            {"DYNBC_MASS_", ""},
                                            {"DYNBC_REACTIONS_", ""},
                                            {"DYNBC_", ""},
+                                           {"degree 1 with", "--degree 1 with"},
                                            {"leave it 0", "leave it out"},
                                            {"; 0 gives the default", ""}};
     const size_t count = sizeof words / sizeof *words;

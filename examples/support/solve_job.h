@@ -28,7 +28,6 @@ typedef struct species {
     const flag_value *of[FLAG_COUNT]; /* its own flags */
     label_set dirichlet_labels, labels;
     double *presence;             /* of a surface species: by node, 1 where it lives and else 0 */
-    formula_range initial, shown; /* of its values at the start, and at all output times */
     error_row errors[MAX_LEVELS];
 } species;
 
