@@ -14,6 +14,8 @@ enum {
     FLIPS_PATIENCE = 2000
 };
 
+#define FLIPS_EARLIEST 1e-90 /* the library has no steps so short */
+
 typedef struct time_list {
     double *times; /* the caller frees them */
     int count, capacity;
@@ -62,24 +64,6 @@ static inline int formula_is_switch(const formula_node *node)
     return formula_is_comparison(node->op) || node->op == OP_MIN || node->op == OP_MAX || node->op == OP_ATAN2;
 }
 
-/* Marks the nodes whose zeros are the peaks of bell curves: b in exp(... b^2 ...), and in cosh(b). */
-static inline void formula_mark_peaks(const formula *f, int index, int in_exponent, char *marks)
-{
-    const formula_node *node = &f->nodes[index];
-    if (!(node->variables & FORMULA_TIME)) return;
-    if (node->function == cosh || (in_exponent && node->op == OP_POWER)) marks[node->operands[0]] = 1;
-    for (int k = 0; k < formula_arity(node->op); k++)
-        formula_mark_peaks(f, node->operands[k], in_exponent || node->function == exp, marks);
-}
-
-/* Puts a switch on top of a signal, which flips at its zeros. The signal must be of a node below a formula's root. */
-static inline void flips_of_zeros(formula *signal)
-{
-    signal->nodes[signal->node_count] =
-        (formula_node){.op = OP_CALL, .function = fabs, .operands = {signal->parts[0]}, .variables = signal->variables};
-    signal->parts[0] = signal->node_count++;
-}
-
 /* The branch of tan on which x lies. */
 static inline double flips_branch(double x) { return floor(x / RANGE_PI + 0.5); }
 static inline double flips_side(double x) { return isnan(x) ? x : x >= 0; }
@@ -126,7 +110,7 @@ static inline void flips_bisect(flips_search *s, double a, double b, double at_a
 {
     const double middle = a + (b - a) / 2;
     const int differ = at_a != at_b && !(isnan(at_a) && isnan(at_b));
-    if (s->outcome != FLIPS_FOUND || b < 1e-90) return; /* the library has no steps so short */
+    if (s->outcome != FLIPS_FOUND || b < FLIPS_EARLIEST) return;
     if (middle <= a || middle >= b) {
         if (differ) flips_record(s, flips_rounder(a, b));
         return;

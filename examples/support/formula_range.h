@@ -11,6 +11,8 @@ typedef struct formula_range {
 
 #define RANGE_PI 3.14159265358979323846
 
+enum { RANGE_ROWS = 64 }; /* of a table, that are read for one span */
+
 static inline formula_range range_at(double x) { return (formula_range){x, x}; }
 static inline formula_range range_between(double a, double b) { return (formula_range){fmin(a, b), fmax(a, b)}; }
 static inline formula_range range_of_all(void) { return (formula_range){-HUGE_VAL, HUGE_VAL}; }
@@ -53,7 +55,7 @@ static inline formula_range range_of_call(double (*function)(double), formula_ra
 static inline formula_range range_of_table(const table *t, formula_range a)
 {
     const int first = table_piece(t, a.low), last = table_piece(t, a.high);
-    if (last - first > 64) return (formula_range){t->least, t->greatest};
+    if (last - first > RANGE_ROWS) return (formula_range){t->least, t->greatest};
     formula_range result = range_between(table_value(t, a.low), table_value(t, a.high));
     for (int k = first; k < last; k++) result = range_join(result, range_at(t->rows[k].y));
     return result;

@@ -1,7 +1,9 @@
-/* The breakpoints of solve.c: those that the user gives, and those at which a formula jumps or bends. */
+/* The breakpoints of solve.c: those that the user gives, and those at which a formula jumps, bends or has a brief
+ * peak. */
 #ifndef SOLVE_BREAKPOINTS_H
 #define SOLVE_BREAKPOINTS_H
 
+#include "formula_peaks.h"
 #include "solve_signals.h"
 
 /* A list of any length, so it is read a part at a time. */
@@ -32,14 +34,13 @@ static int read_breakpoints(job *j)
 }
 
 /* A switch that flips at another time in each place is a front that moves. Steps need not follow it from point to
- * point; the flips at one point make sure that they do not miss it. A peak that moves needs none. */
-static int add_flips(job *j, const flag_value *value, int node, int of_zeros)
+ * point; the flips at one point make sure that they do not miss it. */
+static int add_flips(job *j, const flag_value *value, int node)
 {
     signals *s = collect_signals(j, value, node);
     if (!s) return 0;
     const double end = j->end * (1 + 1e-9); /* a jump at the very end counts */
-    const int count = s->is_sample ? !of_zeros : s->count;
-    for (int k = 0; of_zeros && k < count; k++) flips_of_zeros(&s->at[k]);
+    const int count = s->is_sample ? 1 : s->count;
     flips_outcome outcome = FLIPS_FOUND;
     for (int k = 0; k < count && outcome == FLIPS_FOUND; k++)
         outcome = flips_find(&s->at[k], j->start, end, &j->breakpoints);
@@ -51,20 +52,62 @@ static int add_flips(job *j, const flag_value *value, int node, int of_zeros)
     return outcome != FLIPS_OUT_OF_MEMORY || out_of_memory(j);
 }
 
-/* When a switch of u flips is not known beforehand, so it is left to the step control. Adaptive steps are also led to
- * the peak of each bell curve, where they cannot fail to see it. */
+/* When a switch of u flips is not known beforehand, so it is left to the step control. */
 static int add_flips_of_formula(job *j, const flag_value *value)
 {
     const formula *f = &value->list;
-    char peaks[FORMULA_MAX_NODES] = {0};
-    if (flag_number(&j->flags, STEP, 0, 0) == 0) formula_mark_peaks(f, f->parts[0], 0, peaks);
     for (int k = 0; k < f->node_count; k++) {
         const formula_node *node = &f->nodes[k];
-        if ((node->variables & (FORMULA_TIME | FORMULA_SOLUTION)) != FORMULA_TIME) continue;
-        if (formula_is_switch(node) && !add_flips(j, value, k, 0)) return 0;
-        if (peaks[k] && !add_flips(j, value, k, 1)) return 0;
+        if (formula_is_switch(node) && !(node->variables & FORMULA_SOLUTION) && !add_flips(j, value, k)) return 0;
     }
     return 1;
+}
+
+/* Searches a node at the places that stand for the mesh. A factor may be 0 at all of them, or at the u that is assumed,
+ * so each largest part of the node that is a formula of t alone is searched too. */
+static flips_outcome add_peaks(job *j, const flag_value *value, int index, time_list *peaks)
+{
+    const formula_node *node = &value->list.nodes[index];
+    const formula_range run = {j->start, j->end};
+    const double visible = fmin((j->end - j->start) / 1000, flag_number(&j->flags, MAX_STEP, 0, HUGE_VAL));
+    flips_outcome outcome = FLIPS_FOUND;
+    if (node->variables == FORMULA_TIME || index == value->list.parts[0]) {
+        signals *s = collect_signals(j, value, index);
+        if (!s) return FLIPS_OUT_OF_MEMORY;
+        for (int k = 0; k < s->count && outcome == FLIPS_FOUND; k++)
+            outcome = peaks_find(&s->at[k], run, visible, &j->breakpoints, peaks);
+        for (int k = 0; s->is_sample && k < s->extreme_count && outcome == FLIPS_FOUND; k++)
+            outcome = peaks_find(&s->extremes[k].signal, run, visible, &j->breakpoints, peaks);
+        free(s);
+    }
+    if (node->variables == FORMULA_TIME) return outcome;
+    for (int k = 0; k < formula_arity(node->op) && outcome == FLIPS_FOUND; k++)
+        outcome = add_peaks(j, value, node->operands[k], peaks);
+    return outcome;
+}
+
+/* Adaptive steps are led to each peak that is too brief for them to find. There they cannot fail to see it. */
+static int add_peaks_of_formula(job *j, const flag_value *value, time_list *peaks)
+{
+    const flips_outcome outcome = add_peaks(j, value, value->list.parts[0], peaks);
+    if (outcome == FLIPS_TOO_MANY)
+        warn("%s changes too often or too intricately to be searched for pulses, so the steps may miss some. Give a "
+             "--max-step well below the shortest pulse, or the times of the peaks as --breakpoints",
+             value->flag->name);
+    return outcome != FLIPS_OUT_OF_MEMORY || (!j->status && out_of_memory(j));
+}
+
+static int find_peaks(job *j)
+{
+    const flags *f = &j->flags;
+    time_list peaks = {0};
+    int ok = 1;
+    for (const flag_value *value = f->values; ok && value < f->values + f->count; value++)
+        if (drives_solution(j, value)) ok = add_peaks_of_formula(j, value, &peaks);
+    for (int k = 0; ok && k < peaks.count; k++) ok = times_add(&j->breakpoints, peaks.times[k]) || out_of_memory(j);
+    free(peaks.times);
+    times_sort(&j->breakpoints);
+    return ok;
 }
 
 static int find_breakpoints(job *j)
@@ -73,7 +116,7 @@ static int find_breakpoints(job *j)
     for (const flag_value *value = f->values; value < f->values + f->count; value++)
         if (drives_solution(j, value) && !add_flips_of_formula(j, value)) return 0;
     times_sort(&j->breakpoints);
-    return 1;
+    return flag_number(f, STEP, 0, 0) > 0 || find_peaks(j);
 }
 
 #endif

@@ -6,13 +6,23 @@
 
 enum { MAX_SIGNALS = 16 };
 
-/* All different courses of one node, if they are few, as for t>if(left,1,2). Otherwise, as for x<t, a sample. */
+/* The course at the place where a coefficient, which is a part of the formula without t, is least or greatest. */
+typedef struct extreme_signal {
+    int coefficient;
+    double sign, record; /* the greatest product of the sign and the coefficient */
+    formula signal;
+} extreme_signal;
+
+/* All different courses of one node, if they are few, as for t>if(left,1,2). Otherwise, as for x<t, a sample,
+ * and the extremes, which hold a spot that is too small for the sample. */
 typedef struct signals {
     const formula *source;
     int node;
     int count, is_sample;
     uint64_t points; /* seen so far */
     formula at[MAX_SIGNALS + 1];
+    int extreme_count;
+    extreme_signal extremes[MAX_SIGNALS];
 } signals;
 
 /* Whether this value of a flag is a formula of t that enters the equations. */
@@ -32,6 +42,32 @@ static int same_signal(const formula *a, const formula *b)
     return 1;
 }
 
+/* Prepares two extremes for each coefficient at or below a node that varies in space, as far as there is room. */
+static void list_extremes(signals *s, int index)
+{
+    const formula_node *node = &s->source->nodes[index];
+    if (node->variables & FORMULA_TIME) {
+        for (int k = 0; k < formula_arity(node->op); k++) list_extremes(s, node->operands[k]);
+    } else if (node->variables & ~FORMULA_SOLUTION) {
+        for (int sign = -1; sign <= 1 && s->extreme_count < MAX_SIGNALS; sign += 2) {
+            extreme_signal *extreme = &s->extremes[s->extreme_count++];
+            extreme->coefficient = index;
+            extreme->sign = sign;
+            extreme->record = NAN;
+        }
+    }
+}
+
+static void update_extremes(signals *s, const dynbc_point *p)
+{
+    for (extreme_signal *extreme = s->extremes; extreme < s->extremes + s->extreme_count; extreme++) {
+        const double value = extreme->sign * formula_node_value(s->source, extreme->coefficient, p);
+        if (!isnan(extreme->record) && !(value > extreme->record)) continue;
+        extreme->record = value;
+        signal_make(&extreme->signal, s->source, s->node, p);
+    }
+}
+
 static double add_signal(const dynbc_point *p)
 {
     signals *s = p->user;
@@ -41,6 +77,7 @@ static double add_signal(const dynbc_point *p)
     for (int k = 0; k < DYNBC_MAX_SPECIES; k++) others[k] = point.u / sqrt(1 + 0.37 * k);
     point.species = others;
     s->points++;
+    update_extremes(s, &point);
     if (s->is_sample) { /* reservoir sampling: each point has the same chance to stay */
         const uint64_t slot = (uint64_t)((formula_noise(p) + 1) / 2 * (double)s->points);
         if (slot < MAX_SIGNALS) signal_make(&s->at[slot], s->source, s->node, &point);
@@ -64,8 +101,9 @@ static signals *collect_signals(job *j, const flag_value *value, int node)
     }
     s->source = &value->list;
     s->node = node;
-    s->count = s->is_sample = 0;
+    s->count = s->is_sample = s->extreme_count = 0;
     s->points = 0;
+    list_extremes(s, node);
     const dynbc_region region = value->flag == &solve_flags[EXACT] ? DYNBC_SURFACE : (dynbc_region)value->scope;
     if (!(value->list.nodes[node].variables & ~(FORMULA_TIME | FORMULA_SOLUTION))) {
         add_signal(&(dynbc_point){.user = s});
