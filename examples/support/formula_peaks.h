@@ -8,14 +8,16 @@
 #include "formula_slope.h"
 
 enum {
-    PEAKS_BUDGET = 4000000, /* brief spans of one signal; a pulse takes about 60 */
+    PEAKS_BUDGET = 50000000, /* nodes bounded on brief spans; a pulse takes about 60 spans */
     PEAKS_SAMPLES = 16,     /* of the slope in one span */
     PEAKS_CONTRAST = 8      /* the most by which the greatest slope in an even span exceeds the median */
 };
 
+#define PEAKS_TOLERANCE 1e-6 /* a smaller relative change does not count */
+
 typedef struct peaks_search {
     const formula *signal;
-    double brief; /* spans are so, if they are shorter than this */
+    double start, visible; /* as given to peaks_find */
     time_list *list;
     int spent;      /* of the budget */
     double largest; /* magnitude of the values met */
@@ -40,21 +42,36 @@ static inline int peaks_samples_show_slope(const formula *signal, int index, for
     return isfinite(bound) && 2 * steep >= PEAKS_SAMPLES;
 }
 
-/* A node is even if its change is spread over the span, as that of a wave is, and so is that of each node below it.
- * Sums and products of even operands are even, however much of them cancels. */
+/* Whether a divisor keeps so far from 0 that it makes no peak. */
+static inline int peaks_is_steady(formula_range divisor)
+{
+    return range_magnitude(divisor) < PEAKS_CONTRAST * (range_magnitude(divisor) - range_width(divisor));
+}
+
+/* A node is even if its change is spread over the span, as that of a wave is, and so is that of each operand that
+ * counts. Sums and products of even operands are even, however much of them cancels. */
 static inline int peaks_is_even(const formula *signal, int index, formula_range times)
 {
     const formula_node *node = &signal->nodes[index];
-    for (int k = 0; k < formula_arity(node->op); k++)
-        if (!peaks_is_even(signal, node->operands[k], times)) return 0;
-    if (node->op <= OP_NEGATE || node->op == OP_ADD || node->op == OP_SUBTRACT || node->op == OP_MULTIPLY) return 1;
-    return peaks_samples_show_slope(signal, index, times);
+    if (formula_arity(node->op) == 0) return 1;
+    const int is_sum = node->op == OP_ADD || node->op == OP_SUBTRACT || node->op == OP_NEGATE;
+    const formula_range values = signal_bounds(signal, index, times).values;
+    if (range_width(values) == 0) return 1;
+    const double slack = PEAKS_TOLERANCE * range_width(values);
+    formula_range operand = values;
+    for (int k = 0; k < formula_arity(node->op); k++) {
+        operand = signal_bounds(signal, node->operands[k], times).values;
+        const int is_negligible = is_sum && range_width(operand) < slack && isfinite(slack);
+        if (!is_negligible && !peaks_is_even(signal, node->operands[k], times)) return 0;
+    }
+    const int is_product = node->op == OP_MULTIPLY || (node->op == OP_DIVIDE && peaks_is_steady(operand));
+    return is_sum || is_product || peaks_samples_show_slope(signal, index, times);
 }
 
 /* The change that does not count, at this value. */
 static inline double peaks_slack(const peaks_search *s, double value)
 {
-    return 1e-6 * fabs(value) + DBL_EPSILON * s->largest + DBL_MIN;
+    return PEAKS_TOLERANCE * fabs(value) + DBL_EPSILON * s->largest + DBL_MIN;
 }
 
 /* Follows the signal to the end t of a span. If it has turned back there, the last extreme was a peak or a dip. */
@@ -72,16 +89,22 @@ static inline void peaks_follow(peaks_search *s, double t, int is_brief)
     s->extreme_is_brief = is_brief;
 }
 
+/* Whether a feature that fills a quarter of this span could escape the steps. */
+static inline int peaks_is_brief(const peaks_search *s, double a, double b)
+{
+    return (b - a) / 4 < fmin(s->visible, (a - s->start) / 8);
+}
+
 static inline void peaks_bisect(peaks_search *s, double a, double b)
 {
-    const int root = s->signal->parts[0], is_brief = b - a < s->brief;
-    s->spent += is_brief;
+    const int root = s->signal->parts[0], is_brief = peaks_is_brief(s, a, b);
+    if (is_brief) s->spent += s->signal->node_count;
     if (s->spent > PEAKS_BUDGET) s->outcome = FLIPS_TOO_MANY;
     if (s->outcome != FLIPS_FOUND) return;
     const formula_range times = {a, b};
     const formula_bounds bounds = signal_bounds(s->signal, root, times);
     if (isfinite(bounds.middle)) s->largest = fmax(s->largest, fabs(bounds.middle));
-    const double height = bounds.values.high - bounds.values.low;
+    const double height = range_width(bounds.values);
     const int is_monotone = !range_holds(bounds.slopes, 0);
     const int is_flat = isnan(height) || (isfinite(height) && height <= peaks_slack(s, bounds.middle));
     const int is_instant = b - a <= 16 * DBL_EPSILON * b || b < FLIPS_EARLIEST;
@@ -93,12 +116,13 @@ static inline void peaks_bisect(peaks_search *s, double a, double b)
     peaks_bisect(s, a + (b - a) / 2, b);
 }
 
-/* Adds the turns of a signal in `run` that last less than `visible`, and some that last longer. It searches from one of
- * the ascending `stops` to the next, and keeps clear of the jumps there. Adds none on failure. */
+/* Adds the peaks and dips of a signal in `run` that last less than both `visible` and 1/8 of the time gone by, and some
+ * that last longer. It searches from one of the ascending `stops` to the next, and keeps clear of the jumps there. Adds
+ * none on failure. */
 static inline flips_outcome peaks_find(const formula *signal, formula_range run, double visible, const time_list *stops,
                                        time_list *list)
 {
-    peaks_search s = {.signal = signal, .brief = 4 * visible, .list = list};
+    peaks_search s = {.signal = signal, .start = run.low, .visible = visible, .list = list};
     const int before = list->count;
     for (int k = 0; k <= stops->count; k++) {
         const double from = k > 0 ? fmax(stops->times[k - 1], run.low) : run.low;

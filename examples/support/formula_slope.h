@@ -15,6 +15,7 @@ static inline formula_range range_times(formula_range a, formula_range b) { retu
 static inline formula_range range_over(formula_range a, formula_range b) { return range_of_binary(OP_DIVIDE, a, b); }
 static inline formula_range range_to(formula_range a, double power) { return range_of_power(a, range_at(power)); }
 static inline formula_range range_minus(formula_range a) { return (formula_range){-a.high, -a.low}; }
+static inline double range_width(formula_range a) { return a.high - a.low; }
 static inline double range_magnitude(formula_range a) { return fmax(fabs(a.low), fabs(a.high)); }
 
 /* Of a function that is constant between its jumps, and takes these values. */
@@ -132,6 +133,7 @@ static inline formula_bounds signal_bounds(const formula *signal, int index, for
     if (node->op == OP_NUMBER) return (formula_bounds){node->number, range_at(node->number), range_at(0)};
     if (node->op == OP_T) return (formula_bounds){times.low + radius, times, range_at(1)};
     formula_bounds result = bounds_of_operation(signal, node, times);
+    if (radius > 0 && result.values.low == result.values.high) result.slopes = range_at(0); /* as beyond overflow */
     if (isnan(result.slopes.low)) result.slopes = range_of_all();
     const double reach = range_magnitude(result.slopes) * radius;
     result.values.low = fmax(result.values.low, result.middle - reach);
