@@ -1,6 +1,6 @@
 /* The formula parser of examples/solve.c: values against C's own arithmetic, the place and cause of refusals,
- * bounds against sampled values, and flips against their exact times. */
-#include "../examples/support/formula_flips.h"
+ * bounds against sampled values, and switches against their exact times. */
+#include "../examples/support/formula_switches.h"
 #include "support/check.h"
 #include <locale.h>
 
@@ -349,7 +349,7 @@ static void bounds_hold_every_value(void)
     }
 }
 
-static void flips_are_found_however_close(void)
+static void switching_times_are_found_however_close(void)
 {
     const double crest = acos(0.9999) / (2 * PI);
     const struct {
@@ -374,7 +374,7 @@ static void flips_are_found_however_close(void)
                  {"t-t>0", 0, 0, 0}};
     for (int k = 0; k < COUNT(cases); k++) {
         time_list list = {0};
-        CHECK(flips_find(signal_of(cases[k].text), 0, 10, &list) == FLIPS_FOUND);
+        CHECK(switches_find(signal_of(cases[k].text), 0, 10, &list) == SEARCH_COMPLETE);
         times_sort(&list);
         CHECK_NEAR(list.count, cases[k].count, 0);
         if (list.count > 0) {
@@ -400,6 +400,6 @@ int main(void)
     RUN(declared_names_stand_for_their_values);
     RUN(definitions_are_bounded);
     RUN(bounds_hold_every_value);
-    RUN(flips_are_found_however_close);
+    RUN(switching_times_are_found_however_close);
     return finish();
 }

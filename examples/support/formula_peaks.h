@@ -4,13 +4,13 @@
 #ifndef FORMULA_PEAKS_H
 #define FORMULA_PEAKS_H
 
-#include "formula_flips.h"
 #include "formula_slope.h"
+#include "time_list.h"
 
 enum {
     PEAKS_BUDGET = 50000000, /* nodes bounded on brief spans; a pulse takes about 60 spans */
-    PEAKS_SAMPLES = 16,     /* of the slope in one span */
-    PEAKS_CONTRAST = 8      /* the most by which the greatest slope in an even span exceeds the median */
+    PEAKS_SAMPLES = 16,      /* of the slope in one span */
+    PEAKS_CONTRAST = 8       /* the most by which the greatest slope in an even span exceeds the median */
 };
 
 #define PEAKS_TOLERANCE 1e-6 /* a smaller relative change does not count */
@@ -25,7 +25,7 @@ typedef struct peaks_search {
     double extreme; /* the farthest value in that direction */
     double extreme_time;
     int extreme_is_brief;
-    flips_outcome outcome;
+    search_outcome outcome;
 } peaks_search;
 
 /* Whether the slope of a node is near its bound at half of the samples. The golden ratio spreads them in step with no
@@ -81,7 +81,7 @@ static inline void peaks_follow(peaks_search *s, double t, int is_brief)
     if (!(rise * s->direction > 0)) {
         if (isnan(value) || fabs(rise) <= peaks_slack(s, value)) return;
         const int is_wanted = s->direction != 0 && (is_brief || s->extreme_is_brief);
-        if (is_wanted && !times_add(s->list, s->extreme_time)) s->outcome = FLIPS_OUT_OF_MEMORY;
+        if (is_wanted && !times_add(s->list, s->extreme_time)) s->outcome = SEARCH_OUT_OF_MEMORY;
         s->direction = rise > 0 ? 1 : -1;
     }
     s->extreme = value;
@@ -99,15 +99,15 @@ static inline void peaks_bisect(peaks_search *s, double a, double b)
 {
     const int root = s->signal->parts[0], is_brief = peaks_is_brief(s, a, b);
     if (is_brief) s->spent += s->signal->node_count;
-    if (s->spent > PEAKS_BUDGET) s->outcome = FLIPS_TOO_MANY;
-    if (s->outcome != FLIPS_FOUND) return;
+    if (s->spent > PEAKS_BUDGET) s->outcome = SEARCH_TOO_LONG;
+    if (s->outcome != SEARCH_COMPLETE) return;
     const formula_range times = {a, b};
     const formula_bounds bounds = signal_bounds(s->signal, root, times);
     if (isfinite(bounds.middle)) s->largest = fmax(s->largest, fabs(bounds.middle));
     const double height = range_width(bounds.values);
     const int is_monotone = !range_holds(bounds.slopes, 0);
     const int is_flat = isnan(height) || (isfinite(height) && height <= peaks_slack(s, bounds.middle));
-    const int is_instant = b - a <= 16 * DBL_EPSILON * b || b < FLIPS_EARLIEST;
+    const int is_instant = b - a <= 16 * DBL_EPSILON * b || b < TIMES_EARLIEST;
     if (is_monotone || is_flat || is_instant || (!is_brief && peaks_is_even(s->signal, root, times))) {
         peaks_follow(s, b, is_brief);
         return;
@@ -119,8 +119,8 @@ static inline void peaks_bisect(peaks_search *s, double a, double b)
 /* Adds the peaks and dips of a signal in `run` that last less than both `visible` and 1/8 of the time gone by, and some
  * that last longer. It searches from one of the ascending `stops` to the next, and keeps clear of the jumps there. Adds
  * none on failure. */
-static inline flips_outcome peaks_find(const formula *signal, formula_range run, double visible, const time_list *stops,
-                                       time_list *list)
+static inline search_outcome peaks_find(const formula *signal, formula_range run, double visible,
+                                        const time_list *stops, time_list *list)
 {
     peaks_search s = {.signal = signal, .start = run.low, .visible = visible, .list = list};
     const int before = list->count;
@@ -133,7 +133,7 @@ static inline flips_outcome peaks_find(const formula *signal, formula_range run,
         s.extreme = signal_value(signal, a);
         peaks_bisect(&s, a, b);
     }
-    if (s.outcome != FLIPS_FOUND) list->count = before;
+    if (s.outcome != SEARCH_COMPLETE) list->count = before;
     return s.outcome;
 }
 

@@ -4,6 +4,7 @@
 #define SOLVE_BREAKPOINTS_H
 
 #include "formula_peaks.h"
+#include "formula_switches.h"
 #include "solve_signals.h"
 
 /* A list of any length, so it is read a part at a time. */
@@ -33,55 +34,56 @@ static int read_breakpoints(job *j)
     return 1;
 }
 
-/* A switch that flips at another time in each place is a front that moves. Steps need not follow it from point to
- * point; the flips at one point make sure that they do not miss it. */
-static int add_flips(job *j, const flag_value *value, int node)
+/* A switch that acts at another time in each place is a front that moves. Steps need not follow it from point to
+ * point; its times at one point make sure that they do not miss it. */
+static int add_switching_times(job *j, const flag_value *value, int node)
 {
     signals *s = collect_signals(j, value, node);
     if (!s) return 0;
     const double end = j->end * (1 + 1e-9); /* a jump at the very end counts */
     const int count = s->is_sample ? 1 : s->count;
-    flips_outcome outcome = FLIPS_FOUND;
-    for (int k = 0; k < count && outcome == FLIPS_FOUND; k++)
-        outcome = flips_find(&s->at[k], j->start, end, &j->breakpoints);
+    search_outcome outcome = SEARCH_COMPLETE;
+    for (int k = 0; k < count && outcome == SEARCH_COMPLETE; k++)
+        outcome = switches_find(&s->at[k], j->start, end, &j->breakpoints);
     free(s);
-    if (outcome == FLIPS_TOO_MANY)
+    if (outcome == SEARCH_TOO_LONG)
         warn("%s jumps or bends more than %d times, too often for the steps to follow. Use its mean over a period, or "
              "an earlier --end",
-             value->flag->name, FLIPS_MAX);
-    return outcome != FLIPS_OUT_OF_MEMORY || out_of_memory(j);
+             value->flag->name, SWITCHES_MAX);
+    return outcome != SEARCH_OUT_OF_MEMORY || out_of_memory(j);
 }
 
-/* When a switch of u flips is not known beforehand, so it is left to the step control. */
-static int add_flips_of_formula(job *j, const flag_value *value)
+/* When a switch of u acts is not known beforehand, so it is left to the step control. */
+static int add_switching_times_of_formula(job *j, const flag_value *value)
 {
     const formula *f = &value->list;
     for (int k = 0; k < f->node_count; k++) {
         const formula_node *node = &f->nodes[k];
-        if (formula_is_switch(node) && !(node->variables & FORMULA_SOLUTION) && !add_flips(j, value, k)) return 0;
+        if (formula_is_switch(node) && !(node->variables & FORMULA_SOLUTION) && !add_switching_times(j, value, k))
+            return 0;
     }
     return 1;
 }
 
 /* Searches a node at the places that stand for the mesh. A factor may be 0 at all of them, or at the u that is assumed,
  * so each largest part of the node that is a formula of t alone is searched too. */
-static flips_outcome add_peaks(job *j, const flag_value *value, int index, time_list *peaks)
+static search_outcome add_peaks(job *j, const flag_value *value, int index, time_list *peaks)
 {
     const formula_node *node = &value->list.nodes[index];
     const formula_range run = {j->start, j->end};
     const double visible = fmin((j->end - j->start) / 1000, flag_number(&j->flags, MAX_STEP, 0, HUGE_VAL));
-    flips_outcome outcome = FLIPS_FOUND;
+    search_outcome outcome = SEARCH_COMPLETE;
     if (node->variables == FORMULA_TIME || index == value->list.parts[0]) {
         signals *s = collect_signals(j, value, index);
-        if (!s) return FLIPS_OUT_OF_MEMORY;
-        for (int k = 0; k < s->count && outcome == FLIPS_FOUND; k++)
+        if (!s) return SEARCH_OUT_OF_MEMORY;
+        for (int k = 0; k < s->count && outcome == SEARCH_COMPLETE; k++)
             outcome = peaks_find(&s->at[k], run, visible, &j->breakpoints, peaks);
-        for (int k = 0; s->is_sample && k < s->extreme_count && outcome == FLIPS_FOUND; k++)
+        for (int k = 0; s->is_sample && k < s->extreme_count && outcome == SEARCH_COMPLETE; k++)
             outcome = peaks_find(&s->extremes[k].signal, run, visible, &j->breakpoints, peaks);
         free(s);
     }
     if (node->variables == FORMULA_TIME) return outcome;
-    for (int k = 0; k < formula_arity(node->op) && outcome == FLIPS_FOUND; k++)
+    for (int k = 0; k < formula_arity(node->op) && outcome == SEARCH_COMPLETE; k++)
         outcome = add_peaks(j, value, node->operands[k], peaks);
     return outcome;
 }
@@ -89,12 +91,12 @@ static flips_outcome add_peaks(job *j, const flag_value *value, int index, time_
 /* Adaptive steps are led to each peak that is too brief for them to find. There they cannot fail to see it. */
 static int add_peaks_of_formula(job *j, const flag_value *value, time_list *peaks)
 {
-    const flips_outcome outcome = add_peaks(j, value, value->list.parts[0], peaks);
-    if (outcome == FLIPS_TOO_MANY)
+    const search_outcome outcome = add_peaks(j, value, value->list.parts[0], peaks);
+    if (outcome == SEARCH_TOO_LONG)
         warn("%s changes too often or too intricately to be searched for pulses, so the steps may miss some. Give a "
              "--max-step well below the shortest pulse, or the times of the peaks as --breakpoints",
              value->flag->name);
-    return outcome != FLIPS_OUT_OF_MEMORY || (!j->status && out_of_memory(j));
+    return outcome != SEARCH_OUT_OF_MEMORY || (!j->status && out_of_memory(j));
 }
 
 static int find_peaks(job *j)
@@ -114,7 +116,7 @@ static int find_breakpoints(job *j)
 {
     const flags *f = &j->flags;
     for (const flag_value *value = f->values; value < f->values + f->count; value++)
-        if (drives_solution(j, value) && !add_flips_of_formula(j, value)) return 0;
+        if (drives_solution(j, value) && !add_switching_times_of_formula(j, value)) return 0;
     times_sort(&j->breakpoints);
     return flag_number(f, STEP, 0, 0) > 0 || find_peaks(j);
 }

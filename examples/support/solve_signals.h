@@ -14,7 +14,7 @@ typedef struct extreme_signal {
 } extreme_signal;
 
 /* All different courses of one node, if they are few, as for t>if(left,1,2). Otherwise, as for x<t, a sample,
- * and the extremes, which hold a spot that is too small for the sample. */
+ * and the extremes, which catch a source that is too small for the sample. */
 typedef struct signals {
     const formula *source;
     int node;

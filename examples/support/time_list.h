@@ -1,0 +1,48 @@
+/* A growing list of times, and the outcome of a search that fills one. */
+#ifndef TIME_LIST_H
+#define TIME_LIST_H
+
+#include <float.h>
+#include <stdlib.h>
+
+#define TIMES_EARLIEST 1e-90 /* the library has no steps so short */
+
+typedef struct time_list {
+    double *times; /* the caller frees them */
+    int count, capacity;
+} time_list;
+
+/* Returns 0 if memory runs out. */
+static inline int times_add(time_list *list, double t)
+{
+    if (list->count == list->capacity) {
+        const int capacity = 2 * list->capacity + 16;
+        double *times = list->capacity < 1 << 28 ? realloc(list->times, (size_t)capacity * sizeof *times) : NULL;
+        if (!times) return 0;
+        list->times = times;
+        list->capacity = capacity;
+    }
+    list->times[list->count++] = t;
+    return 1;
+}
+
+static inline int times_compare(const void *a, const void *b)
+{
+    const double first = *(const double *)a, second = *(const double *)b;
+    return (first > second) - (first < second);
+}
+
+/* Sorts, and keeps one of any times that differ only by rounding. */
+static inline void times_sort(time_list *list)
+{
+    if (list->count == 0) return;
+    qsort(list->times, (size_t)list->count, sizeof *list->times, times_compare);
+    int kept = 1;
+    for (int k = 1; k < list->count; k++)
+        if (list->times[k] > list->times[kept - 1] * (1 + 8 * DBL_EPSILON)) list->times[kept++] = list->times[k];
+    list->count = kept;
+}
+
+typedef enum search_outcome { SEARCH_COMPLETE, SEARCH_TOO_LONG, SEARCH_OUT_OF_MEMORY } search_outcome;
+
+#endif
