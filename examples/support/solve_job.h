@@ -3,7 +3,7 @@
 #ifndef SOLVE_JOB_H
 #define SOLVE_JOB_H
 
-#include "formula_flips.h"
+#include "time_list.h"
 #include "progress.h"
 #include "sheet.h"
 #include "solve_flags.h"
