@@ -1,6 +1,6 @@
-/* The times of a signal's brief peaks and dips, however its formula is written. Time is bisected until bounds show the
- * signal to be monotone, flat or even in each span. The first two hide nothing between their ends, so the values there
- * trace every turn; in an even span the steps find their own way. */
+/* The times of a signal's peaks and dips, however its formula is written. Time is bisected until bounds show the signal
+ * to be monotone, flat or uniform in each span. The first two hide nothing between their ends, so the values there
+ * trace every extremum. In a uniform span, such as many periods of a sine, the steps find their own way. */
 #ifndef FORMULA_PEAKS_H
 #define FORMULA_PEAKS_H
 
@@ -8,64 +8,72 @@
 #include "time_list.h"
 
 enum {
-    PEAKS_BUDGET = 50000000, /* nodes bounded on brief spans; a pulse takes about 60 spans */
+    PEAKS_BUDGET = 30000000, /* nodes bounded on brief spans; a pulse takes about 60 spans */
     PEAKS_SAMPLES = 16,      /* of the slope in one span */
-    PEAKS_CONTRAST = 8       /* the most by which the greatest slope in an even span exceeds the median */
+    PEAKS_CONTRAST = 8       /* the most by which the greatest slope in a uniform span exceeds the median */
 };
 
 #define PEAKS_TOLERANCE 1e-6 /* a smaller relative change does not count */
 
-typedef struct peaks_search {
-    const formula *signal;
-    double start, visible; /* as given to peaks_find */
-    time_list *list;
-    int spent;      /* of the budget */
-    double largest; /* magnitude of the values met */
-    int direction;  /* since the last turn: 1 for up, -1 for down, 0 before any move */
-    double extreme; /* the farthest value in that direction */
-    double extreme_time;
-    int extreme_is_brief;
-    search_outcome outcome;
-} peaks_search;
+/* ---- Uniform spans: those over which the change of a signal is spread ---- */
 
 /* Whether the slope of a node is near its bound at half of the samples. The golden ratio spreads them in step with no
  * period. */
 static inline int peaks_samples_show_slope(const formula *signal, int index, formula_range times)
 {
     const double bound = range_magnitude(signal_bounds(signal, index, times).slopes);
+    if (!isfinite(bound)) return 0;
     int steep = 0;
     for (int k = 1; k <= PEAKS_SAMPLES && 2 * steep < PEAKS_SAMPLES; k++) {
-        const double t = times.low + fmod(k * 0.6180339887498949, 1) * (times.high - times.low);
+        const double t = times.low + fmod(k * 0.6180339887498949, 1) * range_width(times);
         const double slope = range_magnitude(signal_bounds(signal, index, range_at(t)).slopes);
         if (PEAKS_CONTRAST * slope >= bound) steep++;
     }
-    return isfinite(bound) && 2 * steep >= PEAKS_SAMPLES;
+    return 2 * steep >= PEAKS_SAMPLES;
 }
 
-/* Whether a divisor keeps so far from 0 that it makes no peak. */
-static inline int peaks_is_steady(formula_range divisor)
+/* Whether a node multiplies, or divides by something that keeps so far from 0 that it makes no peak. */
+static inline int peaks_is_product(const formula *signal, const formula_node *node, formula_range times)
 {
-    return range_magnitude(divisor) < PEAKS_CONTRAST * (range_magnitude(divisor) - range_width(divisor));
+    if (node->op != OP_DIVIDE) return node->op == OP_MULTIPLY;
+    const formula_range divisor = signal_bounds(signal, node->operands[1], times).values;
+    const double greatest = range_magnitude(divisor), least = greatest - range_width(divisor);
+    return greatest < PEAKS_CONTRAST * least;
 }
 
-/* A node is even if its change is spread over the span, as that of a wave is, and so is that of each operand that
- * counts. Sums and products of even operands are even, however much of them cancels. */
-static inline int peaks_is_even(const formula *signal, int index, formula_range times)
+/* A node is uniform if its change is spread over the span, and so is that of each operand that counts. Sums and
+ * products of uniform operands are uniform, however much of them cancels. */
+static inline int peaks_is_uniform(const formula *signal, int index, formula_range times)
 {
     const formula_node *node = &signal->nodes[index];
-    if (formula_arity(node->op) == 0) return 1;
+    const double height = range_width(signal_bounds(signal, index, times).values);
+    if (node->op == OP_T || height == 0) return 1;
     const int is_sum = node->op == OP_ADD || node->op == OP_SUBTRACT || node->op == OP_NEGATE;
-    const formula_range values = signal_bounds(signal, index, times).values;
-    if (range_width(values) == 0) return 1;
-    const double slack = PEAKS_TOLERANCE * range_width(values);
-    formula_range operand = values;
+    const double negligible = is_sum && isfinite(height) ? PEAKS_TOLERANCE * height : 0;
     for (int k = 0; k < formula_arity(node->op); k++) {
-        operand = signal_bounds(signal, node->operands[k], times).values;
-        const int is_negligible = is_sum && range_width(operand) < slack && isfinite(slack);
-        if (!is_negligible && !peaks_is_even(signal, node->operands[k], times)) return 0;
+        if (range_width(signal_bounds(signal, node->operands[k], times).values) < negligible) continue;
+        if (!peaks_is_uniform(signal, node->operands[k], times)) return 0;
     }
-    const int is_product = node->op == OP_MULTIPLY || (node->op == OP_DIVIDE && peaks_is_steady(operand));
-    return is_sum || is_product || peaks_samples_show_slope(signal, index, times);
+    return is_sum || peaks_is_product(signal, node, times) || peaks_samples_show_slope(signal, index, times);
+}
+
+/* ---- The extrema from one stop to the next ---- */
+
+typedef struct peaks_search {
+    const formula *signal;
+    double start, resolution; /* as given to peaks_find */
+    int spent;                /* of the budget */
+    double largest;           /* magnitude of the values met */
+    time_list extrema;        /* ascending, and with both ends of the interval */
+    int direction;            /* since the last of them: 1 for up, -1 for down, 0 before any move */
+    double extreme;           /* the farthest value in that direction */
+    double extreme_time;
+    search_outcome outcome;
+} peaks_search;
+
+static inline void peaks_record(peaks_search *s, time_list *list, double t)
+{
+    if (!times_add(list, t)) s->outcome = SEARCH_OUT_OF_MEMORY;
 }
 
 /* The change that does not count, at this value. */
@@ -74,66 +82,117 @@ static inline double peaks_slack(const peaks_search *s, double value)
     return PEAKS_TOLERANCE * fabs(value) + DBL_EPSILON * s->largest + DBL_MIN;
 }
 
-/* Follows the signal to the end t of a span. If it has turned back there, the last extreme was a peak or a dip. */
-static inline void peaks_follow(peaks_search *s, double t, int is_brief)
+/* Follows the signal on to t. If it has turned back there, the farthest value was an extremum. */
+static inline void peaks_follow(peaks_search *s, double t)
 {
     const double value = signal_value(s->signal, t), rise = value - s->extreme;
-    if (!(rise * s->direction > 0)) {
+    const int goes_on = rise * s->direction > 0;
+    if (!goes_on) {
         if (isnan(value) || fabs(rise) <= peaks_slack(s, value)) return;
-        const int is_wanted = s->direction != 0 && (is_brief || s->extreme_is_brief);
-        if (is_wanted && !times_add(s->list, s->extreme_time)) s->outcome = SEARCH_OUT_OF_MEMORY;
+        if (s->direction != 0) peaks_record(s, &s->extrema, s->extreme_time);
         s->direction = rise > 0 ? 1 : -1;
     }
     s->extreme = value;
     s->extreme_time = t;
-    s->extreme_is_brief = is_brief;
 }
 
-/* Whether a feature that fills a quarter of this span could escape the steps. */
-static inline int peaks_is_brief(const peaks_search *s, double a, double b)
+/* Whether the steps could pass over a feature that fills a quarter of this span, though it is uniform. */
+static inline int peaks_is_brief(const peaks_search *s, formula_range times)
 {
-    return (b - a) / 4 < fmin(s->visible, (a - s->start) / 8);
+    return range_width(times) / 4 < fmin(s->resolution, (times.low - s->start) / 8);
 }
 
-static inline void peaks_bisect(peaks_search *s, double a, double b)
+static inline void peaks_bisect(peaks_search *s, formula_range times)
 {
-    const int root = s->signal->parts[0], is_brief = peaks_is_brief(s, a, b);
+    const int root = s->signal->parts[0], is_brief = peaks_is_brief(s, times);
     if (is_brief) s->spent += s->signal->node_count;
     if (s->spent > PEAKS_BUDGET) s->outcome = SEARCH_TOO_LONG;
     if (s->outcome != SEARCH_COMPLETE) return;
-    const formula_range times = {a, b};
     const formula_bounds bounds = signal_bounds(s->signal, root, times);
     if (isfinite(bounds.middle)) s->largest = fmax(s->largest, fabs(bounds.middle));
-    const double height = range_width(bounds.values);
+    const double height = range_width(bounds.values), middle = times.low + range_width(times) / 2;
     const int is_monotone = !range_holds(bounds.slopes, 0);
     const int is_flat = isnan(height) || (isfinite(height) && height <= peaks_slack(s, bounds.middle));
-    const int is_instant = b - a <= 16 * DBL_EPSILON * b || b < TIMES_EARLIEST;
-    if (is_monotone || is_flat || is_instant || (!is_brief && peaks_is_even(s->signal, root, times))) {
-        peaks_follow(s, b, is_brief);
+    const int is_instant = range_width(times) <= 16 * DBL_EPSILON * times.high || times.high < TIMES_EARLIEST;
+    if (is_monotone || is_flat || is_instant || (!is_brief && peaks_is_uniform(s->signal, root, times))) {
+        peaks_follow(s, middle);
+        peaks_follow(s, times.high);
         return;
     }
-    peaks_bisect(s, a, a + (b - a) / 2);
-    peaks_bisect(s, a + (b - a) / 2, b);
+    peaks_bisect(s, (formula_range){times.low, middle});
+    peaks_bisect(s, (formula_range){middle, times.high});
 }
 
-/* Adds the peaks and dips of a signal in `run` that last less than both `visible` and 1/8 of the time gone by, and some
- * that last longer. It searches from one of the ascending `stops` to the next, and keeps clear of the jumps there. Adds
- * none on failure. */
-static inline search_outcome peaks_find(const formula *signal, formula_range run, double visible,
+static inline void peaks_trace(peaks_search *s, formula_range times)
+{
+    s->extrema.count = 0;
+    s->direction = 0;
+    s->extreme = signal_value(s->signal, times.low);
+    peaks_record(s, &s->extrema, times.low);
+    peaks_bisect(s, times);
+    peaks_record(s, &s->extrema, times.high);
+}
+
+/* ---- The times at which steps should end ---- */
+
+/* Whether one of these ascending times lies on the upper half of extremum k, so that a step which ends there meets it.
+ * A moving source peaks at another time in each place, and would otherwise stop the steps at them all. */
+static inline int peaks_is_covered(const peaks_search *s, int k, const time_list *known)
+{
+    const double *times = s->extrema.times, value = signal_value(s->signal, times[k]);
+    const double rise = value - signal_value(s->signal, times[k - 1]);
+    const double fall = value - signal_value(s->signal, times[k + 1]);
+    const double height = fmin(fabs(rise), fabs(fall));
+    const int next = times_rank(known, times[k]);
+    for (int i = next > 0 ? next - 1 : 0; i <= next && i < known->count; i++) {
+        const formula_range gap = range_between(known->times[i], times[k]);
+        if (range_width(signal_bounds(s->signal, s->signal->parts[0], gap).values) < height / 2) return 1;
+    }
+    return 0;
+}
+
+/* The time that the signal takes to make half of its change from the start of an interval, within a factor of 2. */
+static inline double peaks_half_life(const peaks_search *s, formula_range times)
+{
+    const double first = signal_value(s->signal, times.low);
+    double greatest = 2 * peaks_slack(s, first), half_life = range_width(times);
+    for (int k = 0; ldexp(range_width(times), -k) > 64 * DBL_EPSILON * times.low; k++) {
+        const double delay = ldexp(range_width(times), -k);
+        const double change = fabs(signal_value(s->signal, times.low + delay) - first);
+        greatest = fmax(greatest, change);
+        if (change >= greatest / 2) half_life = delay;
+    }
+    return half_life;
+}
+
+/* A pulse that is switched on and decays has its peak at the stop, where no later step looks. */
+static inline void peaks_add_decay(peaks_search *s, formula_range times, time_list *found)
+{
+    const double half_life = peaks_half_life(s, times);
+    if (half_life < range_width(times) / 16) peaks_record(s, found, times.low + half_life / 2);
+}
+
+/* Extends the ascending `list` until it has a time on each peak and dip of a signal in `run`, except in uniform spans
+ * that the steps resolve: they see what lasts `resolution`, or 1/8 of the time gone by. It searches from one of the
+ * ascending `stops` to the next, and keeps clear of the jumps there. Adds nothing if the search is too long. */
+static inline search_outcome peaks_find(const formula *signal, formula_range run, double resolution,
                                         const time_list *stops, time_list *list)
 {
-    peaks_search s = {.signal = signal, .start = run.low, .visible = visible, .list = list};
-    const int before = list->count;
-    for (int k = 0; k <= stops->count; k++) {
+    peaks_search s = {.signal = signal, .start = run.low, .resolution = resolution};
+    time_list found = {0};
+    for (int k = 0; k <= stops->count && s.outcome == SEARCH_COMPLETE; k++) {
         const double from = k > 0 ? fmax(stops->times[k - 1], run.low) : run.low;
         const double to = k < stops->count ? fmin(stops->times[k], run.high) : run.high;
-        const double a = from * (1 + 32 * DBL_EPSILON), b = to * (1 - 32 * DBL_EPSILON);
-        if (a >= b) continue;
-        s.direction = 0;
-        s.extreme = signal_value(signal, a);
-        peaks_bisect(&s, a, b);
+        const formula_range times = {from * (1 + 32 * DBL_EPSILON), to * (1 - 32 * DBL_EPSILON)};
+        if (times.low >= times.high) continue;
+        peaks_trace(&s, times);
+        for (int i = 1; i + 1 < s.extrema.count; i++)
+            if (!peaks_is_covered(&s, i, list)) peaks_record(&s, &found, s.extrema.times[i]);
+        if (from > run.low) peaks_add_decay(&s, times, &found);
     }
-    if (s.outcome != SEARCH_COMPLETE) list->count = before;
+    if (s.outcome == SEARCH_COMPLETE && !times_merge(list, &found)) s.outcome = SEARCH_OUT_OF_MEMORY;
+    free(s.extrema.times);
+    free(found.times);
     return s.outcome;
 }
 

@@ -1,5 +1,4 @@
-/* The breakpoints of solve.c: those that the user gives, and those at which a formula jumps, bends or has a brief
- * peak. */
+/* The breakpoints of solve.c: those that the user gives, and those at which a formula jumps, bends or peaks. */
 #ifndef SOLVE_BREAKPOINTS_H
 #define SOLVE_BREAKPOINTS_H
 
@@ -65,33 +64,39 @@ static int add_switching_times_of_formula(job *j, const flag_value *value)
     return 1;
 }
 
-/* Searches a node at the places that stand for the mesh. A factor may be 0 at all of them, or at the u that is assumed,
- * so each largest part of the node that is a formula of t alone is searched too. */
-static search_outcome add_peaks(job *j, const flag_value *value, int index, time_list *peaks)
+/* Searches a node at the places that stand for the mesh. The library's own scan sees 1/1000 of the run. */
+static search_outcome add_peaks(job *j, const flag_value *value, int node, time_list *peaks)
 {
-    const formula_node *node = &value->list.nodes[index];
+    signals *s = collect_signals(j, value, node);
+    if (!s) return SEARCH_OUT_OF_MEMORY;
     const formula_range run = {j->start, j->end};
-    const double visible = fmin((j->end - j->start) / 1000, flag_number(&j->flags, MAX_STEP, 0, HUGE_VAL));
+    const double resolution = fmin(range_width(run) / 1000, flag_number(&j->flags, MAX_STEP, 0, HUGE_VAL));
     search_outcome outcome = SEARCH_COMPLETE;
-    if (node->variables == FORMULA_TIME || index == value->list.parts[0]) {
-        signals *s = collect_signals(j, value, index);
-        if (!s) return SEARCH_OUT_OF_MEMORY;
-        for (int k = 0; k < s->count && outcome == SEARCH_COMPLETE; k++)
-            outcome = peaks_find(&s->at[k], run, visible, &j->breakpoints, peaks);
-        for (int k = 0; s->is_sample && k < s->extreme_count && outcome == SEARCH_COMPLETE; k++)
-            outcome = peaks_find(&s->extremes[k].signal, run, visible, &j->breakpoints, peaks);
-        free(s);
-    }
-    if (node->variables == FORMULA_TIME) return outcome;
-    for (int k = 0; k < formula_arity(node->op) && outcome == SEARCH_COMPLETE; k++)
-        outcome = add_peaks(j, value, node->operands[k], peaks);
+    for (int k = 0; s->is_sample && k < s->extreme_count && outcome == SEARCH_COMPLETE; k++)
+        outcome = peaks_find(&s->extremes[k].signal, run, resolution, &j->breakpoints, peaks);
+    for (int k = 0; k < s->count && outcome == SEARCH_COMPLETE; k++)
+        outcome = peaks_find(&s->at[k], run, resolution, &j->breakpoints, peaks);
+    free(s);
     return outcome;
 }
 
-/* Adaptive steps are led to each peak that is too brief for them to find. There they cannot fail to see it. */
+/* A factor may be 0 at all places that are searched, or at the u that is assumed. So each part that has fewer kinds of
+ * variable than the node above it is searched too. */
+static search_outcome add_peaks_of_parts(job *j, const flag_value *value, int index, int above, time_list *peaks)
+{
+    const formula_node *node = &value->list.nodes[index];
+    search_outcome outcome = SEARCH_COMPLETE;
+    if (!(node->variables & FORMULA_TIME)) return outcome;
+    for (int k = 0; k < formula_arity(node->op) && outcome == SEARCH_COMPLETE; k++)
+        outcome = add_peaks_of_parts(j, value, node->operands[k], node->variables, peaks);
+    if (outcome != SEARCH_COMPLETE || node->variables == above) return outcome;
+    return add_peaks(j, value, index, peaks);
+}
+
+/* Adaptive steps are led to each peak. There they cannot fail to see it. */
 static int add_peaks_of_formula(job *j, const flag_value *value, time_list *peaks)
 {
-    const search_outcome outcome = add_peaks(j, value, value->list.parts[0], peaks);
+    const search_outcome outcome = add_peaks_of_parts(j, value, value->list.parts[0], 0, peaks);
     if (outcome == SEARCH_TOO_LONG)
         warn("%s changes too often or too intricately to be searched for pulses, so the steps may miss some. Give a "
              "--max-step well below the shortest pulse, or the times of the peaks as --breakpoints",
@@ -106,9 +111,8 @@ static int find_peaks(job *j)
     int ok = 1;
     for (const flag_value *value = f->values; ok && value < f->values + f->count; value++)
         if (drives_solution(j, value)) ok = add_peaks_of_formula(j, value, &peaks);
-    for (int k = 0; ok && k < peaks.count; k++) ok = times_add(&j->breakpoints, peaks.times[k]) || out_of_memory(j);
+    if (ok && !times_merge(&j->breakpoints, &peaks)) ok = out_of_memory(j);
     free(peaks.times);
-    times_sort(&j->breakpoints);
     return ok;
 }
 

@@ -43,6 +43,27 @@ static inline void times_sort(time_list *list)
     list->count = kept;
 }
 
+/* Adds the times of another list, and sorts. Returns 0 if memory runs out. */
+static inline int times_merge(time_list *list, const time_list *other)
+{
+    for (int k = 0; k < other->count; k++)
+        if (!times_add(list, other->times[k])) return 0;
+    times_sort(list);
+    return 1;
+}
+
+/* The number of times before t in a sorted list. */
+static inline int times_rank(const time_list *list, double t)
+{
+    int low = 0, high = list->count;
+    while (low < high) {
+        const int middle = low + (high - low) / 2;
+        if (list->times[middle] < t) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
 typedef enum search_outcome { SEARCH_COMPLETE, SEARCH_TOO_LONG, SEARCH_OUT_OF_MEMORY } search_outcome;
 
 #endif
