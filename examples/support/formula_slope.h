@@ -92,24 +92,20 @@ static inline formula_range slope_of_binary(formula_op op, formula_bounds a, for
     }
 }
 
-static inline formula_bounds signal_bounds(const formula *signal, int index, formula_range times);
-
-static inline formula_bounds bounds_of_if(const formula *signal, const int operands[3], formula_range times)
+static inline formula_bounds bounds_of_if(formula_bounds condition, formula_bounds yes, formula_bounds no)
 {
-    const formula_bounds condition = signal_bounds(signal, operands[0], times);
-    if (!range_holds(condition.values, 0)) return signal_bounds(signal, operands[1], times);
-    const formula_bounds no = signal_bounds(signal, operands[2], times);
+    if (!range_holds(condition.values, 0)) return yes;
     if (range_magnitude(condition.values) == 0) return no;
-    const formula_bounds yes = signal_bounds(signal, operands[1], times);
-    return (formula_bounds){condition.middle != 0 ? yes.middle : no.middle, range_join(yes.values, no.values),
-                            range_of_all()};
+    const double middle = condition.middle != 0 ? yes.middle : no.middle;
+    return (formula_bounds){middle, range_join(yes.values, no.values), range_of_all()};
 }
 
-static inline formula_bounds bounds_of_operation(const formula *signal, const formula_node *node, formula_range times)
+/* From the bounds `of` its operands. */
+static inline formula_bounds bounds_of_operation(const formula_node *node, const formula_bounds *of)
 {
-    if (node->op == OP_IF) return bounds_of_if(signal, node->operands, times);
-    const formula_bounds a = signal_bounds(signal, node->operands[0], times);
+    const formula_bounds a = of[node->operands[0]];
     if (isnan(a.values.low)) return a;
+    if (node->op == OP_IF) return bounds_of_if(a, of[node->operands[1]], of[node->operands[2]]);
     if (node->op == OP_NEGATE) return (formula_bounds){-a.middle, range_minus(a.values), range_minus(a.slopes)};
     if (node->op == OP_TABLE)
         return (formula_bounds){table_value(node->table, a.middle), range_of_table(node->table, a.values),
@@ -119,26 +115,34 @@ static inline formula_bounds bounds_of_operation(const formula *signal, const fo
         const formula_range derivative = slope_of_call(node->function, a.values, values);
         return (formula_bounds){node->function(a.middle), values, range_times(derivative, a.slopes)};
     }
-    const formula_bounds b = signal_bounds(signal, node->operands[1], times);
+    const formula_bounds b = of[node->operands[1]];
     const formula_range values = range_of_binary(node->op, a.values, b.values);
     return (formula_bounds){formula_binary(node->op, a.middle, b.middle), values,
                             slope_of_binary(node->op, a, b, values)};
 }
 
-/* Of a node of a signal, with t anywhere in `times`. */
-static inline formula_bounds signal_bounds(const formula *signal, int index, formula_range times)
+static inline formula_bounds bounds_of_node(const formula_node *node, const formula_bounds *of, formula_range times)
 {
-    const formula_node *node = &signal->nodes[index];
-    const double radius = (times.high - times.low) / 2;
+    const double radius = range_width(times) / 2;
     if (node->op == OP_NUMBER) return (formula_bounds){node->number, range_at(node->number), range_at(0)};
     if (node->op == OP_T) return (formula_bounds){times.low + radius, times, range_at(1)};
-    formula_bounds result = bounds_of_operation(signal, node, times);
+    formula_bounds result = bounds_of_operation(node, of);
     if (radius > 0 && result.values.low == result.values.high) result.slopes = range_at(0); /* as beyond overflow */
     if (isnan(result.slopes.low)) result.slopes = range_of_all();
     const double reach = range_magnitude(result.slopes) * radius;
     result.values.low = fmax(result.values.low, result.middle - reach);
     result.values.high = fmin(result.values.high, result.middle + reach);
     return result;
+}
+
+/* Of a node of a signal, with t anywhere in `times`. Also stores them in `of`, with those of each node below it. */
+static inline formula_bounds signal_bounds(const formula *signal, int index, formula_range times,
+                                           formula_bounds of[FORMULA_MAX_NODES])
+{
+    const formula_node *node = &signal->nodes[index];
+    for (int k = 0; k < formula_arity(node->op); k++) signal_bounds(signal, node->operands[k], times, of);
+    of[index] = bounds_of_node(node, of, times);
+    return of[index];
 }
 
 #endif

@@ -64,18 +64,17 @@ static int add_switching_times_of_formula(job *j, const flag_value *value)
     return 1;
 }
 
-/* Searches a node at the places that stand for the mesh. The library's own scan sees 1/1000 of the run. */
+/* Searches a node at the places that stand for the mesh. */
 static search_outcome add_peaks(job *j, const flag_value *value, int node, time_list *peaks)
 {
     signals *s = collect_signals(j, value, node);
     if (!s) return SEARCH_OUT_OF_MEMORY;
     const formula_range run = {j->start, j->end};
-    const double resolution = fmin(range_width(run) / 1000, flag_number(&j->flags, MAX_STEP, 0, HUGE_VAL));
     search_outcome outcome = SEARCH_COMPLETE;
     for (int k = 0; s->is_sample && k < s->extreme_count && outcome == SEARCH_COMPLETE; k++)
-        outcome = peaks_find(&s->extremes[k].signal, run, resolution, &j->breakpoints, peaks);
+        outcome = peaks_find(&s->extremes[k].signal, run, &j->breakpoints, peaks);
     for (int k = 0; k < s->count && outcome == SEARCH_COMPLETE; k++)
-        outcome = peaks_find(&s->at[k], run, resolution, &j->breakpoints, peaks);
+        outcome = peaks_find(&s->at[k], run, &j->breakpoints, peaks);
     free(s);
     return outcome;
 }
