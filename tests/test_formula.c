@@ -1,5 +1,6 @@
 /* The formula parser of examples/solve.c: values against C's own arithmetic, the place and cause of refusals,
- * bounds against sampled values, and switches against their exact times. */
+ * bounds against sampled values, and switches and peaks against their exact times. */
+#include "../examples/support/formula_peaks.h"
 #include "../examples/support/formula_switches.h"
 #include "support/check.h"
 #include <locale.h>
@@ -295,47 +296,48 @@ static formula *signal_of(const char *text)
     return &made;
 }
 
+static const char *const operations[] = {"sin(x*t)",
+                                         "cos(t)",
+                                         "tan(t)",
+                                         "asin(t)",
+                                         "acos(t/2)",
+                                         "atan(t)",
+                                         "sinh(t)",
+                                         "cosh(t)",
+                                         "tanh(t)",
+                                         "exp(-t)",
+                                         "log(t)",
+                                         "sqrt(t)",
+                                         "erf(t)",
+                                         "abs(t)",
+                                         "floor(t)",
+                                         "sign(t)",
+                                         "t^2",
+                                         "t^3",
+                                         "t^-1",
+                                         "t^-2",
+                                         "t^1.5",
+                                         "t^t",
+                                         "0.5^t",
+                                         "1/t",
+                                         "t*(1-t)",
+                                         "0*(1/t)",
+                                         "atan2(t,-1)",
+                                         "atan2(sin(t),cos(t))",
+                                         "min(t,t^2)",
+                                         "max(t,1)",
+                                         "f(t)",
+                                         "f(3*sin(t))",
+                                         "floor(t)==1",
+                                         "floor(t)!=1",
+                                         "t<=t^2",
+                                         "if(t>1,sqrt(t-1),y)",
+                                         "if(floor(t),t,9)"};
+
 static void bounds_hold_every_value(void)
 {
-    const char *const texts[] = {"sin(x*t)",
-                                 "cos(t)",
-                                 "tan(t)",
-                                 "asin(t)",
-                                 "acos(t/2)",
-                                 "atan(t)",
-                                 "sinh(t)",
-                                 "cosh(t)",
-                                 "tanh(t)",
-                                 "exp(-t)",
-                                 "log(t)",
-                                 "sqrt(t)",
-                                 "erf(t)",
-                                 "abs(t)",
-                                 "floor(t)",
-                                 "sign(t)",
-                                 "t^2",
-                                 "t^3",
-                                 "t^-1",
-                                 "t^-2",
-                                 "t^1.5",
-                                 "t^t",
-                                 "0.5^t",
-                                 "1/t",
-                                 "t*(1-t)",
-                                 "0*(1/t)",
-                                 "atan2(t,-1)",
-                                 "atan2(sin(t),cos(t))",
-                                 "min(t,t^2)",
-                                 "max(t,1)",
-                                 "f(t)",
-                                 "f(3*sin(t))",
-                                 "floor(t)==1",
-                                 "floor(t)!=1",
-                                 "t<=t^2",
-                                 "if(t>1,sqrt(t-1),y)",
-                                 "if(floor(t),t,9)"};
-    for (int k = 0; k < COUNT(texts); k++) {
-        const formula *course = signal_of(texts[k]);
+    for (int k = 0; k < COUNT(operations); k++) {
+        const formula *course = signal_of(operations[k]);
         int outside = 0;
         for (int span = 0; span < 300; span++) {
             const double from = 4 * formula_noise(&(dynbc_point){.x = span}), length = ldexp(8, -(span % 10));
@@ -343,6 +345,28 @@ static void bounds_hold_every_value(void)
             for (int i = 0; i <= 16; i++) {
                 const double value = signal_value(course, from + length * i / 16);
                 outside += !isnan(value) && !range_holds(range, value);
+            }
+        }
+        CHECK(outside == 0);
+    }
+}
+
+/* By the mean value theorem, each difference quotient is a slope. The margin is for its rounding. */
+static void slope_bounds_hold_every_difference_quotient(void)
+{
+    static formula_bounds of[FORMULA_MAX_NODES];
+    for (int k = 0; k < COUNT(operations); k++) {
+        const formula *course = signal_of(operations[k]);
+        int outside = 0;
+        for (int span = 0; span < 300; span++) {
+            const double from = 4 * formula_noise(&(dynbc_point){.x = span}), h = ldexp(0.5, -(span % 10));
+            const formula_range times = {from, from + 16 * h};
+            const formula_range slopes = signal_bounds(course, course->parts[0], times, of).slopes;
+            for (int i = 0; i < 16; i++) {
+                const double before = signal_value(course, from + h * i);
+                const double after = signal_value(course, from + h * (i + 1));
+                const double quotient = (after - before) / h, margin = 1e-12 * (1 + fabs(before) + fabs(after)) / h;
+                outside += quotient < slopes.low - margin || quotient > slopes.high + margin;
             }
         }
         CHECK(outside == 0);
@@ -385,6 +409,83 @@ static void switching_times_are_found_however_close(void)
     }
 }
 
+static const formula_range run = {0, 1000};
+static const time_list no_stops = {0};
+
+/* Whether a sorted list has a time within `reach` of t. */
+static int has_time_near(const time_list *list, double t, double reach)
+{
+    return times_rank(list, t + reach) > times_rank(list, t - reach);
+}
+
+static void each_pulse_gets_a_time_whatever_its_form(void)
+{
+    static const struct {
+        const char *text;
+        int count;
+        double first, period, reach; /* of the pulses */
+    } cases[] = {{"exp(-(t-5)*(t-5)*1e12)", 1, 5, 0, 1e-6},
+                 {"1e-200*exp(-((t-371)/3)^2)", 1, 371, 0, 3},
+                 {"1/(1+1e12*(t-371)^2)", 1, 371, 0, 1e-6},
+                 {"1/cosh(1e6*(t-500))", 1, 500, 0, 2e-6},
+                 {"tanh(1e6*(t-370.999))-tanh(1e6*(t-371.001))", 1, 371, 0, 1e-3},
+                 {"t-1/cosh(1e6*(t-371))", 1, 371, 0, 2e-6},
+                 {"sin(t)+1/cosh(1e6*(t-371))", 1, 371, 0, 2e-6},
+                 {"sin(1e8*t)/cosh(1e6*(t-371))", 1, 371, 0, 4e-6},
+                 {"sin(pi*t)^2000", 1000, 0.5, 1, 0.01},
+                 {"exp(20*(cos(2*pi*t)-1))", 999, 1, 1, 0.05}};
+    for (int k = 0; k < COUNT(cases); k++) {
+        time_list list = {0};
+        CHECK(peaks_find(signal_of(cases[k].text), run, &no_stops, &list) == SEARCH_COMPLETE);
+        int found = 0;
+        for (int i = 0; i < cases[k].count; i++)
+            found += has_time_near(&list, cases[k].first + i * cases[k].period, cases[k].reach);
+        CHECK_NEAR(found, cases[k].count, 0);
+        free(list.times);
+    }
+}
+
+static void waves_and_monotone_signals_get_no_time(void)
+{
+    const char *const texts[] = {"sin(1e9*t)", "sin(t)^2*cos(7*t)", "1/(2+sin(t))", "exp(sin(t))",
+                                 "exp(-t)",    "sqrt(t)",           "tanh(t-500)",  "sqrt(sin(t)^2+cos(t)^2)"};
+    for (int k = 0; k < COUNT(texts); k++) {
+        time_list list = {0};
+        CHECK(peaks_find(signal_of(texts[k]), run, &no_stops, &list) == SEARCH_COMPLETE);
+        CHECK_NEAR(list.count, 0, 0);
+        free(list.times);
+    }
+}
+
+static void a_decay_from_a_stop_gets_a_time(void)
+{
+    double stop = 371;
+    const time_list stops = {&stop, 1, 1};
+    time_list list = {0};
+    CHECK(peaks_find(signal_of("if(t>371,exp(1e6*(371-t)),0)"), run, &stops, &list) == SEARCH_COMPLETE);
+    CHECK(list.count == 1 && has_time_near(&list, stop + 0.5e-6, 0.4e-6));
+    free(list.times);
+}
+
+static void pulses_that_overlap_share_a_time(void)
+{
+    time_list list = {0};
+    CHECK(peaks_find(signal_of("exp(-(t-371)^2)"), run, &no_stops, &list) == SEARCH_COMPLETE);
+    CHECK(peaks_find(signal_of("exp(-(t-371.1)^2)"), run, &no_stops, &list) == SEARCH_COMPLETE);
+    CHECK_NEAR(list.count, 1, 0);
+    CHECK(peaks_find(signal_of("exp(-(t-375)^2)"), run, &no_stops, &list) == SEARCH_COMPLETE);
+    CHECK_NEAR(list.count, 2, 0);
+    free(list.times);
+}
+
+static void a_search_that_cannot_finish_says_so(void)
+{
+    time_list list = {0};
+    CHECK(peaks_find(signal_of("sin(t)>sin(t)"), run, &no_stops, &list) == SEARCH_TOO_LONG);
+    CHECK_NEAR(list.count, 0, 0);
+    free(list.times);
+}
+
 int main(void)
 {
     RUN(precedence_is_that_of_mathematics);
@@ -400,6 +501,12 @@ int main(void)
     RUN(declared_names_stand_for_their_values);
     RUN(definitions_are_bounded);
     RUN(bounds_hold_every_value);
+    RUN(slope_bounds_hold_every_difference_quotient);
     RUN(switching_times_are_found_however_close);
+    RUN(each_pulse_gets_a_time_whatever_its_form);
+    RUN(waves_and_monotone_signals_get_no_time);
+    RUN(a_decay_from_a_stop_gets_a_time);
+    RUN(pulses_that_overlap_share_a_time);
+    RUN(a_search_that_cannot_finish_says_so);
     return finish();
 }

@@ -9,8 +9,8 @@
 
 enum {
     PEAKS_BUDGET = 4000000, /* bisections times nodes, for one signal; a pulse takes some 10 bisections */
-    PEAKS_SAMPLES = 16,      /* of the slope in one span */
-    PEAKS_CONTRAST = 8       /* the most by which the greatest slope in a uniform span exceeds the median */
+    PEAKS_SAMPLES = 16,     /* of the slope in one span */
+    PEAKS_CONTRAST = 8      /* the most by which the greatest slope in a uniform span exceeds the median */
 };
 
 #define PEAKS_TOLERANCE 1e-6                  /* a smaller relative change does not count */

@@ -1,7 +1,8 @@
 /* libFuzzer target for the formula parser. The input is the text, parsed once with everything allowed and once under
  * restrictions picked by its length. A refusal must point into the text. An accepted formula must be a tree that keeps
- * to its limits, and must keep its value when it is put in parentheses or fixed at its place. */
-#include "../../examples/support/formula_range.h"
+ * to its limits, and must keep its value when it is put in parentheses or fixed at its place. Its bounds
+ * over a span of time must be in order. */
+#include "../../examples/support/formula_slope.h"
 
 static const formula_name groups[] = {{"wall", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 2}},
                                       {"a b", FORMULA_LABEL, .node = {.op = OP_GROUP, .number = 3}},
@@ -39,6 +40,11 @@ static void check_accepted(const formula *f, const char *text, int allowed, int 
     signal_make(&wrapped, f, f->parts[0], &point);
     const double in_time = signal_value(&wrapped, point.t);
     require(in_time == value || (isnan(in_time) && isnan(value)));
+
+    static formula_bounds of[FORMULA_MAX_NODES];
+    const formula_range times = {point.t - 1, point.t + 1};
+    const formula_bounds bounds = signal_bounds(&wrapped, wrapped.parts[0], times, of);
+    require(!(bounds.slopes.low > bounds.slopes.high));
 
     char *longer = malloc(strlen(text) + 3);
     require(longer != NULL);
