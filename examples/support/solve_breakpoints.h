@@ -1,7 +1,9 @@
-/* The breakpoints of solve.c: those that the user gives, and those at which a formula jumps or bends. */
+/* The breakpoints of solve.c: those that the user gives, and those at which a formula jumps, bends or peaks. */
 #ifndef SOLVE_BREAKPOINTS_H
 #define SOLVE_BREAKPOINTS_H
 
+#include "formula_peaks.h"
+#include "formula_switches.h"
 #include "solve_signals.h"
 
 /* A list of any length, so it is read a part at a time. */
@@ -31,49 +33,95 @@ static int read_breakpoints(job *j)
     return 1;
 }
 
-/* A switch that flips at another time in each place is a front that moves. Steps need not follow it from point to
- * point; the flips at one point make sure that they do not miss it. A peak that moves needs none. */
-static int add_flips(job *j, const flag_value *value, int node, int of_zeros)
+/* A switch that acts at another time in each place is a front that moves. Steps need not follow it from point to
+ * point; its times at one point make sure that they do not miss it. */
+static int add_switching_times(job *j, const flag_value *value, int node)
 {
     signals *s = collect_signals(j, value, node);
     if (!s) return 0;
     const double end = j->end * (1 + 1e-9); /* a jump at the very end counts */
-    const int count = s->is_sample ? !of_zeros : s->count;
-    for (int k = 0; of_zeros && k < count; k++) flips_of_zeros(&s->at[k]);
-    flips_outcome outcome = FLIPS_FOUND;
-    for (int k = 0; k < count && outcome == FLIPS_FOUND; k++)
-        outcome = flips_find(&s->at[k], j->start, end, &j->breakpoints);
+    const int count = s->is_sample ? 1 : s->count;
+    search_outcome outcome = SEARCH_COMPLETE;
+    for (int k = 0; k < count && outcome == SEARCH_COMPLETE; k++)
+        outcome = switches_find(&s->at[k], j->start, end, &j->breakpoints);
     free(s);
-    if (outcome == FLIPS_TOO_MANY)
+    if (outcome == SEARCH_TOO_LONG)
         warn("%s jumps or bends more than %d times, too often for the steps to follow. Use its mean over a period, or "
              "an earlier --end",
-             value->flag->name, FLIPS_MAX);
-    return outcome != FLIPS_OUT_OF_MEMORY || out_of_memory(j);
+             value->flag->name, SWITCHES_MAX);
+    return outcome != SEARCH_OUT_OF_MEMORY || out_of_memory(j);
 }
 
-/* When a switch of u flips is not known beforehand, so it is left to the step control. Adaptive steps are also led to
- * the peak of each bell curve, where they cannot fail to see it. */
-static int add_flips_of_formula(job *j, const flag_value *value)
+/* When a switch of u acts is not known beforehand, so it is left to the step control. */
+static int add_switching_times_of_formula(job *j, const flag_value *value)
 {
     const formula *f = &value->list;
-    char peaks[FORMULA_MAX_NODES] = {0};
-    if (flag_number(&j->flags, STEP, 0, 0) == 0) formula_mark_peaks(f, f->parts[0], 0, peaks);
     for (int k = 0; k < f->node_count; k++) {
         const formula_node *node = &f->nodes[k];
-        if ((node->variables & (FORMULA_TIME | FORMULA_SOLUTION)) != FORMULA_TIME) continue;
-        if (formula_is_switch(node) && !add_flips(j, value, k, 0)) return 0;
-        if (peaks[k] && !add_flips(j, value, k, 1)) return 0;
+        if (formula_is_switch(node) && !(node->variables & FORMULA_SOLUTION) && !add_switching_times(j, value, k))
+            return 0;
     }
     return 1;
+}
+
+/* Searches a node at the places that stand for the mesh. */
+static search_outcome add_peaks(job *j, const flag_value *value, int node, time_list *peaks)
+{
+    signals *s = collect_signals(j, value, node);
+    if (!s) return SEARCH_OUT_OF_MEMORY;
+    const formula_range run = {j->start, j->end};
+    search_outcome outcome = SEARCH_COMPLETE;
+    for (int k = 0; s->is_sample && k < s->extreme_count && outcome == SEARCH_COMPLETE; k++)
+        outcome = peaks_find(&s->extremes[k].signal, run, &j->breakpoints, peaks);
+    for (int k = 0; k < s->count && outcome == SEARCH_COMPLETE; k++)
+        outcome = peaks_find(&s->at[k], run, &j->breakpoints, peaks);
+    free(s);
+    return outcome;
+}
+
+/* A factor may be 0 at all places that are searched, or at the u that is assumed. So each part that has fewer kinds of
+ * variable than the node above it is searched too. */
+static search_outcome add_peaks_of_parts(job *j, const flag_value *value, int index, int above, time_list *peaks)
+{
+    const formula_node *node = &value->list.nodes[index];
+    search_outcome outcome = SEARCH_COMPLETE;
+    if (!(node->variables & FORMULA_TIME)) return outcome;
+    for (int k = 0; k < formula_arity(node->op) && outcome == SEARCH_COMPLETE; k++)
+        outcome = add_peaks_of_parts(j, value, node->operands[k], node->variables, peaks);
+    if (outcome != SEARCH_COMPLETE || node->variables == above) return outcome;
+    return add_peaks(j, value, index, peaks);
+}
+
+/* Adaptive steps are led to each peak. There they cannot fail to see it. */
+static int add_peaks_of_formula(job *j, const flag_value *value, time_list *peaks)
+{
+    const search_outcome outcome = add_peaks_of_parts(j, value, value->list.parts[0], 0, peaks);
+    if (outcome == SEARCH_TOO_LONG)
+        warn("%s changes too often or too intricately to be searched for pulses, so the steps may miss some. Give a "
+             "--max-step well below the shortest pulse, or the times of the peaks as --breakpoints",
+             value->flag->name);
+    return outcome != SEARCH_OUT_OF_MEMORY || (!j->status && out_of_memory(j));
+}
+
+static int find_peaks(job *j)
+{
+    const flags *f = &j->flags;
+    time_list peaks = {0};
+    int ok = 1;
+    for (const flag_value *value = f->values; ok && value < f->values + f->count; value++)
+        if (drives_solution(j, value)) ok = add_peaks_of_formula(j, value, &peaks);
+    if (ok && !times_merge(&j->breakpoints, &peaks)) ok = out_of_memory(j);
+    free(peaks.times);
+    return ok;
 }
 
 static int find_breakpoints(job *j)
 {
     const flags *f = &j->flags;
     for (const flag_value *value = f->values; value < f->values + f->count; value++)
-        if (drives_solution(j, value) && !add_flips_of_formula(j, value)) return 0;
+        if (drives_solution(j, value) && !add_switching_times_of_formula(j, value)) return 0;
     times_sort(&j->breakpoints);
-    return 1;
+    return flag_number(f, STEP, 0, 0) > 0 || find_peaks(j);
 }
 
 #endif
