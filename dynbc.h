@@ -5965,16 +5965,18 @@ static int dynbc__has_negative_kappa(const dynbc__system *s)
     return 0;
 }
 
-/* With lumped mass a kappa that varies has two forms: a consistent one for its value nearest zero at the nodes of each
- * facet, and a lumped one for the rest. Together they take a constant u0 to the lumped load of kappa u0. */
+/* With lumped mass a kappa_fn has two forms: a consistent one for the facets on which it is constant, and a lumped one
+ * for the others. Together they take a constant u0 to the lumped load of kappa u0. */
 static int dynbc__sample_part(const dynbc__system *s, const dynbc__form *f, const dynbc__integrand *c, dynbc_error *err)
 {
     const dynbc__domain *d = dynbc__domain_of(s, f), *nodes = &s->space.loads[f->region];
     for (int e = 0; e < d->s.count; e++) {
-        double values[DYNBC__MAX_POINTS], least = DBL_MAX;
+        double values[DYNBC__MAX_POINTS] = {0}, range[2] = {DBL_MAX, -DBL_MAX};
         if (!dynbc__sample(nodes, e, c, values, err)) return 0;
-        for (int q = 0; q < nodes->points; q++) least = fabs(values[q]) < fabs(least) ? values[q] : least;
-        for (int q = 0; q < d->points; q++) s->samples[(ptrdiff_t)e * d->points + q] = f->lumped ? values[q] - least : least;
+        dynbc__extend_range(nodes->points, values, range);
+        const int varies = range[1] - range[0] > 1e-12 * fabs(range[1]);
+        for (int q = 0; q < d->points; q++)
+            s->samples[(ptrdiff_t)e * d->points + q] = varies == f->lumped ? values[varies ? q : 0] : 0;
     }
     return 1;
 }
@@ -8792,7 +8794,10 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
         const double base = dynbc__read_signal(l, signal, now, NULL).sum;
         const double time = t < DBL_MAX ? dynbc__farthest_time(run, signal, base, attempt, t) : (double)NAN;
         lasting = dynbc__duration(l, signal, now, 0, lasting);
-        if (!dynbc__is_nan(time)) dynbc__pilot_step(run, time, dynbc__duration(l, signal, time, base, -longest), scales);
+        if (dynbc__is_nan(time)) continue;
+        const double before = dynbc__duration(l, signal, time, base, -longest);
+        const double after = dynbc__duration(l, signal, time, base, dynbc__min(longest, t - time));
+        dynbc__pilot_step(run, time, dynbc__max(before, after), scales);
     }
     dynbc__pilot_step(run, now + lasting, lasting, scales);
     s->system->window[1] = window_end;
@@ -9199,6 +9204,7 @@ static void dynbc__add_roughness(dynbc__stepper *s, dynbc__interval step, const 
     const double weights[5] = {0.25, -1, 1.5, -1, 0.25};
     dynbc__system *sys = s->system;
     double *u = s->stages, *r = s->residuals, *fourth = s->corrections, *first = s->work, *rate = s->rates;
+    const double reach = dynbc__min(step.h * s->jacobian.demand.fastest, 1); /* of Dirichlet values into free nodes */
     double rough[DYNBC_MAX_SPECIES] = {0}, smooth[DYNBC_MAX_SPECIES] = {0};
     dynbc_error ignored = DYNBC__ZERO; /* data may be undefined where the method does not need them */
     dynbc__add(sys->size, 1 / step.h, to, -1 / step.h, from, rate);
@@ -9215,7 +9221,7 @@ static void dynbc__add_roughness(dynbc__stepper *s, dynbc__interval step, const 
         for (const dynbc__field *f = sys->fields; f < sys->fields + sys->field_count; f++)
             for (int i = 0; i < f->count; i++) r[f->offset + i] *= step.h / f->diagonal[i];
         dynbc__add(sys->size, 1, u, -1, from, s->loads);
-        dynbc__add(sys->size, 1, r, 1, s->loads, r);
+        dynbc__add(sys->size, 1, r, reach, s->loads, r);
         dynbc__add(sys->size, weights[k], r, 1, fourth, fourth);
         if (k % 4 == 0) dynbc__add(sys->size, 1, r, k ? -1 : 0, first, first);
     }
@@ -9225,7 +9231,7 @@ static void dynbc__add_roughness(dynbc__stepper *s, dynbc__interval step, const 
 }
 
 /* An exponential method or a splitting takes the step whole and in two halves. The difference estimates the error,
- * which is then subtracted. */
+ * which is then subtracted if it is small enough to have its asymptotic form. */
 static int dynbc__doubled_step(dynbc__run *run, dynbc__interval step, double *error, dynbc_error *err)
 {
     const dynbc__history *h = &run->stepper.history;
@@ -9239,7 +9245,7 @@ static int dynbc__doubled_step(dynbc__run *run, dynbc__interval step, double *er
         return 0;
     dynbc__add(n, 1 / gain, y, -1 / gain, coarse, coarse);
     *error = dynbc__rms(n, coarse) + DBL_EPSILON * dynbc__rms(n, run->spare[1]);
-    dynbc__add(n, 1, y, 1, coarse, y);
+    if (*error < 0.1 * run->stepper.sizes.of[0].size) dynbc__add(n, 1, y, 1, coarse, y);
     return 1;
 }
 
