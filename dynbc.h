@@ -72,23 +72,36 @@
  *   - Cahn-Hilliard in 3D is solved by GMRES and multigrid, which slow down as the mobilities of the bulk and of G
  *     grow apart, and can fail beyond a factor of 1e5. Up to 100,000 nodes the default then factorises.
  *
+ * ACCURACY
+ *
+ * An error e of a species is measured as rms(e) / max(scale, floor), and the worst species counts. Adaptive steps aim
+ * at options.tolerance in this norm; Newton's method, the linear solves and the search for a steady state use it too.
+ *   - The scale is the root mean square of the species over its free nodes or, if that is less, of its distance from
+ *     the initial values: small changes to a temperature near 300 keep their digits.
+ *   - The floor is problem.absolute_tolerance / options.tolerance. By default it is found, as the largest of
+ *       1e-20 of the largest scale that the species has had, its peak;
+ *       1e-6 of its peak, times the largest share of its own peak that any species still has;
+ *       1e-3 of the scale that it is about to have, until it first outgrows that floor.
+ * That last scale comes from pilot steps: long implicit Euler steps, with the data as they are now and as they will be
+ * up to the end of the advance. They are taken when a species grows a thousandfold, as one does that starts from rest.
+ * Values below the floor lose their digits: see dynbc_solver_warning. The error in space is up to the mesh.
+ *
  * WHAT ADAPTIVE STEPS SEE
  *
- * With options.step = 0 the solver samples sources, reactions, coefficients and Dirichlet values ahead of each step. It
+ * With options.step = 0 the solver samples sources, reactions, coefficients and Dirichlet values along each step. It
  * finds a pulse in them that matters at the tolerance, if the pulse
  *   - lasts 1/1000 of the time being advanced to, or 1/8 of the time gone by (both counted from the start or restart),
- *     or is under way at the end of the advance; and
+ *     or is under way at the end of the advance, or is a reaction that acts while u moves by 1/100 of its scale; and
  *   - covers a hundredth of the bulk or of G, or all cells or facets with some label.
- * For anything shorter or smaller, put its start and end in options.breakpoints. Fixed steps do not look ahead.
+ * For anything shorter or smaller, put its start and end in options.breakpoints. Fixed steps are not sampled so.
  *
- * So callbacks are asked about times out of order, and beyond the end of the advance: where a solution starts from
- * zero, up to about 1000 times as far, to tell the faint tail of a later pulse from data that count now. A callback
- * must give the same value whenever it is asked the same. It may return NaN at times that the run does not reach. A
- * reaction may also be asked about the values to which a coming pulse would drive u.
+ * So callbacks are asked about times out of order, and somewhat beyond the end of the advance, and reactions about
+ * values that u does not take. A callback must give the same value whenever it is asked the same. It may return NaN
+ * where the run does not get. No step, fixed or not, takes the least or the greatest u across a pole of its reaction.
  *
  * Steps that stay too short ever to arrive end in DYNBC_NOT_CONVERGED, with advice. An exponential method or a
- * splitting may crawl on a stiff problem: use BDF. A reaction that switches with u, like the thermostat 5 (u < 20),
- * makes the steps chatter: smooth it, as in 2.5 (1 - tanh((u - 20) / 0.01)).
+ * splitting may need very many on a stiff problem: use BDF. A reaction that switches with u, like the thermostat
+ * 5 (u < 20), makes the steps chatter: smooth it, as in 2.5 (1 - tanh((u - 20) / 0.01)). D may jump with u.
  *
  * RULES THAT HOLD EVERYWHERE
  *
@@ -111,7 +124,7 @@
  *            const are borrowed. Arguments are not kept after the call, unless its comment says "borrows". A `user`
  *            pointer must stay valid as long as its callbacks can be called.
  * Functions  A finite element function is a plain array of node_count doubles, in the mesh's numbering.
- * Units      Any consistent ones: no tolerance is absolute. With c = 1, lengths in L and times in T, D is in L^2/T, mu
+ * Units      Any consistent ones: no default is absolute. With c = 1, lengths in L and times in T, D is in L^2/T, mu
  *            in L, kappa in L/T and beta in L^3/T; sources and reactions are in u/T in the bulk, and u L/T on G. For
  *            heat in SI units, c is in J/(m^3 K), D in W/(m K), kappa in W/(m^2 K), and sources in W/m^3 and W/m^2; a
  *            thin coating has mu = its c times its thickness, and beta = its D times its thickness.
@@ -563,9 +576,8 @@ typedef enum dynbc_method {
  * With consistent mass, values overshoot where the cells are larger than the distance that heat has travelled. That can
  * turn a concentration negative, or make a reaction fail or seem to blow up. Lump the mass, or refine.
  *
- * Sources and reactions are lumped where the mass is; the kappa term never is. So with lumped mass, give a loss h(x) (u
- * - u0) as the one surface_reaction -h (u - u0). Split into kappa = h and the source h u0, its two halves do not cancel
- * at u = u0 where h varies. */
+ * Sources and reactions are lumped where the mass is. So is kappa on facets within which it varies, and only there: a
+ * loss given as kappa = h and the source h u0 is at rest at u0 for any h. */
 typedef enum dynbc_mass {
     DYNBC_MASS_DEFAULT = 0,
     DYNBC_MASS_CONSISTENT,
@@ -596,10 +608,7 @@ typedef int dynbc_linear_solver_fn(const dynbc_matrix *a, int changed, const dou
  * `tolerance` for more digits, or set `step` for fixed steps. The error in space is up to the mesh: refine it and
  * compare.
  *
- * Both tolerances are aims, not bounds, for root mean squares over the nodes. They are relative to the size of the
- * solution or, where that is less, to its distance from the mean initial value: small changes to a temperature near 300
- * keep their digits. A solution that is still tiny beside what the data are about to make of it is held to a share of
- * that instead.
+ * Both tolerances are aims, not bounds; see ACCURACY at the top.
  *
  * With step 0, BDF steps past output times and interpolates, Radau has an embedded estimate of its error, and the other
  * methods compare one step with two half steps; the component splitting needs a fixed step. A field that the method has
@@ -635,9 +644,8 @@ DYNBC_API dynbc_solver *dynbc_solver_create(const dynbc_mesh *mesh, const dynbc_
  * species' own value, and p->species holds all, in the order of the list. An exchange J from a bulk species to a
  * surface species is the surface_reaction -J for the one and +J for the other.
  *
- * Each species has its own scale, so their units may differ freely. One that has fallen below 1e-6 of its peak is no
- * longer followed digit for digit. Between several species all derivatives are difference quotients, and
- * bulk_reaction_du and surface_reaction_du are not used.
+ * Each species has its own scale, so their units may differ freely. Between several species all derivatives are
+ * difference quotients, and bulk_reaction_du and surface_reaction_du are not used.
  *
  * Refused are Cahn-Hilliard, methods other than BDF and Radau, DYNBC_REACTIONS_ENERGY_STABLE, and fields that do not
  * apply: those of the bulk for a surface species, `labels` for a bulk species, a diffusivity for an immobile one. */
@@ -676,6 +684,8 @@ DYNBC_API double dynbc_solver_time(const dynbc_solver *solver);
  * Ask once a run has ended. The first call after a step asks the callbacks again, and can cost as much as the run; the
  * messages last until the next such call. It finds
  *   - a species that has sunk below its floor, and could then grow back;
+ *   - a front that has run further into an empty region than an iterative solve keeps that clean: to a growth by e^80
+ *     there with multigrid, and e^40 with Jacobi or your own solver. A factorisation has no such limit;
  *   - with consistent mass: values at the end of an advance that the maximum principle forbids, amounts that are
  *     negative, and nodal values at which a reaction is not defined;
  *   - a component splitting that is more than 10% off the result of BDF. */
@@ -1138,6 +1148,7 @@ static int dynbc__linear_build(dynbc__linear *s, dynbc_error *err);
 static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, const struct dynbc__goal *goal,
                                dynbc_error *err);
 static int dynbc__found_indefinite(const dynbc__linear *s);
+static double dynbc__clean_growth(const dynbc__linear *s);
 static int dynbc__wants_derivative(dynbc__linear *s, const struct dynbc__demand *demand);
 static int dynbc__rows_to_refill(dynbc__linear *s, const struct dynbc__demand *demand);
 
@@ -1636,8 +1647,8 @@ static void dynbc__shift_pieces(const dynbc__pieces *p, int n, const double *amo
     for (int i = 0; i < n && p->count > 1; i++) x[i] += amounts[p->of[i]] * direction[i];
 }
 
-/* Adds to x, on each piece but the exempt ones, the multiple of a direction that makes the sum of weights * x the wanted
- * one. */
+/* Adds to x, on each piece but the exempt ones, the multiple of a direction that makes the sum of weights * x the
+ * wanted one. */
 static void dynbc__set_sums(const dynbc__pieces *p, double *x, const double *direction, const double *weights,
                             const double *wanted, const unsigned char *exempt)
 {
@@ -1915,6 +1926,7 @@ typedef struct dynbc__exponential {
     dynbc_krylov_options options;
     dynbc_stats *stats;    /* of the linear solves */
     long long *iterations; /* counts those of Lanczos */
+    int damps_all;         /* whether modes too faint to count in the error must be damped too, since they can grow */
     dynbc__propagator *propagator;
     dynbc__tridiagonal t;
     int capacity;     /* of T */
@@ -5737,7 +5749,7 @@ typedef struct dynbc__form {
     dynbc_region region;
     int of_gradients, lumped;
     int is_split; /* whether it has only a part of its coefficient; see dynbc__sample_part */
-    int version; /* raised when it changes with time */
+    int version;  /* raised when it changes with time */
     dynbc__integrand coefficient;
     double *samples; /* of a coefficient that may change with time, as it is in the matrix */
     dynbc_matrix matrix;
@@ -6000,7 +6012,8 @@ static double dynbc__find_jump(dynbc__integrand c, dynbc_point *p, double *speci
 }
 
 /* A diffusivity that jumps with u would make the matrix jump whenever a quadrature point passes that value, and the
- * equations might have no solution. So a cell gets of the jump the share that lies beyond it of the cell's range of u. */
+ * equations might have no solution. So a cell gets of the jump the share that lies beyond it of the cell's range of u.
+ */
 static void dynbc__spread_jumps(const dynbc__domain *d, const dynbc__integrand *c, double *samples)
 {
     double species[DYNBC_MAX_SPECIES];
@@ -6252,7 +6265,7 @@ typedef struct dynbc__jacobian {
     int needs_balances;
     int needs_exact_sums; /* whether the sum of the residual is too spoilt by rounding to serve */
     int is_inexact;       /* whether one solve is not enough, for rounding or because the solves are approximate */
-    int is_still; /* whether J is for the limit of long steps, in which nothing is left of M but its balances */
+    int is_still;         /* whether J is for the limit of long steps, in which nothing is left of M but its balances */
 } dynbc__jacobian;
 
 /* After the derivatives of a balance by each shift come these. */
@@ -6946,7 +6959,7 @@ static void dynbc__describe_heat(const dynbc__model *model)
         dynbc__add_coefficient(model, u, u, 1, DYNBC__CAPACITY);    /* + (c u', v) */
         dynbc__add_coefficient(model, u, u, 1, DYNBC__BETA);        /* + (beta grad u, grad v)_G */
         dynbc__add_coefficient(model, u, u, 1, DYNBC__MU);          /* + (mu u', v)_G */
-        dynbc__add_kappa(model, u);       /* + (kappa u, v)_G */
+        dynbc__add_kappa(model, u);                                 /* + (kappa u, v)_G */
         dynbc__add_source(model, u, u, 1, DYNBC_BULK);              /* = (f, v) */
         dynbc__add_source(model, u, u, 1, DYNBC_SURFACE);           /* + (g, v)_G */
         dynbc__add_reaction(model, u, DYNBC_BULK);
@@ -7235,12 +7248,12 @@ typedef struct dynbc__flow {
     dynbc__part part;
     dynbc__exponential exponential;
     dynbc__pieces pieces;
-    unsigned char *anchored; /* by piece: whether A takes its constants to anything but zero */
-    double *masses;          /* room, by piece */
-    double *direction;       /* room for that in which the masses are restored */
-    double fastest;          /* the largest rate at which A changes a node */
+    unsigned char *anchored;                /* by piece: whether A takes its constants to anything but zero */
+    double *masses;                         /* room, by piece */
+    double *direction;                      /* room for that in which the masses are restored */
+    double fastest;                         /* the largest rate at which A changes a node */
     int version, has_derivative, conserves; /* the last: whether a piece is not anchored */
-    double substep; /* the last that met the tolerance, with reactions */
+    double substep;                         /* the last that met the tolerance, with reactions */
 } dynbc__flow;
 
 typedef struct dynbc__stepper {
@@ -7777,9 +7790,10 @@ static int dynbc__bdf_step(dynbc__stepper *s, dynbc__interval step, const double
     if (s->options->reactions == DYNBC_REACTIONS_ENERGY_STABLE)
         return dynbc__energy_stable_step(s, step, from, to, err);
     if (starting && s->start_order) return dynbc__radau(s, s->start_order, step, NULL, from, to, err);
-    const int count = dynbc__changes_abruptly(s) ? 1
-                                          : dynbc__guess_count(s->jacobian.linear, &s->history,
-                                                               s->system->fields[0].count, s->sizes.of[0].accuracy);
+    const int count =
+        dynbc__changes_abruptly(s)
+            ? 1
+            : dynbc__guess_count(s->jacobian.linear, &s->history, s->system->fields[0].count, s->sizes.of[0].accuracy);
     const int order = starting ? 1 : s->options->order;
     dynbc_error outcome = DYNBC__ZERO;
     if (!starting) step.h = s->options->step;
@@ -8099,6 +8113,7 @@ static int dynbc__create_flow(dynbc__pool *pool, dynbc__stepper *s, int on_surfa
     f->anchored = DYNBC__RAW(pool, unsigned char, f->pieces.count);
     f->masses = DYNBC__RAW(pool, double, f->pieces.count);
     f->direction = DYNBC__RAW(pool, double, f->pieces.n);
+    x->damps_all = dynbc__reaction_rows(sys) > 0;
     x->options.lanczos = s->options->lanczos;
     x->options.preconditioner = s->options->preconditioner;
     x->iterations = on_surface ? &sys->stats->surface_iterations : &sys->stats->lanczos_iterations;
@@ -8164,7 +8179,7 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s)
 enum {
     DYNBC__LOOKS = 1050,         /* times in the way to the end of an advance; the manual promises 1000 */
     DYNBC__SAMPLE_POINTS = 1024, /* in an area or volume, which leaves ten in any hundredth; a curve has a quarter */
-    DYNBC__FITTED = 5 /* times, through which the polynomial goes */
+    DYNBC__FITTED = 5            /* times, through which the polynomial goes */
 };
 
 typedef struct dynbc__sample_point {
@@ -8224,7 +8239,7 @@ static int dynbc__begins_group(const dynbc__labelling *l, int e, int *known, int
 
 /* Cuts the quadrature points into stretches of equal measure and takes one from each, and one from each group. */
 static const dynbc__sample_set *dynbc__choose_points(dynbc__pool *pool, dynbc__sampler *l, dynbc_region region,
-                                                    int lumped)
+                                                     int lumped)
 {
     const dynbc__system *s = l->system;
     const dynbc__domain *d = lumped ? &s->space.loads[region] : &s->space.exact[region];
@@ -8249,18 +8264,19 @@ static const dynbc__sample_set *dynbc__choose_points(dynbc__pool *pool, dynbc__s
             sample->simplex = e;
             sample->q = q;
             sample->weight = fabs(dynbc__measure_at(d, e, q, NULL)) * dynbc__max((stretch - before) / share, 1) *
-                           (0.2 + 1.6 * dynbc__scatter(-set->count));
+                             (0.2 + 1.6 * dynbc__scatter(-set->count));
             sample->point = dynbc__point_at(d->s.coords, 0, NULL);
             dynbc__place_point(d, e, q, &sample->point);
         }
     }
-    for (int end = 0; end < 2; end++) set->species[end] = DYNBC__NEW(pool, double, (int64_t)set->count * s->species.count);
+    for (int end = 0; end < 2; end++)
+        set->species[end] = DYNBC__NEW(pool, double, (int64_t)set->count * s->species.count);
     return set;
 }
 
 /* Takes Dirichlet nodes evenly, and the first of each label. */
 static void dynbc__choose_dirichlet_points(dynbc__pool *pool, const dynbc__system *s, const dynbc__field *f,
-                                          dynbc__sample_set *set)
+                                           dynbc__sample_set *set)
 {
     const int nodes = s->space.counts[DYNBC_SURFACE];
     int known[DYNBC__SAMPLE_POINTS], groups = 0, total = 0;
@@ -8366,7 +8382,8 @@ typedef struct dynbc__reading {
     double sum, level; /* of the values, and of their sizes */
 } dynbc__reading;
 
-/* Data may be undefined where no method needs them; they then count as zero. A coefficient stays at the path's start. */
+/* Data may be undefined where no method needs them; they then count as zero. A coefficient stays at the path's start.
+ */
 static dynbc__reading dynbc__read_signal(const dynbc__sampler *l, const dynbc__signal *signal, double t,
                                          const double *shifts)
 {
@@ -8474,6 +8491,29 @@ static double dynbc__duration(const dynbc__sampler *l, const dynbc__signal *sign
     return fabs(longest);
 }
 
+/* The rate at which a bulk reaction lets its species grow where that is least at the end of the path, if it is below
+ * `tiny` there and yet not zero; or else 0. */
+static double dynbc__growth_where_empty(const dynbc__sampler *l, const dynbc__signal *signal, double tiny)
+{
+    const dynbc__sample_set *set = signal->set;
+    const int own = signal->f->own, count = l->system->species.count;
+    const double t = dynbc__data_time(l->system, l->path.t);
+    double shifts[DYNBC_MAX_SPECIES] = {0}, least = tiny, volume = 0;
+    int emptiest = -1;
+    for (int k = 0; k < set->count; k++) {
+        const double u = fabs(set->species[1][k * count + own]);
+        volume += set->points[k].weight;
+        if (u == 0 || u >= least) continue;
+        least = u;
+        emptiest = k;
+    }
+    if (emptiest < 0) return 0;
+    shifts[own] = tiny;
+    const double rise =
+        dynbc__value_on_path(signal, emptiest, t, 1, shifts) - dynbc__value_on_path(signal, emptiest, t, 1, NULL);
+    return dynbc__finite(rise) ? rise / tiny * volume / l->masses[own] : 0;
+}
+
 /* ---- Poles ---- */
 
 /* Whether a reaction has a pole on the path of point k. The path is halved again and again around the largest fourth
@@ -8512,7 +8552,8 @@ static const dynbc__integrand *dynbc__find_pole(const dynbc__sampler *l)
             if (lowest < 0 || u[k * count] < u[lowest * count]) lowest = k;
             if (highest < 0 || u[k * count] > u[highest * count]) highest = k;
         }
-        if (lowest >= 0 && (dynbc__has_pole(signal, lowest, t) || dynbc__has_pole(signal, highest, t))) return signal->f;
+        if (lowest >= 0 && (dynbc__has_pole(signal, lowest, t) || dynbc__has_pole(signal, highest, t)))
+            return signal->f;
     }
     return NULL;
 }
@@ -8548,10 +8589,12 @@ typedef struct dynbc__doubts {
     double times[DYNBC__KEPT_TIMES]; /* the start, and the ends of every stride-th step */
     double last_time;
     int64_t steps, stride;
-    double regrowth;       /* the logarithm of the factor by which species below their floors could grow */
-    double regrown_floor;  /* of the first species for which that was large; or 0 */
-    int regrown;           /* that species */
-    double *start;         /* the initial values, for the component splitting */
+    double regrowth;      /* the logarithm of the factor by which species below their floors could grow */
+    double regrown_floor; /* of the first species for which that was large; or 0 */
+    int regrown;          /* that species */
+    double front_growth[DYNBC_MAX_SPECIES]; /* the like for the empty region ahead of a front */
+    int noisy_front; /* a species for which that has passed the limit of the linear solver; or -1 */
+    double *start;   /* the initial values, for the component splitting */
     char names[DYNBC_MAX_SPECIES][64];
     int count, is_current; /* of the messages */
     dynbc_error messages[DYNBC_MAX_SPECIES + 3];
@@ -8805,15 +8848,16 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
     dynbc__linear_changed(s->jacobian.linear);
     for (int k = 0; k < s->system->species.count; k++) {
         dynbc__scales *r = &run->scales[k];
-        r->is_rising = DYNBC__PILOT_SHARE * scales[k] > r->last && scales[k] > DYNBC__PILOT_SHARE * attempted.of[k].scale;
+        r->is_rising =
+            DYNBC__PILOT_SHARE * scales[k] > r->last && scales[k] > DYNBC__PILOT_SHARE * attempted.of[k].scale;
         r->expected = r->is_rising ? scales[k] : dynbc__max(scales[k], attempted.of[k].scale);
         r->at_pilot = r->last;
     }
     dynbc__set_floors(run);
 }
 
-/* The least rate at which these species would grow if they were raised together, a bit for each; or 0. By the theorem of
- * Collatz and Wielandt the true rate is no less. */
+/* The least rate at which these species would grow if they were raised together, a bit for each; or 0. By the theorem
+ * of Collatz and Wielandt the true rate is no less. */
 static double dynbc__growth_rate(dynbc__run *run, unsigned species)
 {
     dynbc__stepper *s = &run->stepper;
@@ -8853,6 +8897,22 @@ static void dynbc__watch_regrowth(dynbc__run *run, double h)
     if (d->regrowth > log(100.0)) d->regrown_floor = s->sizes.of[d->regrown].floor;
 }
 
+/* Adds up the growth ahead of fronts, over the step on the sampler's path. */
+static void dynbc__watch_fronts(dynbc__run *run)
+{
+    const dynbc__sampler *l = &run->sampler;
+    dynbc__doubts *d = &run->doubts;
+    if (!dynbc__method_of(run->options.method).implicit) return;
+    const double limit = dynbc__clean_growth(run->stepper.jacobian.linear);
+    for (const dynbc__signal *signal = l->signals; limit < DBL_MAX && signal < l->signals + l->count; signal++) {
+        if (signal->effect != DYNBC__AS_LOAD || !signal->f->arguments || signal->set->domain->sites) continue;
+        const int k = signal->f->own;
+        const double rate = dynbc__growth_where_empty(l, signal, 1e-8 * run->stepper.sizes.of[k].size);
+        d->front_growth[k] = dynbc__max(d->front_growth[k] + l->path.h * rate, 0);
+        if (d->front_growth[k] > limit) d->noisy_front = k;
+    }
+}
+
 /* ---- The state that users see ---- */
 
 static void dynbc__export_values(const dynbc__run *run)
@@ -8888,6 +8948,15 @@ static void dynbc__keep_time(dynbc__doubts *d, double t)
     if (d->steps % d->stride == 0) d->times[d->steps / d->stride] = t;
 }
 
+/* The tolerance of one step, after so many. Their errors add up: BDF takes about tolerance^(-1/order) of them, and in a
+ * run of a hundred times more they add up like random ones. */
+static double dynbc__local_tolerance(const dynbc_options *o, int64_t steps)
+{
+    const double usual = pow(o->tolerance, -1.0 / o->order);
+    const double share = o->method == DYNBC_BDF ? 1 / usual : 0.2;
+    return o->tolerance * share / sqrt(dynbc__max((double)steps / (100 * usual), 1));
+}
+
 static void dynbc__start_doubts(dynbc__run *run)
 {
     const dynbc__system *sys = run->stepper.system;
@@ -8903,6 +8972,8 @@ static void dynbc__start_doubts(dynbc__run *run)
     d->steps = d->is_current = 0;
     d->stride = 1;
     d->regrowth = d->regrown_floor = 0;
+    d->noisy_front = -1;
+    DYNBC__CLEAR(d->front_growth, DYNBC_MAX_SPECIES);
 }
 
 /* y = a user's values of all species, with the Dirichlet values of the time t. */
@@ -8995,6 +9066,7 @@ static void dynbc__count_step(dynbc__run *run, dynbc__interval step, int order)
     run->stats.step = step.h;
     run->stats.order = order;
     dynbc__note_scales(run);
+    dynbc__watch_fronts(run);
     dynbc__keep_time(&run->doubts, dynbc__data_time(run->stepper.system, step.t));
 }
 
@@ -9358,8 +9430,8 @@ static void dynbc__start_control(dynbc__run *run, double t)
 }
 
 /* Whether the data hold nothing, within a step on the sampler's path, that its method could overlook. They are read at
- * closely spaced times, whenever a species has moved by a hundredth of its scale, at the end t of the advance, and where
- * the last rejected step ended. */
+ * closely spaced times, whenever a species has moved by a hundredth of its scale, at the end t of the advance, and
+ * where the last rejected step ended. */
 static int dynbc__way_is_clear(dynbc__run *run, dynbc__interval step, double t)
 {
     dynbc__sampler *l = &run->sampler;
@@ -9369,7 +9441,8 @@ static int dynbc__way_is_clear(dynbc__run *run, dynbc__interval step, double t)
     double spacing = DBL_MAX, now = step.start;
     if (!l->count) return 1;
     for (int k = 0; k < l->system->species.count; k++) {
-        const double length = dynbc__path_length(l, k), apart = dynbc__allowed_error(&run->stepper.sizes.of[k], 1e-2, 1e6);
+        const double length = dynbc__path_length(l, k),
+                     apart = dynbc__allowed_error(&run->stepper.sizes.of[k], 1e-2, 1e6);
         if (length > apart) spacing = dynbc__min(spacing, l->path.h * dynbc__max(apart / length, 1e-2));
     }
     if (!has_mark && step.h <= dynbc__min(spacing, dynbc__look_spacing(run, now, t))) return 1;
@@ -9470,6 +9543,7 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
     const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(s->history.t[0]), 1e-15 * c->first_step);
     int may_pass = run->options.method == DYNBC_BDF;
     if (!dynbc__cross_breakpoint(run, 0, err)) return 0;
+    run->tolerance = dynbc__local_tolerance(&run->options, run->doubts.steps);
     for (int rejections = 0;; rejections++) {
         const dynbc__magnitudes before = s->sizes;
         const dynbc__interval step = dynbc__propose_step(run, t, may_pass, shortest);
@@ -9479,10 +9553,12 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
         s->system->cause = DYNBC__SOLUTION;
         const int solved = dynbc__attempt_step(run, step, errors, &outcome) &&
                            dynbc__avoids_poles(run, step, dynbc__next_slot(&s->history), &outcome);
-        if (!solved && at_limit && step.t <= t) return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
+        if (!solved && at_limit && step.t <= t)
+            return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
         if (dynbc__needs_pilot(run, solved)) {
             dynbc__take_pilot_steps(run, step, t);
-            if (solved && run->sampler.count) dynbc__set_path(&run->sampler, step, s->history.y[0], dynbc__next_slot(&s->history));
+            if (solved && run->sampler.count)
+                dynbc__set_path(&run->sampler, step, s->history.y[0], dynbc__next_slot(&s->history));
         }
         const double ratio = solved ? dynbc__judge_step(run, step, errors, shortest) : 0;
         const double clear = solved && ratio <= 1 ? dynbc__clear_length(run, step, t, shortest) : step.h;
@@ -9530,12 +9606,14 @@ static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
            DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
                        "the steps stay near %g, too small ever to get from t = %g to %g; %s or a larger tolerance",
                        step, run->time, t,
-                       chatters ? "if a reaction or D switches with u, smooth the switch, as by tanh; else try a fixed step"
+                       chatters
+                           ? "if a reaction or D switches with u, smooth the switch, as by tanh; else try a fixed step"
                        : run->options.method == DYNBC_BDF ? "try DYNBC_RADAU"
                                                           : "try DYNBC_BDF");
 }
 
-/* BDF may have passed t already, in an earlier advance. If the data at t leave their polynomial, it takes that step back. */
+/* BDF may have passed t already, in an earlier advance. If the data at t leave their polynomial, it takes that step
+ * back. */
 static void dynbc__reconsider(dynbc__run *run, double t)
 {
     dynbc__stepper *s = &run->stepper;
@@ -9589,8 +9667,7 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     s->system = sys;
     s->options = o;
     run->depth = 1e-20;
-    /* The errors of many steps add up, and the solvers' errors must not be mistaken for those of the method. */
-    run->tolerance = o->method == DYNBC_BDF ? pow(o->tolerance, 1 + 1.0 / o->order) : 0.2 * o->tolerance;
+    run->tolerance = dynbc__local_tolerance(o, 0);
     s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, run->tolerance / 100);
     dynbc__node_rates(sys, &slowest, &run->fastest);
     run->shortest = sys->negative_count ? 1e-9 / slowest : 0; /* below it, rounding spoils a saddle point's factor */
@@ -10111,8 +10188,8 @@ static int dynbc__no_steady_state(const char *cause, dynbc_error *err)
     return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the values tend to no steady state: %s", cause);
 }
 
-/* Leaves the steady state in the history's next slot. With a net source on a piece that loses nothing, the step only tells its
- * own length. */
+/* Leaves the steady state in the history's next slot. With a net source on a piece that loses nothing, the step only
+ * tells its own length. */
 static int dynbc__settle_linear(dynbc__run *run, double h, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
@@ -10309,8 +10386,8 @@ static void dynbc__bind_level(const dynbc__run *run, int species, double level)
     dynbc__bind(s, run->stepper.work);
 }
 
-/* By the maximum principle a species does not pass a level that its initial values do not pass, if nothing has pushed it
- * beyond that level in any step. */
+/* By the maximum principle a species does not pass a level that its initial values do not pass, if nothing has pushed
+ * it beyond that level in any step. */
 static int dynbc__is_barrier(const dynbc__run *run, int species, double level, int side)
 {
     const dynbc__doubts *d = &run->doubts;
@@ -10364,7 +10441,8 @@ static int dynbc__warn_of_sign(dynbc__run *run, int species)
 {
     const dynbc__system *s = run->stepper.system;
     const double *range = run->doubts.shown[species];
-    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - 10 * run->problems[species].absolute_tolerance) return 0;
+    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - 10 * run->problems[species].absolute_tolerance)
+        return 0;
     for (int k = 0; k < s->species.count; k++)
         if (!dynbc__is_barrier(run, k, 0, -1)) return 0;
     dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
@@ -10400,7 +10478,8 @@ static int dynbc__warn_of_domain(dynbc__run *run, const dynbc__load *l)
         while (place + 1 < simplices->count * simplices->size && u[simplices->unknowns[place]] != range[side]) place++;
         const int e = place / simplices->size;
         const double *x = dynbc__node(simplices->coords, simplices->nodes[place]);
-        if (dynbc__is_defined(run, l, e, range[side] + 1e-6 * (middle - range[side])) || !dynbc__is_defined(run, l, e, middle))
+        if (dynbc__is_defined(run, l, e, range[side] + 1e-6 * (middle - range[side])) ||
+            !dynbc__is_defined(run, l, e, middle))
             continue;
         dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
                       "%s is %g at (%g, %g, %g), where %s is not defined: it is asked only between the nodes; %s",
@@ -10472,6 +10551,11 @@ static void dynbc__find_warnings(dynbc__run *run)
                       "%s sank below %.2g, where its digits are not kept, and could then grow back; give it a "
                       "problem.absolute_tolerance below the least value that it passes",
                       run->doubts.names[d->regrown], d->regrown_floor);
+    if (d->noisy_front >= 0)
+        dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
+                      "the front of %s has run so far that errors of the iterative solves may have grown ahead of it; "
+                      "compare with options.preconditioner DYNBC_PRECONDITIONER_CHOLESKY",
+                      d->names[d->noisy_front]);
     if (d->start && d->steps > 0) dynbc__check_splitting(run);
     for (int k = 0; k < s->species.count && !s->space.lumped[DYNBC_SURFACE] && (d->steps > 0 || run->is_steady); k++)
         dynbc__check_range(run, k);
@@ -12990,6 +13074,14 @@ struct dynbc__linear {
 
 static int dynbc__found_indefinite(const dynbc__linear *s) { return s->indefinite; }
 
+/* Only a factorisation keeps the digits of values that are tiny beside the rest. Ahead of a front the errors of other
+ * solves grow with the solution. This is the logarithm of the growth up to which they have not been seen to count. */
+static double dynbc__clean_growth(const dynbc__linear *s)
+{
+    if (s->is.callback || s->is.preconditioner == DYNBC_PRECONDITIONER_JACOBI) return 40;
+    return dynbc__is_factor(s->own) && (s->strategy != DYNBC__BY_GMRES || s->by_fields) ? DBL_MAX : 80;
+}
+
 /* A saddle point problem can be factorised without pivoting if the unknowns of each node are eliminated together, in
  * the order of the fields. */
 static dynbc__tree dynbc__dissect_by_nodes(dynbc__pool *pool, const dynbc__linear_setup *is)
@@ -14059,6 +14151,8 @@ static int dynbc__run_lanczos(dynbc__propagator *p, dynbc_error *err)
                              dynbc__phi_is_accurate,
                              0};
     p->next_look = 1;
+    if (p->e->damps_all && !inverted) /* a polynomial of lower degree is large on the upper part of the spectrum */
+        p->next_look = (int)dynbc__min(3.5 * sqrt(p->tau * p->largest), k.limit);
     p->change = p->earlier_change = 1;
     const int m = dynbc__lanczos(&k, &p->e->t, 0, err);
     if (m && p->overflowed) return DYNBC__FAIL(err, DYNBC_NOT_FINITE, "the matrix exponential overflowed");

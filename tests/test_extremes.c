@@ -268,14 +268,15 @@ static void zero_stays_zero(void)
     dynbc_mesh_free(mesh);
 }
 
-/* On one interval with mu = 1/2 and kappa = 1, a constant decays as exp(-t). */
+/* On one interval with mu = 1/2 and kappa = 1, a constant decays as exp(-t). Adaptive steps need to be told how far. */
 static void decay_keeps_its_rate_down_to_1e_200(void)
 {
     dynbc_mesh *mesh = lone_simplices(1, 1);
-    const dynbc_problem problem = {.mu = 0.5, .kappa = 1, .initial_values = noise(1, 0)};
+    dynbc_problem problem = {.mu = 0.5, .kappa = 1, .initial_values = noise(1, 0)};
     dynbc_options options;
     const scheme *s;
     for (int k = 0; (s = fixed_then_adaptive("decay", k, 0.25, &options)); k++) {
+        problem.absolute_tolerance = options.step > 0 ? 0 : 1e-300;
         if (s->method == DYNBC_BDF && s->order == 1) options.tolerance = 0.2;
         dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, NULL);
         const double early = advanced(solver, mesh, 10).values[0], later = advanced(solver, mesh, 20).values[0];

@@ -243,6 +243,7 @@ static inline void print_as_flags(const char *message)
                                            {"shape.", "--shape-"},
                                            {"DYNBC_MASS_", ""},
                                            {"DYNBC_REACTIONS_", ""},
+                                           {"DYNBC_PRECONDITIONER_", ""},
                                            {"DYNBC_", ""},
                                            {"degree 1 with", "--degree 1 with"},
                                            {"leave it 0", "leave it out"},
