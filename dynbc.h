@@ -79,12 +79,16 @@
  *   - The scale is the root mean square of the species over its free nodes or, if that is less, of its distance from
  *     the initial values: small changes to a temperature near 300 keep their digits.
  *   - The floor is problem.absolute_tolerance / options.tolerance. By default it is found, as the largest of
- *       1e-20 of the largest scale that the species has had, its peak;
+ *       1e-30 of the largest scale that the species has had, its peak;
  *       1e-6 of its peak, times the largest share of its own peak that any species still has;
  *       1e-3 of the scale that it is about to have, until it first outgrows that floor.
  * That last scale comes from pilot steps: long implicit Euler steps, with the data as they are now and as they will be
  * up to the end of the advance. They are taken when a species grows a thousandfold, as one does that starts from rest.
- * Values below the floor lose their digits: see dynbc_solver_warning. The error in space is up to the mesh.
+ * Values below the floor lose their digits: see dynbc_solver_warning. So do values that are tiny beside the rest of
+ * their species; if a reaction lets them grow, compare with a far lower tolerance. The error in space is up to the mesh.
+ *
+ * The tolerance is for the end of an advance. On the way there BDF allows errors that diffusion will have damped, unless
+ * there is an observer. Adaptive steps solve their equations to 1/50 of the error that they allow.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -620,7 +624,7 @@ typedef struct dynbc_options {
     dynbc_mass mass;
     double step;                 /* 0: chosen as the run goes, to meet the tolerance */
     double tolerance;            /* error in time for step 0, and of reactions within a splitting; default 1e-5 */
-    double solver_tolerance;     /* error of CG, Lanczos and Newton in each step; default 1e-8 */
+    double solver_tolerance;     /* error of CG, Lanczos and Newton in each step; default 1e-8 for a fixed step */
     double max_step;             /* for step 0; default no limit */
     dynbc_projection projection; /* how problem->initial gives the initial values */
     dynbc_reactions reactions;
@@ -633,6 +637,7 @@ typedef struct dynbc_options {
     void *user;                /* for these two callbacks */
     const double *breakpoints; /* times at which the data jump or bend, in any order: no step crosses one */
     int breakpoint_count;
+    int observes_progress; /* the observer needs no accurate values; without this it costs steps, see ACCURACY */
 } dynbc_options;
 
 /* Starts at t = 0. Copies both structs and their arrays, and borrows the mesh. All memory for stepping is allocated
@@ -665,7 +670,7 @@ DYNBC_API dynbc_status dynbc_solver_advance(dynbc_solver *solver, double t, dynb
 DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err);
 
 /* Takes u as the result of the next fixed step. BDF of order k needs k - 1 such starting values; those that you do
- * not supply it computes, by the implicit Euler method for k = 2 and by Radau IIA above. */
+ * not supply it computes, by the implicit Euler method for k = 2, and by Radau IIA of order 3, or 5 for k = 5. */
 DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const double *u, dynbc_error *err);
 
 /* Starts afresh from the values u at the time t, from which steps are then counted. Call it, with the solver's own
@@ -5739,6 +5744,7 @@ typedef struct dynbc__field {
     unsigned char *fixed; /* by node of G, one of the above; or NULL if all are free */
     dynbc_point *points;  /* of the Dirichlet nodes */
     dynbc__integrand dirichlet;
+    double mass;                /* the sum of the weights */
     double *weights, *diagonal; /* of the mass in its equation: the row sums; the diagonal, or 1 where there is none */
     int per_step;               /* whether its equation is divided by alpha, which makes the derivative symmetric */
     int balances;               /* the field whose mass the sum of its equations balances, or -1 */
@@ -5943,9 +5949,9 @@ static int dynbc__assemble_form(const dynbc__system *s, dynbc__form *f, const dy
 }
 
 /* Brings the weights and diagonals up to date at the first nodes. */
-static void dynbc__find_weights(const dynbc__system *s, int nodes)
+static void dynbc__find_weights(dynbc__system *s, int nodes)
 {
-    for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++) {
+    for (dynbc__field *f = s->fields; f < s->fields + s->field_count; f++) {
         const int count = dynbc__imin(nodes, f->count);
         DYNBC__CLEAR(f->weights, count);
         DYNBC__CLEAR(f->diagonal, count);
@@ -5957,6 +5963,7 @@ static void dynbc__find_weights(const dynbc__system *s, int nodes)
                 f->diagonal[i] += fabs(t->weight) * dynbc__value_at(&t->form->matrix, i, i);
             }
         for (int i = 0; i < count; i++) f->diagonal[i] += f->diagonal[i] == 0;
+        f->mass = dynbc__dot(f->count, f->weights, s->space.pieces.ones);
     }
 }
 
@@ -6170,8 +6177,8 @@ static dynbc__integrand dynbc__derivative_of(const dynbc__system *s, const dynbc
  *
  * Summed over a piece of the mesh, a field's equations lose their stiffness, and say how a mass changes. Rounding and
  * the errors of iterations spoil these sums, most of all at long steps. So the sums are formed without the terms that
- * cancel, and after each solve the fields are shifted until they hold. A shift goes along the solution, so that it puts
- * nothing where nothing is. Only where the mass is lost in the rounding of the stiffness is the error a constant, and
+ * cancel, and after each solve the fields are shifted until they hold. A shift goes along the correction, so that it puts
+ * nothing where nothing happens. Only where the mass is lost in the rounding of the stiffness is the error a constant, and
  * the shift too. */
 
 #define DYNBC__LOST_MASS 1e-7 /* of the stiffness */
@@ -6307,7 +6314,8 @@ static void dynbc__add_to_balance(const dynbc__jacobian *j, int balance, int kin
     }
 }
 
-/* Points the shifts along |y + d| + |d|, where d may be NULL for zero, and finds how the balances change with them. */
+/* Points the shifts along the size of the correction d and of the rounding of y, where d may be NULL for zero, and finds
+ * how the balances change with them. */
 static void dynbc__choose_shifts(const dynbc__jacobian *j, const double *y, const double *d)
 {
     const dynbc__system *s = j->system;
@@ -6317,7 +6325,7 @@ static void dynbc__choose_shifts(const dynbc__jacobian *j, const double *y, cons
         double *direction = j->directions[b];
         if (j->is_constant[b] || !y) DYNBC__COPY(direction, s->space.pieces.ones, row->count);
         else if (d)
-            for (int i = 0; i < row->count; i++) direction[i] = fabs(y[at + i] + d[at + i]) + fabs(d[at + i]);
+            for (int i = 0; i < row->count; i++) direction[i] = fabs(d[at + i]) + DBL_EPSILON * fabs(y[at + i]);
         else
             for (int i = 0; i < row->count; i++) direction[i] = fabs(y[at + i]);
         for (int i = 0; moved->fixed && i < s->space.counts[DYNBC_SURFACE]; i++)
@@ -7235,6 +7243,7 @@ typedef struct dynbc__magnitude {
     double size;           /* of the last solution, at its free nodes */
     double scale;          /* the size, or the distance from the initial values if that is less */
     double floor;          /* what stands in for a smaller scale */
+    double damping;        /* the factor by which its errors fall before the next output; or 0 for 1 */
     double accuracy;       /* the error that a solver may leave */
     double change;         /* that the guess of a Radau step predicts */
 } dynbc__magnitude;
@@ -7287,7 +7296,7 @@ static double dynbc__allowed_error(const dynbc__magnitude *m, double tolerance, 
 static void dynbc__set_accuracies(dynbc__stepper *s)
 {
     for (dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
-        m->accuracy = dynbc__allowed_error(m, s->tolerance, 4);
+        m->accuracy = dynbc__allowed_error(m, s->tolerance * dynbc__max(m->damping, 1), 4);
 }
 
 static int dynbc__take_scale(dynbc__stepper *s, const double *y, dynbc_error *err)
@@ -7380,8 +7389,8 @@ static int dynbc__linearise_stages(dynbc__stepper *s, const dynbc__equations *e,
 }
 
 /* d_i = J^-1 (b - M y_i' - A y_i), stage by stage; each rate has been moved by the corrections of the earlier stages.
- * The errors may be this share of what a solver may leave, or this share of d. */
-static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e, double share, double relative,
+ * The errors may be what a solver may leave, or this share of d. */
+static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e, double relative,
                                     dynbc_error *err)
 {
     dynbc__system *sys = s->system;
@@ -7389,7 +7398,7 @@ static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e
     const ptrdiff_t size = sys->size;
     const int nonlinear = dynbc__is_nonlinear(s, e);
     dynbc__goal goal = dynbc__goal_of(0, relative);
-    for (int k = 0; k < sys->species.count; k++) goal.errors[k] = share * s->sizes.of[k].accuracy;
+    for (int k = 0; k < sys->species.count; k++) goal.errors[k] = s->sizes.of[k].accuracy;
     for (int i = 0; i < e->tableau.count; i++) {
         const double t = dynbc__stage_time(e, i);
         const double *y = e->y + i * size, *rate = e->rates ? e->rates + i * size : NULL;
@@ -7474,7 +7483,7 @@ static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_
     while (e->iterations++ < DYNBC__NEWTON_LIMIT) {
         dynbc_error outcome = DYNBC__ZERO;
         s->system->stats->newton_iterations++;
-        if (dynbc__stage_corrections(s, e, 0.25, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
+        if (dynbc__stage_corrections(s, e, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
             if (dynbc__approve(s->watch, s->corrections)) {
                 const double share = dynbc__is_nonlinear(s, e) ? dynbc__safe_share(s, e) : 1;
                 if (share < 1) dynbc__damp(s->watch, share, s->corrections);
@@ -7518,7 +7527,7 @@ static int dynbc__solve_once(dynbc__stepper *s, dynbc__equations *e, dynbc_error
         const dynbc__magnitudes before = s->sizes;
         int has_scale = 1, was_coarse = 0;
         for (int k = 0; k < s->system->species.count; k++) has_scale &= m[k].scale > 0;
-        if (!dynbc__stage_corrections(s, e, 1, has_scale ? 1e-14 : s->tolerance, err)) return 0;
+        if (!dynbc__stage_corrections(s, e, has_scale ? 1e-14 : s->tolerance, err)) return 0;
         dynbc__add(s->system->size, 1, e->y, 1, s->corrections, e->y);
         if (!dynbc__take_scale(s, e->y, err)) return 0;
         for (int k = 0; k < s->system->species.count; k++)
@@ -8149,8 +8158,8 @@ static int dynbc__create_stepper(dynbc__pool *pool, dynbc__stepper *s)
     const int bdf = o->method == DYNBC_BDF, fixed = o->step > 0;
     const int nonlinear = dynbc__depends_on_y(sys) && o->reactions != DYNBC_REACTIONS_LINEARLY_IMPLICIT;
     const double delta = bdf ? dynbc__bdf_delta(o->order) : dynbc__radau_tableau(o->order).b[0][0];
-    s->start_order =
-        bdf && fixed && o->order > (o->breakpoint_count ? 1 : 2) ? 5 : 0; /* breakpoints mean many starts */
+    if (bdf && fixed && o->order > (o->breakpoint_count ? 1 : 2)) /* breakpoints mean many starts */
+        s->start_order = o->order < 5 ? 3 : 5;
     const int stages = o->method == DYNBC_RADAU || s->start_order ? 3 : 1;
     const int implicit = dynbc__method_of(o->method).implicit;
     if (!implicit) dynbc__create_flows(pool, s);
@@ -8633,13 +8642,14 @@ typedef struct dynbc__run {
 
 /* ---- Options ---- */
 
+static double dynbc__solver_tolerance(const dynbc_options *o) { return o->solver_tolerance > 0 ? o->solver_tolerance : 1e-8; }
+
 static int dynbc__check_numbers(dynbc_options *o, dynbc_error *err)
 {
     dynbc_krylov_options krylov = {o->solver_tolerance, o->preconditioner, o->lanczos};
     if (o->tolerance == 0) o->tolerance = 1e-5;
     if (o->surface_substeps == 0) o->surface_substeps = 1;
     if (!dynbc__check_krylov_options(NULL, &krylov, "options.solver_tolerance", err)) return 0;
-    o->solver_tolerance = krylov.tolerance;
     return dynbc__require_range((int)o->method, 0, DYNBC_EXPONENTIAL_RK2, "options.method", err) &&
            dynbc__require_range((int)o->mass, 0, DYNBC_MASS_LUMPED, "options.mass", err) &&
            dynbc__require_range((int)o->projection, 0, DYNBC_RITZ_MAP, "options.projection", err) &&
@@ -8706,6 +8716,14 @@ static void dynbc__pass_breakpoints(dynbc__run *run, double t)
     window[1] = next - dynbc__blur(next);
 }
 
+/* Keeps so many solutions, 0 or 1, since the earlier ones no longer tell what follows. */
+static void dynbc__forget_history(dynbc__run *run, int count)
+{
+    run->stepper.history.count = count;
+    run->stepper.collocation.count = run->control.steady = 0;
+    if (run->options.method == DYNBC_BDF) run->control.order = 1;
+}
+
 /* To be called before a step. At a breakpoint the earlier solutions no longer tell what follows, unless the steps are
  * adaptive and the data only bend. Methods with lumped mass take a jump of Dirichlet values at once. */
 static int dynbc__cross_breakpoint(dynbc__run *run, double slack, dynbc_error *err)
@@ -8717,9 +8735,7 @@ static int dynbc__cross_breakpoint(dynbc__run *run, double slack, dynbc_error *e
     dynbc__pass_breakpoints(run, dynbc__max(breakpoint, h->t[0]));
     run->unsettled = 1;
     if (run->options.step == 0 && !dynbc__data_jump(&run->sampler, before, s->system->window[0], h->y[0])) return 1;
-    h->count = 1;
-    s->collocation.count = 0;
-    if (run->options.method == DYNBC_BDF) run->control.order = 1;
+    dynbc__forget_history(run, 1);
     return dynbc__method_of(run->options.method).implicit || dynbc__impose(s->system, h->t[0], h->y[0], err);
 }
 
@@ -8884,7 +8900,7 @@ static void dynbc__watch_regrowth(dynbc__run *run, double h)
     dynbc__doubts *d = &run->doubts;
     unsigned sunk = 0;
     double fastest = -DBL_MAX;
-    for (int k = 0; d->regrown_floor == 0 && dynbc__depends_on_y(s->system) && k < s->system->species.count; k++) {
+    for (int k = 0; d->regrown_floor == 0 && k < s->system->species.count; k++) {
         const dynbc__magnitude *m = &s->sizes.of[k];
         if (m->scale >= m->floor || run->scales[k].peak <= m->floor) continue;
         const double rate = dynbc__growth_rate(run, 1u << k);
@@ -9104,6 +9120,25 @@ static double dynbc__stability_limit(const dynbc_options *o, int order, double m
     return (delta * mass / o->step + stiffness) / ((1 << order) - 1);
 }
 
+/* Whether the reactions pull a species back by more than that limit, on the half of the way from y + v to y that begins
+ * where they were taken. The other species count for no more than its own pull, as in Gershgorin's theorem. */
+static int dynbc__exceeds_limit(dynbc__run *run, int order, int species, double t, const double *y, const double *v)
+{
+    dynbc__stepper *s = &run->stepper;
+    dynbc__system *sys = s->system;
+    const dynbc__field *f = &sys->fields[species];
+    double *half = s->corrections, *middle = s->rates;
+    dynbc__quotients all, own;
+    dynbc__scale(sys->size, 0.5, v, half);
+    dynbc__add(sys->size, 1, y, 1, half, middle);
+    if (!dynbc__find_quotients(sys, t, middle, half, s->residuals, &all)) return 0;
+    DYNBC__CLEAR(half, sys->size);
+    dynbc__scale(f->count, 0.5, v + f->offset, half + f->offset);
+    if (!dynbc__find_quotients(sys, t, middle, half, s->residuals, &own)) return 0;
+    const double pull = dynbc__min(-all.reaction[species], -2 * own.reaction[species]);
+    return pull > dynbc__stability_limit(&run->options, order, all.mass[species], all.stiffness[species]);
+}
+
 /* Fails if the fixed step to y shows that explicit reactions are unstable: y is far from where they were taken, and
  * they pull that difference back by more than the method's limit. */
 static int dynbc__stays_stable(dynbc__run *run, dynbc__interval step, const double *y, dynbc_error *err)
@@ -9112,8 +9147,7 @@ static int dynbc__stays_stable(dynbc__run *run, dynbc__interval step, const doub
     dynbc__system *sys = s->system;
     const int starting = s->history.count < run->options.order;
     const int count = dynbc__method_of(run->options.method).implicit && !starting ? run->options.order : 1;
-    double *v = s->work, misses[DYNBC_MAX_SPECIES] = {0}, changes[DYNBC_MAX_SPECIES] = {0};
-    dynbc__quotients q;
+    double *v = s->work, misses[DYNBC_MAX_SPECIES] = {0};
     if (!dynbc__reactions_are_explicit(run) || (starting && s->start_order)) return 1;
     dynbc__interpolate_history(&s->history, sys->size, count, step.t, v);
     dynbc__add(sys->size, 1, v, -1, y, v);
@@ -9122,10 +9156,8 @@ static int dynbc__stays_stable(dynbc__run *run, dynbc__interval step, const doub
     for (int k = 0; k < sys->species.count; k++) {
         if (misses[k] <= dynbc__allowed_error(&s->sizes.of[k], 1e-2, 1e3)) continue;
         dynbc__add(sys->size, 1, y, -1, s->history.y[0], s->residuals);
-        changes[k] = dynbc__free_distance(sys, &sys->fields[k], s->residuals, 0);
-        if (misses[k] < 0.99 * changes[k] || !dynbc__find_quotients(sys, step.t, y, v, s->residuals, &q) ||
-            -q.reaction[k] <= dynbc__stability_limit(&run->options, count, q.mass[k], q.stiffness[k]))
-            continue;
+        const double change = dynbc__free_distance(sys, &sys->fields[k], s->residuals, 0);
+        if (misses[k] < 0.99 * change || !dynbc__exceeds_limit(run, count, k, step.t, y, v)) continue;
         sys->cause = DYNBC__LONG_STEP;
         return DYNBC__FAIL(err, DYNBC_NOT_FINITE,
                            "the explicit reaction is unstable at this step, and u has swung to a size of %g; use a "
@@ -9165,6 +9197,8 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
             dynbc__add_advice(
                 err,
                 "a step that is too long for the reactions fails alike, but not with DYNBC_REACTIONS_ENERGY_STABLE");
+    } else if (numerical && run->doubts.regrown_floor > 0) {
+        dynbc__add_advice(err, "values have grown back from below their floor, so set problem.absolute_tolerance lower");
     } else if (numerical && reacts && sys->cause == DYNBC__SOLUTION && !sys->space.lumped[DYNBC_SURFACE]) {
         dynbc__add_advice(
             err, sys->space.mesh->degree == 1
@@ -9237,21 +9271,56 @@ static int dynbc__fixed_step(dynbc__run *run, double t, dynbc_error *err)
 
 /* ---- The error of an adaptive step ---- */
 
-/* The errors of the step just taken, had it been BDF of order q: a multiple of its distance from the polynomial through
- * q + 1 earlier solutions. For the first step that is the whole change. */
-static void dynbc__bdf_errors(const dynbc__stepper *s, int q, dynbc__interval step, double *errors)
+/* Leaves in s->residuals the error of the step just taken, had it been BDF of order q: a multiple of its distance from
+ * the polynomial through q + 1 earlier solutions. For the first step that is the whole change. */
+static void dynbc__bdf_error(const dynbc__stepper *s, int q, dynbc__interval step)
 {
     const dynbc__history *h = &s->history;
     const dynbc__field *last = &s->system->fields[s->system->species.count - 1];
     const int count = dynbc__imin(q + 1, h->count);
-    dynbc__terms miss = dynbc__polynomial(h, count, step.t, -1, 0);
     double unevenness = dynbc__bdf_delta(q);
-    dynbc__add_term(&miss, 1, dynbc__next_slot(h));
+    for (int j = 0; j < count; j++) unevenness -= step.h / (step.t - h->t[j]);
+    const double factor = dynbc__max(1.0 / count, fabs(unevenness));
+    dynbc__terms miss = dynbc__polynomial(h, count, step.t, -factor, 0);
+    dynbc__add_term(&miss, factor, dynbc__next_slot(h));
     dynbc__combine(last->offset + last->count, &miss, s->residuals);
     dynbc__clear_fixed(s->system, s->residuals);
-    for (int j = 0; j < count; j++) unevenness -= step.h / (step.t - h->t[j]);
-    DYNBC__CLEAR(errors, s->system->species.count);
-    dynbc__raise_errors(s->system, dynbc__max(1.0 / count, fabs(unevenness)), s->residuals, errors);
+}
+
+/* Finds how much diffusion damps the error e of a step before the output at the time t: by 1 + lambda times half the
+ * time left, where lambda is Rayleigh's quotient of e. But the slow modes in e survive, and their share grows with the time
+ * gone by. */
+static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t, const double *e)
+{
+    const dynbc__system *s = run->stepper.system;
+    const int is_watched = t == DBL_MAX || (run->options.observer && !run->options.observes_progress);
+    const double most = dynbc__min(pow((t - run->origin) / (step.t - run->origin), 1.5), 1e4);
+    double *r = run->stepper.work, stiffness[DYNBC_MAX_SPECIES] = {0};
+    if (!is_watched && s->field_count == s->species.count && most > 1.5) {
+        DYNBC__CLEAR(r, s->size);
+        dynbc__residual(s, r, NULL, e, r);
+        dynbc__project_on(s, e, -1, r, stiffness);
+    }
+    for (int k = 0; k < s->species.count; k++) {
+        const double lambda = stiffness[k] > 0 ? stiffness[k] * s->fields[k].count / s->fields[k].mass : 0;
+        run->stepper.sizes.of[k].damping = lambda > 0 ? dynbc__min(1 + 0.5 * lambda * (t - step.t), most) : 1;
+    }
+}
+
+/* errors = what counts at the next output of the error e of each species. Its mean is not damped, but is by then beside
+ * the scale that is expected. */
+static void dynbc__surviving_errors(const dynbc__run *run, const double *e, double *errors)
+{
+    const dynbc__system *s = run->stepper.system;
+    for (int k = 0; k < s->species.count; k++) {
+        const dynbc__field *f = &s->fields[k];
+        const dynbc__magnitude *m = &run->stepper.sizes.of[k];
+        errors[k] = dynbc__rms(f->count, e + f->offset);
+        if (m->damping <= 1) continue;
+        const double mean = fabs(dynbc__dot(f->count, f->weights, e + f->offset)) / f->mass;
+        const double growth = dynbc__max(run->scales[k].expected / dynbc__allowed_error(m, 1, 1), 1);
+        errors[k] = dynbc__max(errors[k] / m->damping, mean / growth);
+    }
 }
 
 /* The first step is one of the implicit Euler method, whose error is half of what its defect says, if that is less. */
@@ -9263,7 +9332,7 @@ static void dynbc__sharpen_first_errors(dynbc__run *run, dynbc__interval step, d
     dynbc_error ignored = DYNBC__ZERO;
     dynbc__add(s->system->size, 1 / step.h, to, -1 / step.h, from, s->work);
     if (!dynbc__error_from_defect(s, step, from, run->spare[0], &ignored)) return;
-    dynbc__raise_errors(s->system, 1, run->spare[0], estimates);
+    dynbc__surviving_errors(run, run->spare[0], estimates);
     for (int k = 0; k < s->system->species.count; k++) errors[k] = dynbc__min(errors[k], estimates[k]);
 }
 
@@ -9329,14 +9398,16 @@ static int dynbc__estimate_order(const dynbc__run *run)
 
 /* Takes a step into the history's next slot, and estimates the error of each species. Radau's estimate is of a lower
  * order than the method, and is scaled down as in Hairer and Wanner's code. */
-static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double *errors, dynbc_error *err)
+static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double t, double *errors, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
     const int order = run->control.order;
     double *y = dynbc__next_slot(&s->history);
     if (run->options.method == DYNBC_BDF) {
         if (!dynbc__bdf(s, order, step, order + 1, y, err)) return 0;
-        dynbc__bdf_errors(s, order, step, errors);
+        dynbc__bdf_error(s, order, step);
+        dynbc__find_damping(run, step, t, s->residuals);
+        dynbc__surviving_errors(run, s->residuals, errors);
         if (s->history.count == 1 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT)
             dynbc__sharpen_first_errors(run, step, errors);
         return 1;
@@ -9392,7 +9463,8 @@ static void dynbc__plan_next_step(dynbc__run *run, dynbc__interval step, double 
     int order = c->order;
     for (int q = c->order - 1; bdf && q <= c->order + 1 && !(c->order == 1 && factor > 10); q += 2) {
         if (q < 1 || q > run->options.order || q >= s->history.count) continue;
-        dynbc__bdf_errors(s, q, step, errors);
+        dynbc__bdf_error(s, q, step);
+        dynbc__surviving_errors(run, s->residuals, errors);
         const double other = 0.95 * dynbc__step_factor(dynbc__error_ratio(run, errors), q);
         if (other <= factor) continue;
         factor = other;
@@ -9496,8 +9568,20 @@ static int dynbc__force_step(dynbc__run *run, dynbc_error *err)
         return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
                            "no step is short enough to meet the tolerance: the solution, of size %g, seems to blow up",
                            dynbc__largest_size(&run->stepper));
-    run->stepper.history.count = run->stepper.collocation.count = run->control.steady = 0;
-    if (run->options.method == DYNBC_BDF) run->control.order = 1;
+    dynbc__forget_history(run, 0);
+    return 1;
+}
+
+/* A reaction with an infinite slope at 0 takes u there in a finite time, and Newton's method cannot find that root.
+ * Returns whether u has all but got there, and then puts it at rest. */
+static int dynbc__ends_at_zero(dynbc__run *run)
+{
+    dynbc__stepper *s = &run->stepper;
+    const double size = dynbc__rms(s->system->size, s->history.y[0]);
+    if (s->system->field_count > 1 || size == 0 || size > 1e-12 * run->scales[0].peak) return 0;
+    DYNBC__CLEAR(s->history.y[0], s->system->size);
+    dynbc__forget_history(run, 1);
+    run->control.forced = 0;
     return 1;
 }
 
@@ -9522,11 +9606,12 @@ static void dynbc__accept_step(dynbc__run *run, dynbc__interval step, int order,
 {
     dynbc__stepper *s = &run->stepper;
     dynbc__control *c = &run->control;
-    double errors[DYNBC_MAX_SPECIES];
+    double errors[DYNBC_MAX_SPECIES] = {0};
     if (ratio <= 1) dynbc__plan_next_step(run, step, ratio);
     if (!dynbc__method_of(run->options.method).implicit && step.h >= 0.999 * c->step &&
         2 * step.h < dynbc__longest_step(run, step.t)) {
-        dynbc__bdf_errors(s, 1, step, errors);
+        dynbc__bdf_error(s, 1, step);
+        dynbc__raise_errors(s->system, 1, s->residuals, errors);
         c->wasted_steps += dynbc__error_ratio(run, errors) < 0.1;
     }
     run->unsettled = 0;
@@ -9551,8 +9636,9 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
         dynbc_error outcome = DYNBC__ZERO;
         double errors[DYNBC_MAX_SPECIES] = {0};
         s->system->cause = DYNBC__SOLUTION;
-        const int solved = dynbc__attempt_step(run, step, errors, &outcome) &&
+        const int solved = dynbc__attempt_step(run, step, t, errors, &outcome) &&
                            dynbc__avoids_poles(run, step, dynbc__next_slot(&s->history), &outcome);
+        if (at_limit && dynbc__ends_at_zero(run)) continue;
         if (!solved && at_limit && step.t <= t)
             return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
         if (dynbc__needs_pilot(run, solved)) {
@@ -9666,9 +9752,11 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     double slowest;
     s->system = sys;
     s->options = o;
-    run->depth = 1e-20;
+    run->depth = 1e-30;
     run->tolerance = dynbc__local_tolerance(o, 0);
-    s->tolerance = o->step > 0 ? o->solver_tolerance : dynbc__min(o->solver_tolerance, run->tolerance / 100);
+    s->tolerance = dynbc__solver_tolerance(o);
+    if (o->step == 0) /* the solvers' errors must not be mistaken for those of the method */
+        s->tolerance = dynbc__min(o->solver_tolerance > 0 ? o->solver_tolerance : 1, 0.02 * run->tolerance);
     dynbc__node_rates(sys, &slowest, &run->fastest);
     run->shortest = sys->negative_count ? 1e-9 / slowest : 0; /* below it, rounding spoils a saddle point's factor */
     if (!dynbc__create_stepper(pool, s)) return 0;
@@ -10244,7 +10332,7 @@ static dynbc__run *dynbc__begin_inner_run(dynbc__pool *pool, const dynbc__run *r
     if (!inner) return NULL;
     o.order = o.step > 0 ? 1 : 5;
     o.tolerance = 1e-4;
-    o.solver_tolerance = run->options.solver_tolerance;
+    o.solver_tolerance = dynbc__solver_tolerance(&run->options);
     o.preconditioner = run->options.preconditioner;
     o.linear_solver = run->options.linear_solver;
     o.user = run->options.user;
@@ -10410,6 +10498,12 @@ static int dynbc__has_reaction(const dynbc__system *s, int species)
     return 0;
 }
 
+/* Well above the errors that the steps may have left in a species. */
+static double dynbc__noise_of(const dynbc__run *run, int species)
+{
+    return 10 * run->options.tolerance * dynbc__max(run->scales[species].peak, run->stepper.sizes.of[species].floor);
+}
+
 /* An overshoot counts from a hundredth of the range, and well beyond what the tolerances allow. */
 static int dynbc__warn_of_overshoot(dynbc__run *run, int species)
 {
@@ -10417,8 +10511,8 @@ static int dynbc__warn_of_overshoot(dynbc__run *run, int species)
     const dynbc_options *o = &run->options;
     const double *range = run->doubts.shown[species];
     const double slack = dynbc__max(0.01, 10 * o->tolerance) * (range[1] - range[0]) +
-                         dynbc__max(1e-6, 10 * o->solver_tolerance) * dynbc__largest(2, range) +
-                         10 * run->problems[species].absolute_tolerance;
+                         dynbc__max(1e-6, 10 * run->stepper.tolerance) * dynbc__largest(2, range) +
+                         dynbc__noise_of(run, species);
     double slowest, fastest;
     if (s->negative_count || (s->species.count > 1 && dynbc__has_reaction(s, species))) return 0;
     dynbc__node_rates(s, &slowest, &fastest);
@@ -10441,7 +10535,7 @@ static int dynbc__warn_of_sign(dynbc__run *run, int species)
 {
     const dynbc__system *s = run->stepper.system;
     const double *range = run->doubts.shown[species];
-    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - 10 * run->problems[species].absolute_tolerance)
+    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - dynbc__noise_of(run, species))
         return 0;
     for (int k = 0; k < s->species.count; k++)
         if (!dynbc__is_barrier(run, k, 0, -1)) return 0;
@@ -10548,7 +10642,7 @@ static void dynbc__find_warnings(dynbc__run *run)
     d->is_current = 1;
     if (d->regrown_floor > 0)
         dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
-                      "%s sank below %.2g, where its digits are not kept, and could then grow back; give it a "
+                      "%s sank below %.2g, where its digits are not kept, and could then grow back; set its "
                       "problem.absolute_tolerance below the least value that it passes",
                       run->doubts.names[d->regrown], d->regrown_floor);
     if (d->noisy_front >= 0)
@@ -13913,8 +14007,10 @@ static int dynbc__is_below(const dynbc__watch *w, double of_size, double of_firs
 static double dynbc__known_rate(dynbc__watch *w)
 {
     const dynbc__linear *s = w->linear;
-    if (w->stages > 1 || w->iteration > 0 || w->rate == 0 || s->is.callback || s->last_alpha != w->rate_alpha)
-        return DBL_MAX;
+    if (w->stages > 1 || w->iteration > 0 || w->rate == 0 || s->is.callback) return DBL_MAX;
+    if (s->last_alpha != w->rate_alpha && !w->nonlinear) return DBL_MAX;
+    w->rate *= dynbc__max(w->rate_alpha / s->last_alpha, 1);
+    w->rate_alpha = s->last_alpha;
     if (!w->nonlinear)
         return s->strategy == DYNBC__BY_FACTOR && s->held.alpha == s->last_alpha && !s->has_varied
                    ? DYNBC__SAFETY * w->rate

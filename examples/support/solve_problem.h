@@ -180,6 +180,7 @@ static dynbc_options options_from(job *j)
                            .preconditioner = (dynbc_preconditioner)flag_choice(f, PRECONDITIONER),
                            .lanczos = (dynbc_lanczos)flag_choice(f, LANCZOS),
                            .observer = j->bar.visible ? observe : NULL,
+                           .observes_progress = 1,
                            .user = &j->bar,
                            .breakpoints = j->breakpoints.times,
                            .breakpoint_count = j->breakpoints.count};
