@@ -85,10 +85,11 @@
  * That last scale comes from pilot steps: long implicit Euler steps, with the data as they are now and as they will be
  * up to the end of the advance. They are taken when a species grows a thousandfold, as one does that starts from rest.
  * Values below the floor lose their digits: see dynbc_solver_warning. So do values that are tiny beside the rest of
- * their species; if a reaction lets them grow, compare with a far lower tolerance. The error in space is up to the mesh.
+ * their species; if a reaction lets them grow, compare with a far lower tolerance. The error in space is up to the
+ * mesh.
  *
- * The tolerance is for the end of an advance. On the way there BDF allows errors that diffusion will have damped, unless
- * there is an observer. Adaptive steps solve their equations to 1/50 of the error that they allow.
+ * The tolerance is for the end of an advance. On the way there BDF allows errors that diffusion will have damped,
+ * unless there is an observer. By default adaptive steps solve their equations to 1/50 of the error that they allow.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -1209,6 +1210,14 @@ static void dynbc__add(int n, double a, const double *x, double b, const double 
 static void dynbc__scale(int n, double a, const double *x, double *out) { dynbc__add(n, a, x, 0, x, out); }
 
 static double dynbc__dot(int n, const double *x, const double *y) { return dynbc__shifted_dot(n, x, y, 0); }
+
+/* The sum of w x y. */
+static double dynbc__weighted_sum(int n, const double *w, const double *x, const double *y)
+{
+    double sum = 0;
+    for (int i = 0; i < n; i++) sum += w[i] * x[i] * y[i];
+    return sum;
+}
 
 static double dynbc__largest(int n, const double *x)
 {
@@ -6177,9 +6186,9 @@ static dynbc__integrand dynbc__derivative_of(const dynbc__system *s, const dynbc
  *
  * Summed over a piece of the mesh, a field's equations lose their stiffness, and say how a mass changes. Rounding and
  * the errors of iterations spoil these sums, most of all at long steps. So the sums are formed without the terms that
- * cancel, and after each solve the fields are shifted until they hold. A shift goes along the correction, so that it puts
- * nothing where nothing happens. Only where the mass is lost in the rounding of the stiffness is the error a constant, and
- * the shift too. */
+ * cancel, and after each solve the fields are shifted until they hold. A shift goes along the correction, so that it
+ * puts nothing where nothing happens. Only where the mass is lost in the rounding of the stiffness is the error a
+ * constant, and the shift too. */
 
 #define DYNBC__LOST_MASS 1e-7 /* of the stiffness */
 
@@ -6262,7 +6271,8 @@ typedef struct dynbc__jacobian {
     dynbc__linear *linear;
     dynbc__external external;
     dynbc__demand demand;
-    double alpha; /* of the matrix */
+    double alpha;                     /* of the matrix */
+    double growth[DYNBC_MAX_SPECIES]; /* the largest rate at which a reaction lets its own species grow, or 0 */
 
     int count, rows[DYNBC__MAX_FIELDS];    /* the fields whose equations are balances */
     double *directions[DYNBC__MAX_FIELDS]; /* their shifts, on the fields that they balance */
@@ -6314,8 +6324,8 @@ static void dynbc__add_to_balance(const dynbc__jacobian *j, int balance, int kin
     }
 }
 
-/* Points the shifts along the size of the correction d and of the rounding of y, where d may be NULL for zero, and finds
- * how the balances change with them. */
+/* Points the shifts along the size of the correction d and of the rounding of y, where d may be NULL for zero, and
+ * finds how the balances change with them. */
 static void dynbc__choose_shifts(const dynbc__jacobian *j, const double *y, const double *d)
 {
     const dynbc__system *s = j->system;
@@ -6547,14 +6557,18 @@ static int dynbc__differentiate(dynbc__jacobian *j, double t, const double *y, d
 {
     dynbc__system *s = j->system;
     double rates[DYNBC__MAX_FIELDS] = {0}, *largest = j->demand.reaction_rates;
+    DYNBC__CLEAR(j->growth, s->species.count);
     dynbc__bind(s, y);
     DYNBC__FOR_TERMS (term, s) {
         if (term->role != DYNBC__DERIVATIVE) continue;
         const dynbc__integrand f = dynbc__derivative_of(s, term, t);
         const double *mass = s->fields[term->row].diagonal;
         if (!dynbc__assemble_form(s, term->form, &f, err)) return 0;
-        for (int i = 0; term->row == term->column && i < term->form->matrix.row_count; i++)
-            rates[term->row] = dynbc__max(rates[term->row], fabs(dynbc__value_at(&term->form->matrix, i, i)) / mass[i]);
+        for (int i = 0; term->row == term->column && i < term->form->matrix.row_count; i++) {
+            const double rate = dynbc__value_at(&term->form->matrix, i, i) / mass[i];
+            rates[term->row] = dynbc__max(rates[term->row], fabs(rate));
+            j->growth[term->row] = dynbc__max(j->growth[term->row], rate);
+        }
     }
     largest[0] = largest[1] = 0;
     for (int k = 0; k < s->species.count; k++) {
@@ -7243,7 +7257,7 @@ typedef struct dynbc__magnitude {
     double size;           /* of the last solution, at its free nodes */
     double scale;          /* the size, or the distance from the initial values if that is less */
     double floor;          /* what stands in for a smaller scale */
-    double damping;        /* the factor by which its errors fall before the next output; or 0 for 1 */
+    double slack;          /* a factor on the accuracy, for errors that will be damped; or 0 for 1 */
     double accuracy;       /* the error that a solver may leave */
     double change;         /* that the guess of a Radau step predicts */
 } dynbc__magnitude;
@@ -7296,7 +7310,7 @@ static double dynbc__allowed_error(const dynbc__magnitude *m, double tolerance, 
 static void dynbc__set_accuracies(dynbc__stepper *s)
 {
     for (dynbc__magnitude *m = s->sizes.of; m < s->sizes.of + s->system->species.count; m++)
-        m->accuracy = dynbc__allowed_error(m, s->tolerance * dynbc__max(m->damping, 1), 4);
+        m->accuracy = dynbc__allowed_error(m, s->tolerance * dynbc__max(m->slack, 1), 4);
 }
 
 static int dynbc__take_scale(dynbc__stepper *s, const double *y, dynbc_error *err)
@@ -7389,8 +7403,8 @@ static int dynbc__linearise_stages(dynbc__stepper *s, const dynbc__equations *e,
 }
 
 /* d_i = J^-1 (b - M y_i' - A y_i), stage by stage; each rate has been moved by the corrections of the earlier stages.
- * The errors may be what a solver may leave, or this share of d. */
-static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e, double relative,
+ * The errors may be this share of what a solver may leave, or this share of d. */
+static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e, double share, double relative,
                                     dynbc_error *err)
 {
     dynbc__system *sys = s->system;
@@ -7398,7 +7412,7 @@ static int dynbc__stage_corrections(dynbc__stepper *s, const dynbc__equations *e
     const ptrdiff_t size = sys->size;
     const int nonlinear = dynbc__is_nonlinear(s, e);
     dynbc__goal goal = dynbc__goal_of(0, relative);
-    for (int k = 0; k < sys->species.count; k++) goal.errors[k] = s->sizes.of[k].accuracy;
+    for (int k = 0; k < sys->species.count; k++) goal.errors[k] = share * s->sizes.of[k].accuracy;
     for (int i = 0; i < e->tableau.count; i++) {
         const double t = dynbc__stage_time(e, i);
         const double *y = e->y + i * size, *rate = e->rates ? e->rates + i * size : NULL;
@@ -7480,10 +7494,11 @@ static double dynbc__safe_share(const dynbc__stepper *s, const dynbc__equations 
  * does not approve of the correction, it is made again with a new derivative. */
 static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
+    const double share_of_error = s->options->step > 0 ? 0.25 : 1; /* an adaptive step's accuracy has its margin */
     while (e->iterations++ < DYNBC__NEWTON_LIMIT) {
         dynbc_error outcome = DYNBC__ZERO;
         s->system->stats->newton_iterations++;
-        if (dynbc__stage_corrections(s, e, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
+        if (dynbc__stage_corrections(s, e, share_of_error, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
             if (dynbc__approve(s->watch, s->corrections)) {
                 const double share = dynbc__is_nonlinear(s, e) ? dynbc__safe_share(s, e) : 1;
                 if (share < 1) dynbc__damp(s->watch, share, s->corrections);
@@ -7527,7 +7542,7 @@ static int dynbc__solve_once(dynbc__stepper *s, dynbc__equations *e, dynbc_error
         const dynbc__magnitudes before = s->sizes;
         int has_scale = 1, was_coarse = 0;
         for (int k = 0; k < s->system->species.count; k++) has_scale &= m[k].scale > 0;
-        if (!dynbc__stage_corrections(s, e, has_scale ? 1e-14 : s->tolerance, err)) return 0;
+        if (!dynbc__stage_corrections(s, e, 1, has_scale ? 1e-14 : s->tolerance, err)) return 0;
         dynbc__add(s->system->size, 1, e->y, 1, s->corrections, e->y);
         if (!dynbc__take_scale(s, e->y, err)) return 0;
         for (int k = 0; k < s->system->species.count; k++)
@@ -8577,6 +8592,7 @@ typedef struct dynbc__control {
     int order, steady, forced;         /* steady: steps since the last change; forced: steps at the least length */
     double rejected_end;               /* of the last rejected step, where the data may hold a pulse */
     double allowed[DYNBC_MAX_SPECIES]; /* the error of the last step */
+    double damping[DYNBC_MAX_SPECIES]; /* the factor by which its rough part falls before the next output */
     double block_start, block_step;    /* progress is judged in blocks of many steps; the mean step of the last */
     long long block_rejections;        /* the count at its start */
     int block_steps, slow_blocks, wasted_steps;
@@ -8636,13 +8652,16 @@ typedef struct dynbc__run {
     int unsettled;            /* whether the newest solution is that at a breakpoint */
     double time;
     const double *current; /* the solution at that time: the newest of the history, or `between` */
-    double *between, *spare[2];
+    double *between, *spare[2], *smooth;
     double *values; /* of all fields, in the mesh's numbering */
 } dynbc__run;
 
 /* ---- Options ---- */
 
-static double dynbc__solver_tolerance(const dynbc_options *o) { return o->solver_tolerance > 0 ? o->solver_tolerance : 1e-8; }
+static double dynbc__solver_tolerance(const dynbc_options *o)
+{
+    return o->solver_tolerance > 0 ? o->solver_tolerance : 1e-8;
+}
 
 static int dynbc__check_numbers(dynbc_options *o, dynbc_error *err)
 {
@@ -9198,7 +9217,8 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
                 err,
                 "a step that is too long for the reactions fails alike, but not with DYNBC_REACTIONS_ENERGY_STABLE");
     } else if (numerical && run->doubts.regrown_floor > 0) {
-        dynbc__add_advice(err, "values have grown back from below their floor, so set problem.absolute_tolerance lower");
+        dynbc__add_advice(err,
+                          "values have grown back from below their floor, so set problem.absolute_tolerance lower");
     } else if (numerical && reacts && sys->cause == DYNBC__SOLUTION && !sys->space.lumped[DYNBC_SURFACE]) {
         dynbc__add_advice(
             err, sys->space.mesh->degree == 1
@@ -9287,40 +9307,74 @@ static void dynbc__bdf_error(const dynbc__stepper *s, int q, dynbc__interval ste
     dynbc__clear_fixed(s->system, s->residuals);
 }
 
+/* Makes run->smooth: a function that varies over the whole mesh, and has none of its symmetries. */
+static void dynbc__make_smooth(dynbc__pool *pool, dynbc__run *run)
+{
+    const dynbc__space *space = &run->stepper.system->space;
+    const int n = space->counts[DYNBC_BULK];
+    const double slopes[3] = {1.3, 0.9, 0.7};
+    double *smooth = run->smooth = DYNBC__NEW(pool, double, n);
+    for (int axis = 0; smooth && axis < 3; axis++) {
+        double range[2] = {DBL_MAX, -DBL_MAX};
+        for (int i = 0; i < n; i++) dynbc__extend_range(1, dynbc__node(space->mesh->coords, i) + axis, range);
+        for (int i = 0; i < n && range[1] > range[0]; i++) {
+            const double x = dynbc__node(space->mesh->coords, space->user_node[i])[axis];
+            smooth[i] += slopes[axis] * ((x - range[0]) / (range[1] - range[0]) - 0.5);
+        }
+    }
+    for (int i = 0; smooth && i < n; i++) smooth[i] = exp(smooth[i]);
+}
+
 /* Finds how much diffusion damps the error e of a step before the output at the time t: by 1 + lambda times half the
- * time left, where lambda is Rayleigh's quotient of e. But the slow modes in e survive, and their share grows with the time
- * gone by. */
+ * time left, where lambda is Rayleigh's quotient of e. But the slow modes in e survive. Their share grows with the time
+ * gone by, and a reaction may amplify them. */
 static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t, const double *e)
 {
     const dynbc__system *s = run->stepper.system;
     const int is_watched = t == DBL_MAX || (run->options.observer && !run->options.observes_progress);
-    const double most = dynbc__min(pow((t - run->origin) / (step.t - run->origin), 1.5), 1e4);
-    double *r = run->stepper.work, stiffness[DYNBC_MAX_SPECIES] = {0};
-    if (!is_watched && s->field_count == s->species.count && most > 1.5) {
-        DYNBC__CLEAR(r, s->size);
-        dynbc__residual(s, r, NULL, e, r);
-        dynbc__project_on(s, e, -1, r, stiffness);
-    }
+    const int is_known = s->field_count == s->species.count &&
+                         (run->options.reactions == DYNBC_REACTIONS_IMPLICIT || !dynbc__reaction_rows(s));
+    const double left = t - step.t, slow = dynbc__min(pow((t - run->origin) / (step.t - run->origin), 1.5), 1e4);
+    double *r = run->stepper.work;
+    for (int k = 0; k < s->species.count; k++) run->control.damping[k] = 1;
+    if (is_watched || !is_known || slow < 1.5) return;
+    DYNBC__CLEAR(r, s->size);
+    dynbc__residual(s, r, NULL, e, r); /* -A e */
     for (int k = 0; k < s->species.count; k++) {
-        const double lambda = stiffness[k] > 0 ? stiffness[k] * s->fields[k].count / s->fields[k].mass : 0;
-        run->stepper.sizes.of[k].damping = lambda > 0 ? dynbc__min(1 + 0.5 * lambda * (t - step.t), most) : 1;
+        const dynbc__field *f = &s->fields[k];
+        const double *u = e + f->offset, most = slow * exp(-left * run->stepper.jacobian.growth[k]);
+        const double lambda = -dynbc__dot(f->count, u, r + f->offset) / dynbc__weighted_sum(f->count, f->weights, u, u);
+        if (dynbc__finite(lambda)) run->control.damping[k] = dynbc__max(dynbc__min(1 + lambda * left / 2, most), 1);
     }
 }
 
-/* errors = what counts at the next output of the error e of each species. Its mean is not damped, but is by then beside
- * the scale that is expected. */
+/* errors = what counts at the next output of the error e of each species. Its smooth part is not damped, but stands by
+ * then beside the scale that is expected. */
 static void dynbc__surviving_errors(const dynbc__run *run, const double *e, double *errors)
 {
     const dynbc__system *s = run->stepper.system;
     for (int k = 0; k < s->species.count; k++) {
         const dynbc__field *f = &s->fields[k];
-        const dynbc__magnitude *m = &run->stepper.sizes.of[k];
-        errors[k] = dynbc__rms(f->count, e + f->offset);
-        if (m->damping <= 1) continue;
-        const double mean = fabs(dynbc__dot(f->count, f->weights, e + f->offset)) / f->mass;
-        const double growth = dynbc__max(run->scales[k].expected / dynbc__allowed_error(m, 1, 1), 1);
-        errors[k] = dynbc__max(errors[k] / m->damping, mean / growth);
+        const double whole = errors[k] = dynbc__rms(f->count, e + f->offset);
+        if (run->control.damping[k] <= 1) continue;
+        const double smooth = fabs(dynbc__weighted_sum(f->count, f->weights, run->smooth, e + f->offset)) / f->mass;
+        const double growth = run->scales[k].expected / dynbc__allowed_error(&run->stepper.sizes.of[k], 1, 1);
+        errors[k] = dynbc__max(whole / run->control.damping[k], dynbc__min(smooth / dynbc__max(growth, 1), whole));
     }
+}
+
+/* The errors of a BDF step on the way to t. By default the solvers of the next may leave as much more as those count
+ * less. */
+static void dynbc__estimate_bdf(dynbc__run *run, dynbc__interval step, double t, double *errors)
+{
+    dynbc__stepper *s = &run->stepper;
+    double whole[DYNBC_MAX_SPECIES] = {0};
+    dynbc__bdf_error(s, run->control.order, step);
+    dynbc__find_damping(run, step, t, s->residuals);
+    dynbc__surviving_errors(run, s->residuals, errors);
+    if (run->options.solver_tolerance > 0) return;
+    dynbc__raise_errors(s->system, 1, s->residuals, whole);
+    for (int k = 0; k < s->system->species.count; k++) s->sizes.of[k].slack = errors[k] > 0 ? whole[k] / errors[k] : 1;
 }
 
 /* The first step is one of the implicit Euler method, whose error is half of what its defect says, if that is less. */
@@ -9405,9 +9459,7 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double t, 
     double *y = dynbc__next_slot(&s->history);
     if (run->options.method == DYNBC_BDF) {
         if (!dynbc__bdf(s, order, step, order + 1, y, err)) return 0;
-        dynbc__bdf_error(s, order, step);
-        dynbc__find_damping(run, step, t, s->residuals);
-        dynbc__surviving_errors(run, s->residuals, errors);
+        dynbc__estimate_bdf(run, step, t, errors);
         if (s->history.count == 1 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT)
             dynbc__sharpen_first_errors(run, step, errors);
         return 1;
@@ -9762,6 +9814,7 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     if (!dynbc__create_stepper(pool, s)) return 0;
     run->between = DYNBC__RAW(pool, double, sys->size);
     for (int k = 0; k < 2; k++) run->spare[k] = DYNBC__RAW(pool, double, sys->size);
+    if (o->method == DYNBC_BDF && o->step == 0) dynbc__make_smooth(pool, run);
     if (o->method == DYNBC_COMPONENT_SPLITTING) run->doubts.start = DYNBC__RAW(pool, double, sys->size);
     const int scans = (o->step == 0 && sys->window[0] < sys->window[1]) || dynbc__reaction_rows(sys) > 0;
     return dynbc__ok(pool) && (!scans || dynbc__create_sampler(pool, &run->sampler, sys));
@@ -10475,7 +10528,7 @@ static void dynbc__bind_level(const dynbc__run *run, int species, double level)
 }
 
 /* By the maximum principle a species does not pass a level that its initial values do not pass, if nothing has pushed
- * it beyond that level in any step. */
+ * it beyond that level in any step, or between breakpoints. */
 static int dynbc__is_barrier(const dynbc__run *run, int species, double level, int side)
 {
     const dynbc__doubts *d = &run->doubts;
@@ -10487,6 +10540,10 @@ static int dynbc__is_barrier(const dynbc__run *run, int species, double level, i
         const double next = k < last ? d->times[k + 1] : d->last_time;
         const double t = d->times[k] + (next - d->times[k]) * (double)(step % d->stride) / (double)(span ? span : 1);
         if (dynbc__pushes(run->stepper.system, species, t, level, side)) return 0;
+    }
+    for (int k = 1; k <= dynbc__imin(run->passed, run->options.breakpoint_count - 1); k++) {
+        const double t = (run->options.breakpoints[k - 1] + dynbc__min(run->options.breakpoints[k], d->last_time)) / 2;
+        if (t > run->origin && dynbc__pushes(run->stepper.system, species, t, level, side)) return 0;
     }
     return d->steps > 0;
 }
@@ -10535,8 +10592,7 @@ static int dynbc__warn_of_sign(dynbc__run *run, int species)
 {
     const dynbc__system *s = run->stepper.system;
     const double *range = run->doubts.shown[species];
-    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - dynbc__noise_of(run, species))
-        return 0;
+    if (s->species.count == 1 || range[0] >= -0.01 * range[1] - dynbc__noise_of(run, species)) return 0;
     for (int k = 0; k < s->species.count; k++)
         if (!dynbc__is_barrier(run, k, 0, -1)) return 0;
     dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,

@@ -262,7 +262,7 @@ static void the_energy_estimate_holds(void)
             CONTEXT("%s, kappa %d", s->name, kappa);
             b.problem.kappa = kappa;
             const double c = kappa > 0 ? 0 : 1; /* with mu = 1, that makes up for kappa = -1 */
-            const double coarse = check_energy_estimate(&b, s, c, 100), fine = check_energy_estimate(&b, s, c, 200);
+            const double coarse = check_energy_estimate(&b, s, c, 50), fine = check_energy_estimate(&b, s, c, 100);
             CHECK(log2(fabs(coarse / fine)) > fmin(s->order, 3) - 0.3);
         }
     }

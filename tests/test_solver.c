@@ -39,6 +39,7 @@ static void for_each_setting(void (*check)(dynbc_options))
         for (int adaptive = 0; adaptive <= (s->method != DYNBC_COMPONENT_SPLITTING); adaptive++) {
             dynbc_options options = lumped_options(s, adaptive ? 0 : 0.1);
             options.tolerance = 1e-2;
+            options.solver_tolerance = 1e-8; /* so that two runs take the same steps */
             CONTEXT("%s, step %g", s->name, options.step);
             check(options);
             dense_free_all();
@@ -127,6 +128,7 @@ static void check_observer(dynbc_options options)
     witness w = {.stop_at = 3};
     dynbc_error err = {0};
     options.observer = watch;
+    options.observes_progress = 1;
     options.user = &w;
     dynbc_solver *solver = usual_solver(&options);
     CHECK(dynbc_solver_advance(solver, 1, &err) == DYNBC_STOPPED);
