@@ -100,6 +100,7 @@ static void bad_times_leave_the_solver_alone(void)
     dynbc_options options;
     for (int k = 0; fixed_then_adaptive("times", k, 0.05, &options); k++) {
         dynbc_error err;
+        options.observes_progress = 1; /* only the second run has an observer */
         dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);
         const run before = run_until(mesh, &problem, options, 0.2);
         dynbc_solver_advance(solver, 0.2, &err);

@@ -7,20 +7,13 @@ static double opposite_flashes(const dynbc_point *p) { return (1 - 2 * p->x) * 1
 static double fisher(const dynbc_point *p) { return 1e3 * p->u * (1 - p->u); }
 static double left_tenth(const dynbc_point *p) { return p->x < 0.1; }
 
-static int sees_all(const dynbc_solver *solver, void *user)
-{
-    (void)solver;
-    (void)user;
-    return 0;
-}
-
 /* Against Radau's method, which allows nothing for damping. */
 static void check_error(const char *name, dynbc_problem problem, double end, double slack)
 {
     dynbc_mesh *mesh = dynbc_mesh_interval(0, 1, 60, NULL);
     const dynbc_options tight = {.method = DYNBC_RADAU, .tolerance = 1e-9, .mass = DYNBC_MASS_LUMPED};
     const run wanted = run_until(mesh, &problem, tight, end);
-    const run r = run_until(mesh, &problem, (dynbc_options){.mass = DYNBC_MASS_LUMPED}, end);
+    const run r = run_until(mesh, &problem, (dynbc_options){.mass = DYNBC_MASS_LUMPED, .observes_progress = 1}, end);
     CONTEXT("%s", name);
     CHECK_NEAR(run_distance(&r, wanted.u) / run_distance_from_constant(&wanted, 0), 0, slack);
     dynbc_mesh_free(mesh);
@@ -38,8 +31,8 @@ static void a_start_that_nobody_sees_takes_fewer_steps(void)
 {
     dynbc_mesh *mesh = dynbc_mesh_interval(0, 1, 60, NULL);
     const dynbc_problem problem = {.initial = left_tenth};
-    const run unseen = run_until(mesh, &problem, (dynbc_options){0}, 1);
-    const run seen = run_until(mesh, &problem, (dynbc_options){.observer = sees_all}, 1);
+    const run unseen = run_until(mesh, &problem, (dynbc_options){.observes_progress = 1}, 1);
+    const run seen = run_until(mesh, &problem, (dynbc_options){.observer = too_many_steps}, 1);
     CHECK_BETWEEN((double)unseen.stats.steps / (double)seen.stats.steps, 0.1, 0.7);
     CHECK_NEAR(run_distance(&unseen, seen.u), 0, 1e-6);
     dynbc_mesh_free(mesh);

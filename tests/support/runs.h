@@ -76,7 +76,6 @@ static inline run run_until(const dynbc_mesh *mesh, const dynbc_problem *problem
     run r = {.node_count = mesh->node_count};
     dynbc_error ignored;
     if (r.node_count > RUN_NODES) abort();
-    options.observes_progress |= !options.observer;
     if (!options.observer) options.observer = too_many_steps;
     dynbc_solver *solver = dynbc_solver_create(mesh, problem, &options, &r.err);
     dynbc_solver_advance(solver, end, &r.err);
