@@ -89,7 +89,8 @@
  * mesh.
  *
  * The tolerance is for the end of an advance. On the way there BDF allows errors that diffusion will have damped,
- * unless there is an observer. By default adaptive steps solve their equations to 1/50 of the error that they allow.
+ * unless there is an observer. By default adaptive steps solve their equations to a few hundredths of the error that
+ * they allow.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -1214,9 +1215,11 @@ static double dynbc__dot(int n, const double *x, const double *y) { return dynbc
 /* The sum of w x y. */
 static double dynbc__weighted_sum(int n, const double *w, const double *x, const double *y)
 {
-    double sum = 0;
-    for (int i = 0; i < n; i++) sum += w[i] * x[i] * y[i];
-    return sum;
+    double sums[4] = {0, 0, 0, 0}; /* which need not wait for each other */
+    for (int i = 0; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; k++) sums[k] += w[i + k] * x[i + k] * y[i + k];
+    for (int i = n - n % 4; i < n; i++) sums[0] += w[i] * x[i] * y[i];
+    return sums[0] + sums[1] + sums[2] + sums[3];
 }
 
 static double dynbc__largest(int n, const double *x)
@@ -1466,11 +1469,11 @@ static void dynbc__decouple(dynbc_matrix *a, const unsigned char *marked, int fi
         }
 }
 
-/* Raises the last digits of the diagonal in the first rows. That keeps a sum of mass and stiffness definite where the
+/* Raises the last digits of the diagonal in some rows. That keeps a sum of mass and stiffness definite where the
  * mass is lost in the rounding, as with huge steps. */
-static void dynbc__guard_diagonal(dynbc_matrix *a, int rows)
+static void dynbc__guard_diagonal(dynbc_matrix *a, int first, int last)
 {
-    for (int i = 0; i < rows; i++) a->values[dynbc__entry(a, i, i)] *= 1 + 8 * DBL_EPSILON;
+    for (int i = first; i < last; i++) a->values[dynbc__entry(a, i, i)] *= 1 + 8 * DBL_EPSILON;
 }
 
 /* A matrix times a vector, as a term of a sum. With `differences`, row i acts on x - x[i]: for a stiffness matrix that
@@ -5352,7 +5355,7 @@ static double dynbc__trace_resolvent(const dynbc__trace *trace, dynbc__linear *s
     const dynbc__goal goal = dynbc__goal_of(0, 1e-9);
     dynbc__add(dynbc__entry_count(a), mass_weight, trace->mass.values, stiffness_weight, trace->stiffness.values,
                a->values);
-    dynbc__guard_diagonal(a, n);
+    dynbc__guard_diagonal(a, 0, n);
     dynbc__linear_changed(s);
     DYNBC__COPY(work, trace->tested, n);
     return dynbc__linear_solve(s, work, work + n, &goal, err) ? dynbc__dot(n, trace->tested, work + n) : 0;
@@ -6249,7 +6252,8 @@ static void dynbc__solve_balances(dynbc__balance *rows, int count, double *shift
 typedef struct dynbc__demand {
     double alpha, fastest; /* the latter: the largest rate at which diffusion changes a node */
     int versions[2], surface_rows;
-    int reaction_rows; /* the first rows, which hold the derivatives of reactions; 0 if those are left out */
+    int reaction_rows; /* the first rows of each field, which hold the derivatives of reactions; 0 if those are left out
+                        */
     double t;
     const double *y;          /* where the derivative is wanted; only valid during the call */
     int renew;                /* whether an iteration has found the old derivative wanting */
@@ -6276,6 +6280,7 @@ typedef struct dynbc__jacobian {
 
     int count, rows[DYNBC__MAX_FIELDS];    /* the fields whose equations are balances */
     double *directions[DYNBC__MAX_FIELDS]; /* their shifts, on the fields that they balance */
+    double *work;                          /* room for a field */
     unsigned char *anchored;               /* by balance and piece: whether Dirichlet values take its place */
     double *sums;                          /* by balance, kind and piece; see dynbc__sums_of */
     int is_constant[DYNBC__MAX_FIELDS];    /* by balance: whether its shift is */
@@ -6367,7 +6372,8 @@ static void dynbc__sum_equations(const dynbc__jacobian *j, const double *b, cons
         }
         dynbc__sum_pieces(p, f->count, 1, b + f->offset, p->ones,
                           dynbc__sums_of(j, a, DYNBC__RIGHT_SIDE, DYNBC__REACTIVE_PART));
-        for (int i = 0; i < f->count; i++) sizes[p->of[i]] += fabs(b[f->offset + i]);
+        for (int i = 0; i < f->count; i++) j->work[i] = fabs(b[f->offset + i]);
+        dynbc__sum_pieces(p, f->count, 1, j->work, p->ones, sizes);
         DYNBC__FOR_TERMS (t, s) {
             const dynbc__product product = dynbc__product_of(s, t, rate, y);
             if (product.x) dynbc__add_to_balance(j, a, DYNBC__RIGHT_SIDE, t, product.weight, f->count, product.x);
@@ -6408,7 +6414,8 @@ static void dynbc__clean_residual(const dynbc__jacobian *j, double *r)
         double *missing = dynbc__sums_of(j, a, DYNBC__FOUND, 1), *mass = dynbc__sums_of(j, a, DYNBC__FOUND, 2);
         dynbc__sum_pieces(p, f->count, 1, f->diagonal, j->directions[a], mass);
         for (int k = 0; k < p->count; k++) missing[k] = mass[k] > DBL_MIN ? missing[k] / mass[k] : 0;
-        for (int i = 0; i < f->count; i++) r[f->offset + i] += missing[p->of[i]] * f->diagonal[i] * j->directions[a][i];
+        for (int i = 0; i < f->count; i++) j->work[i] = f->diagonal[i] * j->directions[a][i];
+        dynbc__shift_pieces(p, f->count, missing, j->work, r + f->offset);
     }
     dynbc__clear_fixed(j->system, r);
 }
@@ -6534,21 +6541,26 @@ static void dynbc__pin_pieces(dynbc__jacobian *j)
     }
 }
 
-/* Fills the first rows of the matrix from the terms. */
-static void dynbc__fill_matrix(dynbc__jacobian *j, int rows)
+/* Fills the rows of the first nodes from the terms, in each field. */
+static void dynbc__fill_matrix(dynbc__jacobian *j, int nodes)
 {
     const dynbc__system *s = j->system;
-    dynbc_matrix top = dynbc__rows_of(&j->matrix, 0, rows);
-    j->alpha = dynbc__visible_alpha(j);
-    DYNBC__CLEAR(top.values, dynbc__entry_count(&top));
-    DYNBC__FOR_TERMS (t, s) {
-        const dynbc__field *row = &s->fields[t->row];
-        const double weight = dynbc__weight_in(j, t, j->alpha) / (row->per_step ? j->alpha : 1);
-        if (weight != 0) dynbc__add_block(&top, row->offset, s->fields[t->column].offset, weight, &t->form->matrix);
+    const double alpha = dynbc__visible_alpha(j);
+    if (alpha != j->alpha) nodes = s->size;
+    j->alpha = alpha;
+    for (int k = 0; k < s->field_count; k++) {
+        const dynbc__field *f = &s->fields[k];
+        dynbc_matrix top = dynbc__rows_of(&j->matrix, 0, f->offset + dynbc__imin(nodes, f->count));
+        DYNBC__CLEAR(top.values + top.row_start[f->offset], dynbc__entry_count(&top) - top.row_start[f->offset]);
+        DYNBC__FOR_TERMS (t, s) {
+            const double weight = dynbc__weight_in(j, t, alpha) / (f->per_step ? alpha : 1);
+            if (t->row == k && weight != 0)
+                dynbc__add_block(&top, f->offset, s->fields[t->column].offset, weight, &t->form->matrix);
+        }
+        if (!s->negative_count) dynbc__guard_diagonal(&top, f->offset, top.row_count);
     }
     for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++)
         if (f->fixed) dynbc__decouple(&j->matrix, f->fixed, f->offset, s->space.counts[DYNBC_SURFACE]);
-    if (!s->negative_count) dynbc__guard_diagonal(&top, rows);
     if (j->is_still) dynbc__pin_pieces(j);
 }
 
@@ -6582,8 +6594,7 @@ static int dynbc__reaction_rows(const dynbc__system *s)
 {
     int rows = 0;
     DYNBC__FOR_TERMS (t, s)
-        if (t->role == DYNBC__DERIVATIVE)
-            rows = dynbc__imax(rows, s->fields[t->row].offset + t->form->matrix.row_count);
+        if (t->role == DYNBC__DERIVATIVE) rows = dynbc__imax(rows, t->form->matrix.row_count);
     return rows;
 }
 
@@ -6709,6 +6720,7 @@ static void dynbc__prepare_balances(dynbc__pool *pool, dynbc__jacobian *j)
     const dynbc__pieces *p = &s->space.pieces;
     for (int f = 0; f < s->field_count; f++)
         if (s->fields[f].balances >= 0) j->rows[j->count++] = f;
+    j->work = DYNBC__RAW(pool, double, s->space.counts[DYNBC_BULK]);
     j->anchored = DYNBC__NEW(pool, unsigned char, (int64_t)j->count * p->count);
     j->sums = DYNBC__NEW(pool, double, 3 * (int64_t)j->count * (j->count + 2) * p->count);
     for (int a = 0; a < j->count; a++) {
@@ -7494,11 +7506,10 @@ static double dynbc__safe_share(const dynbc__stepper *s, const dynbc__equations 
  * does not approve of the correction, it is made again with a new derivative. */
 static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
-    const double share_of_error = s->options->step > 0 ? 0.25 : 1; /* an adaptive step's accuracy has its margin */
     while (e->iterations++ < DYNBC__NEWTON_LIMIT) {
         dynbc_error outcome = DYNBC__ZERO;
         s->system->stats->newton_iterations++;
-        if (dynbc__stage_corrections(s, e, share_of_error, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
+        if (dynbc__stage_corrections(s, e, 0.25, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
             if (dynbc__approve(s->watch, s->corrections)) {
                 const double share = dynbc__is_nonlinear(s, e) ? dynbc__safe_share(s, e) : 1;
                 if (share < 1) dynbc__damp(s->watch, share, s->corrections);
@@ -8541,25 +8552,27 @@ static double dynbc__growth_where_empty(const dynbc__sampler *l, const dynbc__si
 /* ---- Poles ---- */
 
 /* Whether a reaction has a pole on the path of point k. The path is halved again and again around the largest fourth
- * difference. Times the length that falls, even at a jump; only at a pole it does not. */
+ * difference. That falls where the reaction is smooth, and stays at a jump; only at a pole does it keep growing. */
 static int dynbc__has_pole(const dynbc__signal *signal, int k, double t)
 {
-    double start = 0, length = 1, first_residue = DBL_MAX;
-    for (int halvings = 0; halvings < 24; halvings++, length /= 2) {
-        double g[9], residue = 0;
+    enum { HALVINGS = 48, LAG = 16 };
+    double start = 0, length = 1, largest[HALVINGS] = {0};
+    for (int n = 0; n < HALVINGS; n++, length /= 2) {
+        double g[9];
         int worst = 0;
         for (int j = 0; j < 9; j++) g[j] = dynbc__value_on_path(signal, k, t, start + length * j / 8, NULL);
         for (int j = 0; j < 5; j++) {
             const double difference = fabs(g[j] - 4 * g[j + 1] + 6 * g[j + 2] - 4 * g[j + 3] + g[j + 4]);
             if (!dynbc__finite(difference)) return 0;
-            if (difference * length > residue) worst = j;
-            residue = dynbc__max(residue, difference * length);
+            if (difference > largest[n]) worst = j;
+            largest[n] = dynbc__max(largest[n], difference);
         }
-        if (halvings < 3) first_residue = dynbc__min(first_residue, residue);
-        if (residue <= 1e-12 * length * dynbc__largest(9, g) || residue < first_residue / 64) return 0;
+        const double size = dynbc__largest(9, g);
+        if (largest[n] <= 1e-12 * size) return 0;
+        if (n >= LAG && largest[n] > 1e3 * largest[n - LAG] && largest[n] > 0.1 * size) return 1;
         start += length * worst / 8;
     }
-    return 1;
+    return 0;
 }
 
 /* The reaction that has a pole on the path, or NULL. It is sought where the species ends lowest and highest. */
@@ -8587,22 +8600,24 @@ static const dynbc__integrand *dynbc__find_pole(const dynbc__sampler *l)
  * ================================================================================================================== */
 
 typedef struct dynbc__control {
-    double step, first_step;           /* the next to try; the time scale on which the run began */
-    double first_end;                  /* of the first advance */
-    int order, steady, forced;         /* steady: steps since the last change; forced: steps at the least length */
-    double rejected_end;               /* of the last rejected step, where the data may hold a pulse */
-    double allowed[DYNBC_MAX_SPECIES]; /* the error of the last step */
-    double damping[DYNBC_MAX_SPECIES]; /* the factor by which its rough part falls before the next output */
-    double block_start, block_step;    /* progress is judged in blocks of many steps; the mean step of the last */
-    long long block_rejections;        /* the count at its start */
+    double step, first_step;               /* the next to try; the time scale on which the run began */
+    double first_end;                      /* of the first advance */
+    int order, steady, forced;             /* steady: steps since the last change; forced: steps at the least length */
+    double rejected_end;                   /* of the last rejected step, where the data may hold a pulse */
+    double allowed[DYNBC_MAX_SPECIES];     /* the error of the last step */
+    double decay_rates[DYNBC_MAX_SPECIES]; /* of that error */
+    double damping[DYNBC_MAX_SPECIES];     /* the factor by which its rough part falls before the next output */
+    double block_start, block_step;        /* progress is judged in blocks of many steps; the mean step of the last */
+    long long block_rejections;            /* the count at its start */
     int block_steps, slow_blocks, wasted_steps;
 } dynbc__control;
 
 /* What the floor of a species is found from. All are scales. */
 typedef struct dynbc__scales {
     double last, peak; /* after the last step, and the largest so far */
-    double expected;   /* by the last pilot steps, or at the start */
+    double predicted;  /* by the last pilot steps */
     double at_pilot;   /* that it had at their time */
+    double known;      /* the most that they or the attempt before them have shown, or that at the start */
     int is_rising;     /* whether it has yet to outgrow the floor that they gave it */
 } dynbc__scales;
 
@@ -8774,40 +8789,41 @@ static void dynbc__set_floors(dynbc__run *run)
     for (int k = 0; k < count; k++) {
         const dynbc__scales *r = &run->scales[k];
         const double given = run->problems[k].absolute_tolerance / run->options.tolerance;
-        const double found = dynbc__max(depth * r->peak, r->is_rising ? DYNBC__PILOT_SHARE * r->expected : 0);
+        const double found = dynbc__max(depth * r->peak, r->is_rising ? DYNBC__PILOT_SHARE * r->predicted : 0);
         run->stepper.sizes.of[k].floor = given > 0 ? given : found;
     }
     dynbc__set_accuracies(&run->stepper);
 }
 
-/* Takes note of the scales of a new solution. What is expected of a species falls as the species does. */
+/* Takes note of the scales of a new solution. What is known of a species' future falls as the species does. */
 static void dynbc__note_scales(dynbc__run *run)
 {
     for (int k = 0; k < run->stepper.system->species.count; k++) {
         dynbc__scales *r = &run->scales[k];
         const dynbc__magnitude *m = &run->stepper.sizes.of[k];
-        if (m->scale > DYNBC__PILOT_SHARE * r->expected) r->is_rising = 0;
-        if (!r->is_rising && m->scale < r->last && m->scale > m->floor) r->expected *= m->scale / r->last;
+        if (m->scale > DYNBC__PILOT_SHARE * r->predicted) r->is_rising = 0;
+        const double fall = !r->is_rising && m->scale < r->last && m->scale > m->floor ? m->scale / r->last : 1;
+        r->known *= fall;
+        r->predicted *= fall;
         r->last = m->scale;
         r->peak = dynbc__max(r->peak, m->scale);
     }
     dynbc__set_floors(run);
 }
 
-/* Whether pilot steps are due after an attempt: it has far outgrown what was expected of a species, or has failed with
- * one of which nothing is expected; or the last ones still count, but began from a species that has since dwindled. */
+/* Whether pilot steps are due after an attempt: it has far outgrown what is known of a species, or has failed with one
+ * of which nothing is known; or the last ones still count, but began from a species that has since dwindled. */
 static int dynbc__needs_pilot(const dynbc__run *run, int solved)
 {
-    int is_unexpected = 0, is_rising = 0, has_dwindled = 0;
+    int is_unknown = 0, still_count = 0, has_dwindled = 0;
     for (int k = 0; k < run->stepper.system->species.count; k++) {
         const dynbc__scales *r = &run->scales[k];
         const dynbc__magnitude *m = &run->stepper.sizes.of[k];
-        const double expected = r->expected + DBL_EPSILON * m->size;
-        is_unexpected |= solved ? DYNBC__PILOT_SHARE * m->scale > expected : r->expected == 0;
-        is_rising |= r->is_rising;
+        is_unknown |= solved ? DYNBC__PILOT_SHARE * m->scale > r->known + DBL_EPSILON * m->size : r->known == 0;
+        still_count |= r->predicted > 10 * r->last;
         has_dwindled |= dynbc__max(r->last, m->floor) < 1e-2 * r->at_pilot;
     }
-    return is_unexpected || (is_rising && has_dwindled);
+    return is_unknown || (still_count && has_dwindled);
 }
 
 /* A pilot step is an implicit Euler step from the newest solution, with the data of the time t. It is shortened until
@@ -8883,9 +8899,9 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
     dynbc__linear_changed(s->jacobian.linear);
     for (int k = 0; k < s->system->species.count; k++) {
         dynbc__scales *r = &run->scales[k];
-        r->is_rising =
-            DYNBC__PILOT_SHARE * scales[k] > r->last && scales[k] > DYNBC__PILOT_SHARE * attempted.of[k].scale;
-        r->expected = r->is_rising ? scales[k] : dynbc__max(scales[k], attempted.of[k].scale);
+        r->predicted = scales[k];
+        r->is_rising = DYNBC__PILOT_SHARE * r->predicted > r->last;
+        r->known = dynbc__max(r->predicted, attempted.of[k].scale);
         r->at_pilot = r->last;
     }
     dynbc__set_floors(run);
@@ -9062,7 +9078,7 @@ static int dynbc__start(dynbc__run *run, double t, dynbc_error *err)
     if (run->values) dynbc__export_values(run);
     if (!dynbc__take_scale(s, run->current, err)) return 0;
     dynbc__note_scales(run);
-    for (int k = 0; k < s->system->species.count; k++) run->scales[k].expected = run->scales[k].last;
+    for (int k = 0; k < s->system->species.count; k++) run->scales[k].known = run->scales[k].last;
     return 1;
 }
 
@@ -9325,31 +9341,42 @@ static void dynbc__make_smooth(dynbc__pool *pool, dynbc__run *run)
     for (int i = 0; smooth && i < n; i++) smooth[i] = exp(smooth[i]);
 }
 
-/* Finds how much diffusion damps the error e of a step before the output at the time t: by 1 + lambda times half the
- * time left, where lambda is Rayleigh's quotient of e. But the slow modes in e survive. Their share grows with the time
- * gone by, and a reaction may amplify them. */
-static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t, const double *e)
+/* Rayleigh's quotient of each species in the error e: the rate at which diffusion damps that. */
+static void dynbc__find_decay_rates(dynbc__run *run, const double *e)
 {
     const dynbc__system *s = run->stepper.system;
-    const int is_watched = t == DBL_MAX || (run->options.observer && !run->options.observes_progress);
-    const int is_known = s->field_count == s->species.count &&
-                         (run->options.reactions == DYNBC_REACTIONS_IMPLICIT || !dynbc__reaction_rows(s));
-    const double left = t - step.t, slow = dynbc__min(pow((t - run->origin) / (step.t - run->origin), 1.5), 1e4);
     double *r = run->stepper.work;
-    for (int k = 0; k < s->species.count; k++) run->control.damping[k] = 1;
-    if (is_watched || !is_known || slow < 1.5) return;
     DYNBC__CLEAR(r, s->size);
     dynbc__residual(s, r, NULL, e, r); /* -A e */
     for (int k = 0; k < s->species.count; k++) {
         const dynbc__field *f = &s->fields[k];
-        const double *u = e + f->offset, most = slow * exp(-left * run->stepper.jacobian.growth[k]);
-        const double lambda = -dynbc__dot(f->count, u, r + f->offset) / dynbc__weighted_sum(f->count, f->weights, u, u);
-        if (dynbc__finite(lambda)) run->control.damping[k] = dynbc__max(dynbc__min(1 + lambda * left / 2, most), 1);
+        const double *u = e + f->offset;
+        const double rate = -dynbc__dot(f->count, u, r + f->offset) / dynbc__weighted_sum(f->count, f->weights, u, u);
+        run->control.decay_rates[k] = dynbc__finite(rate) ? dynbc__max(rate, 0) : 0;
     }
 }
 
-/* errors = what counts at the next output of the error e of each species. Its smooth part is not damped, but stands by
- * then beside the scale that is expected. */
+/* Finds how much the error e of a step is damped before the output at the time t: at least as by an implicit Euler
+ * step at half its rate, which changes slowly. But the slow modes in e survive. Their share grows with the time gone
+ * by, and a reaction may amplify them. */
+static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t, const double *e)
+{
+    const dynbc__system *s = run->stepper.system;
+    dynbc__control *c = &run->control;
+    const int is_watched = t == DBL_MAX || (run->options.observer && !run->options.observes_progress);
+    const int is_known = s->field_count == s->species.count &&
+                         (run->options.reactions == DYNBC_REACTIONS_IMPLICIT || !dynbc__reaction_rows(s));
+    const double left = t - step.t, slow = dynbc__min(pow((t - run->origin) / (step.t - run->origin), 2), 1e4);
+    double most[DYNBC_MAX_SPECIES] = {0};
+    for (int k = 0; k < s->species.count && !is_watched && is_known; k++)
+        most[k] = slow * exp(-left * run->stepper.jacobian.growth[k]);
+    if (dynbc__largest(s->species.count, most) > 1 && c->steady % 4 == 0) dynbc__find_decay_rates(run, e);
+    for (int k = 0; k < s->species.count; k++)
+        c->damping[k] = most[k] > 1 ? dynbc__min(1 + c->decay_rates[k] * left / 2, most[k]) : 1;
+}
+
+/* errors = what counts at the next output of the error e of each species. Its smooth part is not damped. Both stand by
+ * then beside the scale that is predicted. */
 static void dynbc__surviving_errors(const dynbc__run *run, const double *e, double *errors)
 {
     const dynbc__system *s = run->stepper.system;
@@ -9358,8 +9385,8 @@ static void dynbc__surviving_errors(const dynbc__run *run, const double *e, doub
         const double whole = errors[k] = dynbc__rms(f->count, e + f->offset);
         if (run->control.damping[k] <= 1) continue;
         const double smooth = fabs(dynbc__weighted_sum(f->count, f->weights, run->smooth, e + f->offset)) / f->mass;
-        const double growth = run->scales[k].expected / dynbc__allowed_error(&run->stepper.sizes.of[k], 1, 1);
-        errors[k] = dynbc__max(whole / run->control.damping[k], dynbc__min(smooth / dynbc__max(growth, 1), whole));
+        const double growth = run->scales[k].predicted / dynbc__allowed_error(&run->stepper.sizes.of[k], 1, 1);
+        errors[k] = dynbc__max(whole / run->control.damping[k], dynbc__min(smooth, whole)) / dynbc__max(growth, 1);
     }
 }
 
@@ -9368,17 +9395,18 @@ static void dynbc__surviving_errors(const dynbc__run *run, const double *e, doub
 static void dynbc__estimate_bdf(dynbc__run *run, dynbc__interval step, double t, double *errors)
 {
     dynbc__stepper *s = &run->stepper;
-    double whole[DYNBC_MAX_SPECIES] = {0};
     dynbc__bdf_error(s, run->control.order, step);
     dynbc__find_damping(run, step, t, s->residuals);
     dynbc__surviving_errors(run, s->residuals, errors);
-    if (run->options.solver_tolerance > 0) return;
-    dynbc__raise_errors(s->system, 1, s->residuals, whole);
-    for (int k = 0; k < s->system->species.count; k++) s->sizes.of[k].slack = errors[k] > 0 ? whole[k] / errors[k] : 1;
+    for (int k = 0; k < s->system->species.count && run->options.solver_tolerance == 0; k++) {
+        const dynbc__field *f = &s->system->fields[k];
+        const int is_damped = run->control.damping[k] > 1 && errors[k] > 0;
+        s->sizes.of[k].slack = is_damped ? dynbc__rms(f->count, s->residuals + f->offset) / errors[k] : 1;
+    }
 }
 
 /* The first step is one of the implicit Euler method, whose error is half of what its defect says, if that is less. */
-static void dynbc__sharpen_first_errors(dynbc__run *run, dynbc__interval step, double *errors)
+static void dynbc__sharpen_first_errors(dynbc__run *run, dynbc__interval step, double t, double *errors)
 {
     dynbc__stepper *s = &run->stepper;
     const double *from = s->history.y[0], *to = dynbc__next_slot(&s->history);
@@ -9386,6 +9414,7 @@ static void dynbc__sharpen_first_errors(dynbc__run *run, dynbc__interval step, d
     dynbc_error ignored = DYNBC__ZERO;
     dynbc__add(s->system->size, 1 / step.h, to, -1 / step.h, from, s->work);
     if (!dynbc__error_from_defect(s, step, from, run->spare[0], &ignored)) return;
+    dynbc__find_damping(run, step, t, run->spare[0]);
     dynbc__surviving_errors(run, run->spare[0], estimates);
     for (int k = 0; k < s->system->species.count; k++) errors[k] = dynbc__min(errors[k], estimates[k]);
 }
@@ -9461,7 +9490,7 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double t, 
         if (!dynbc__bdf(s, order, step, order + 1, y, err)) return 0;
         dynbc__estimate_bdf(run, step, t, errors);
         if (s->history.count == 1 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT)
-            dynbc__sharpen_first_errors(run, step, errors);
+            dynbc__sharpen_first_errors(run, step, t, errors);
         return 1;
     }
     if (run->options.method == DYNBC_RADAU) {
@@ -9693,11 +9722,9 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
         if (at_limit && dynbc__ends_at_zero(run)) continue;
         if (!solved && at_limit && step.t <= t)
             return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
-        if (dynbc__needs_pilot(run, solved)) {
-            dynbc__take_pilot_steps(run, step, t);
-            if (solved && run->sampler.count)
-                dynbc__set_path(&run->sampler, step, s->history.y[0], dynbc__next_slot(&s->history));
-        }
+        const int is_piloted = dynbc__needs_pilot(run, solved);
+        if (is_piloted) dynbc__take_pilot_steps(run, step, t);
+        if (is_piloted && solved) continue; /* the same step again, with the new floors */
         const double ratio = solved ? dynbc__judge_step(run, step, errors, shortest) : 0;
         const double clear = solved && ratio <= 1 ? dynbc__clear_length(run, step, t, shortest) : step.h;
         if (solved && ratio > 1 && at_limit && !dynbc__force_step(run, err)) return dynbc__failed_step(run, step, err);
@@ -9796,6 +9823,15 @@ static int dynbc__advance(dynbc__run *run, double t, dynbc_error *err)
 
 /* ---- The public calls ---- */
 
+/* The share of a step's error that its solver may leave, without being mistaken for the method. Newton's linear solves
+ * get a quarter of that. A saddle point's are only approximate, and their errors show more. */
+static double dynbc__solver_share(const dynbc_options *o, const dynbc__system *s)
+{
+    if (s->negative_count) return 0.01;
+    const int by_newton = o->method == DYNBC_BDF && o->reactions == DYNBC_REACTIONS_IMPLICIT;
+    return by_newton && dynbc__depends_on_y(s) ? 0.08 : 0.02;
+}
+
 /* Gives a run, whose options have been checked, all that it needs to step through this system. */
 static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
 {
@@ -9806,9 +9842,8 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     s->options = o;
     run->depth = 1e-30;
     run->tolerance = dynbc__local_tolerance(o, 0);
-    s->tolerance = dynbc__solver_tolerance(o);
-    if (o->step == 0) /* the solvers' errors must not be mistaken for those of the method */
-        s->tolerance = dynbc__min(o->solver_tolerance > 0 ? o->solver_tolerance : 1, 0.02 * run->tolerance);
+    s->tolerance = o->step > 0 ? dynbc__solver_tolerance(o) : dynbc__solver_share(o, sys) * run->tolerance;
+    if (o->solver_tolerance > 0) s->tolerance = dynbc__min(s->tolerance, o->solver_tolerance);
     dynbc__node_rates(sys, &slowest, &run->fastest);
     run->shortest = sys->negative_count ? 1e-9 / slowest : 0; /* below it, rounding spoils a saddle point's factor */
     if (!dynbc__create_stepper(pool, s)) return 0;
@@ -13121,7 +13156,7 @@ static void dynbc__fill_definite_block(const dynbc__jacobian *j, int field, cons
         dynbc__add_block(block, 0, 0, weight, &t->form->matrix);
     }
     if (f->fixed) dynbc__decouple(block, f->fixed, 0, s->space.counts[DYNBC_SURFACE]);
-    dynbc__guard_diagonal(block, block->row_count);
+    dynbc__guard_diagonal(block, 0, block->row_count);
 }
 
 /* z = P^-1 r, where `own` has the preconditioners of those blocks. b is room for one field. */
@@ -13461,7 +13496,7 @@ static int dynbc__would_mislead(const dynbc__linear *s)
                           then->alpha + then->reaction_rates[!!s->by_fields], DYNBC__COUPLED_DRIFT);
 }
 
-/* The number of first rows that the owner must now fill anew. */
+/* The number of first rows of each field that the owner must now fill anew. */
 static int dynbc__rows_to_refill(dynbc__linear *s, const dynbc__demand *demand)
 {
     const dynbc__demand old = s->held;
@@ -13475,7 +13510,7 @@ static int dynbc__rows_to_refill(dynbc__linear *s, const dynbc__demand *demand)
     s->has_varied |= old.alpha > 0 && !dynbc__same_versions(demand, &old);
     s->last_alpha = demand->alpha;
     if (rows == 0) return 0;
-    if (s->strategy != DYNBC__BY_CG) rows = n;
+    if (s->strategy == DYNBC__BY_FACTOR) rows = n;
     if (s->new_derivative || s->strategy == DYNBC__BY_FACTOR) s->extra_iterations = 0;
     if (s->new_derivative) s->is_harmless = dynbc__is_mild(s, demand);
     s->has_derivative |= s->new_derivative;
@@ -14188,7 +14223,7 @@ static void dynbc__set_shift(dynbc__propagator *p, double shift, int rows)
                 shift > 0 ? shift * a->values[k] + (i == j) * e->mass[i] : a->values[k] / (e->root[i] * e->root[j]);
             if (j >= rows) p->a.values[dynbc__entry(a, j, i)] = p->a.values[k];
         }
-    if (shift > 0) dynbc__guard_diagonal(&p->a, rows);
+    if (shift > 0) dynbc__guard_diagonal(&p->a, 0, rows);
     e->shift = shift;
     e->t.kept = shift > 0 ? DYNBC__INVERTED_VECTORS + 1 : DYNBC__PLAIN_VECTORS;
     p->demand.alpha = shift > 0 ? 1 / shift : DBL_MAX;
