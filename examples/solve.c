@@ -8,6 +8,7 @@
  *     cc -O2 examples/solve.c -lm -o solve && ./solve --help
  *
  * This file is the course of a run; its parts are in support/. */
+#define _XOPEN_SOURCE 700 /* NOLINT(bugprone-reserved-identifier): where there is POSIX, this asks for its truncate */
 #define DYNBC_IMPLEMENTATION
 #include "../dynbc.h"
 #include "support/solve_breakpoints.h"
@@ -17,6 +18,7 @@
 #include "support/solve_names.h"
 #include "support/solve_pulses.h"
 #include "support/solve_report.h"
+#include <signal.h>
 
 static void end_level(job *j)
 {
@@ -55,13 +57,16 @@ static int advance(job *j, double t)
     return 1;
 }
 
-/* From the start to the end, and to the steady state if that is wanted. Where no time passes, that is the one frame. */
+/* From the start to the end, and to the steady state if that is wanted. Where no time passes, that is the one frame. A
+ * run that is resumed has the output times of the unbroken one. */
 static int follow(job *j, int with_frames)
 {
-    const int steady = j->flags.of[STEADY] != NULL, at_once = steady && j->end == j->start;
+    const int steady = j->flags.of[STEADY] != NULL, at_once = is_steady_at_once(j);
     const int frames = with_frames && !at_once ? flag_count(&j->flags, FRAMES, 0, 20) : 0;
-    for (long long frame = 0; frames && frame <= frames; frame++) {
-        const double t = j->start + (j->end - j->start) * ((double)frame / frames);
+    if (frames && (!advance(j, j->start) || !write_frame(j))) return 0;
+    for (long long frame = 1; frame <= frames; frame++) {
+        const double t = j->first_output + (j->end - j->first_output) * ((double)frame / frames);
+        if (j->is_resumed && !is_later(t, j->start)) continue;
         if (!advance(j, frame == frames ? j->end : t) || !write_frame(j)) return 0;
     }
     if (!advance(j, j->end)) return 0;
@@ -87,8 +92,11 @@ static int prepare(job *j)
     if (!check_flags(f)) return wrong_command(j);
     j->start = flag_number(f, START, 0, 0);
     j->end = flag_number(f, END, 0, f->of[STEADY] || f->of[EIGENMODES] ? j->start : j->start + 1);
-    return read_species(j) && check_paths(j) && read_breakpoints(j) && prepare_mesh(j) && name_groups(j) &&
-           set_problems(j) && read_flux_labels(j) && check_probes(j) && find_breakpoints(j) && check_pulses(j);
+    j->first_output = j->start;
+    if (!read_species(j) || !check_paths(j) || !open_checkpoint(j)) return 0;
+    check_table_ranges(j);
+    return read_breakpoints(j) && prepare_mesh(j) && name_groups(j) && set_problems(j) && read_flux_labels(j) &&
+           check_probes(j) && find_breakpoints(j) && check_pulses(j);
 }
 
 static void run(job *j)
@@ -132,6 +140,7 @@ static void end_job(job *j)
     free(j->periodic_sides.labels);
     free(j->flux_labels.labels);
     free(j->start_values);
+    free(j->checkpoint_text);
     free(j->group_texts);
     free(j->names[DYNBC_BULK]);
     free(j->names[DYNBC_SURFACE]);
@@ -142,6 +151,10 @@ static void end_job(job *j)
 int main(int argc, char **argv)
 {
     job j = {.flags = {.program = "solve", .table = solve_flags, .table_size = FLAG_COUNT}};
+    if (!system_decode_arguments(&argc, &argv)) return !out_of_memory(&j);
+#ifdef SIGXFSZ
+    signal(SIGXFSZ, SIG_IGN); /* so a limit on the size of files is a write that fails, as on a full disk */
+#endif
     int help = 0;
     for (int k = 1; k < argc; k++) help |= strcmp(argv[k], "--help") == 0 || strcmp(argv[k], "-h") == 0;
     if (!help && !flags_read(&j.flags, argc, argv)) j.status = WRONG_COMMAND;

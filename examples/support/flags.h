@@ -30,6 +30,7 @@ typedef struct flag {
     int variables; /* the groups that its formulas may use */
     int scope;     /* which of the program's scopes adds names to them */
     int repeatable;
+    int verbatim; /* its value is a path or a caption, in which a file of flags may not change a character */
     flag_role role;
     const char *for_u;   /* advice for one who writes u where it has no meaning */
     const char *heading; /* printed before it in the help */
@@ -88,13 +89,14 @@ static inline const char *flag_text(const flags *f, int index) { return f->of[in
 /* Shows the value, or of a long one the part that matters, with a mark under the character at this position. */
 static inline int flags_refuse_value(const flags *f, const flag_value *value, size_t position, const char *cause)
 {
-    const size_t first = position > 60 ? position - 60 : 0;
+    const size_t first = (size_t)text_fit(value->text, position > 60 ? position - 60 : 0);
+    const size_t end = first + (size_t)text_fit(value->text + first, 100);
     int column = 0, mark = 0;
     for (size_t k = 0; k < position; k++) column += (value->text[k] & 0xc0) != 0x80; /* UTF-8 */
     fprintf(stderr, "%s: ", f->program);
     if (value->word.file) fprintf(stderr, "%s, line %d: ", value->word.file, value->word.line);
     fprintf(stderr, "%s, character %d: %s\n    ", value->flag->name, column + 1, cause);
-    for (size_t k = first; value->text[k] && k < first + 100; k++) {
+    for (size_t k = first; k < end; k++) {
         fputc((unsigned char)value->text[k] < ' ' ? ' ' : value->text[k], stderr);
         mark += k < position && (value->text[k] & 0xc0) != 0x80;
     }
@@ -106,7 +108,7 @@ static inline int flags_refuse_word(const flags *f, const flag_word *word, const
 {
     if (word->file) fprintf(stderr, "%s: %s, line %d", f->program, word->file, word->line);
     else fprintf(stderr, "%s: argument %d", f->program, word->line);
-    fprintf(stderr, ", \"%.200s\": %s\n", word->text, cause);
+    fprintf(stderr, ", \"%.*s\": %s\n", text_fit(word->text, 200), word->text, cause);
     return 0;
 }
 
@@ -281,6 +283,8 @@ static inline int flags_read_one(flags *f, const flag_word *word)
     const int takes_next = !text[length] && word[1].text && strncmp(word[1].text, "--", 2) != 0;
     value.word = word[takes_next];
     value.text = takes_next ? word[1].text : text + length + (text[length] == '=');
+    if (rule->verbatim && takes_next) value.text = word[1].verbatim;
+    else if (rule->verbatim && strchr(word->verbatim, '=')) value.text = strchr(word->verbatim, '=') + 1;
     if (!*value.text) {
         char cause[200];
         snprintf(cause, sizeof cause, "%s needs a value: %s", rule->name, rule->argument);
@@ -303,7 +307,7 @@ static inline int flags_read_file(flags *f, const flag_word *word)
 {
     if (f->file_count == FLAGS_MAX_FILES)
         return flags_refuse_word(f, word, "more than 16 files of flags; does one name itself?");
-    const flag_path path = flag_file_locate(word, word->text + 1);
+    const flag_path path = flag_file_locate(word, word->verbatim + text_first_sign(word->verbatim).length);
     text_error error;
     flag_word *words = flag_file_read(path.text, &error);
     if (!words) {
@@ -328,9 +332,10 @@ static inline int flags_read_words(flags *f, const flag_word *words)
 /* Fills in the rest of f, given its program and table, but for the formulas. Returns 1, or complains and returns 0. */
 static inline int flags_read(flags *f, int argc, char *const *argv)
 {
-    flag_word *words = calloc((size_t)argc + 1, sizeof *words);
+    f->values = malloc(sizeof *f->values); /* never NULL, so that loops may add the count to it */
+    flag_word *words = f->values ? calloc((size_t)argc + 1, sizeof *words) : NULL;
     if (!words) return flags_refuse_word(f, &(flag_word){.text = f->program}, "out of memory");
-    for (int k = 1; k < argc; k++) words[k - 1] = (flag_word){.text = argv[k], .line = k};
+    for (int k = 1; k < argc; k++) words[k - 1] = (flag_word){.text = argv[k], .verbatim = argv[k], .line = k};
     const int good = flags_read_words(f, words);
     free(words);
     for (int k = 0; k < f->count; k++) f->of[flag_index(f, &f->values[k])] = &f->values[k];

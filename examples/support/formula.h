@@ -16,6 +16,7 @@
 #include "../../dynbc.h"
 #include "formula_hints.h"
 #include "table.h"
+#include "text.h"
 #include <math.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -176,7 +177,7 @@ static inline int formula_fail(formula_parser *p, const char *where, const char 
     if (*p->error->cause) return 0;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(p->error->cause, sizeof p->error->cause, format, arguments);
+    text_format(p->error->cause, sizeof p->error->cause, format, arguments);
     va_end(arguments);
     p->error->position = (size_t)(where - p->text);
     return 0;
@@ -288,7 +289,7 @@ static inline int formula_call(formula_parser *p, const formula_name *name, form
     return formula_add(p, node);
 }
 
-static inline int formula_shown(size_t length) { return length < 40 ? (int)length : 40; }
+static inline int formula_shown(const char *word, size_t length) { return text_fit(word, length < 40 ? length : 40); }
 
 /* Refuses a name, and says which would do. */
 static inline int formula_refuse_name(formula_parser *p, const char *word, size_t length, const char *cause)
@@ -297,13 +298,13 @@ static inline int formula_refuse_name(formula_parser *p, const char *word, size_
     formula_list_variables(formula_names, p->allowed, list, sizeof list);
     formula_list_variables(p->scope.declared, p->allowed, list, sizeof list);
     formula_list_variables(p->scope.names, p->allowed, list, sizeof list);
-    return formula_fail(p, word, "\"%.*s\" %s; %s%s", formula_shown(length), word, cause,
+    return formula_fail(p, word, "\"%.*s\" %s; %s%s", formula_shown(word, length), word, cause,
                         p->allowed ? "the variables here are" : "the value must be a constant", list);
 }
 
 static inline int formula_unknown(formula_parser *p, const char *word, size_t length, int quoted)
 {
-    const int shown = formula_shown(length);
+    const int shown = formula_shown(word, length);
     const int called = !quoted && formula_peek(p) == '(';
     const int qualified = !quoted && word[length] == '.' && formula_is_letter(word[length + 1]);
     if (qualified) return formula_fail(p, word, "leave out \"%.*s.\": names have no prefix", shown, word);
@@ -315,7 +316,7 @@ static inline int formula_unknown(formula_parser *p, const char *word, size_t le
     if (!alike && !quoted) alike = formula_find(formula_names, word, length, 1);
     const char *hint = quoted ? NULL : formula_hint_for_word(word, length);
     char advice[100] = "";
-    if (alike) snprintf(advice, sizeof advice, ": mind the case, and write %.40s", alike->text);
+    if (alike) snprintf(advice, sizeof advice, ": mind the case, and write %.*s", shown, alike->text);
     else if (hint) snprintf(advice, sizeof advice, ": %s", hint);
     if (called) return formula_fail(p, word, "unknown function \"%.*s\"%s", shown, word, advice);
     char cause[120];

@@ -8,12 +8,13 @@
 #ifndef PLOT_H
 #define PLOT_H
 
-#include <errno.h>
+#include "../../dynbc.h"
+#include "text.h"
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { PLOT_MAX_CURVES = 12, PLOT_MAX_POINTS = 32 };
+enum { PLOT_MAX_CURVES = 12, PLOT_MAX_POINTS = 32, PLOT_MAX_TEXT = 1000 };
 enum { PLOT_WIDTH = 840, PLOT_HEIGHT = 520, PLOT_LEFT = 80, PLOT_RIGHT = 590, PLOT_TOP = 44, PLOT_BOTTOM = 460 };
 
 typedef struct plot_curve {
@@ -34,7 +35,7 @@ static inline plot_curve *plot_add_curve(plot *figure, const char *name, double 
 {
     if (figure->count == PLOT_MAX_CURVES) return NULL;
     plot_curve *curve = &figure->curves[figure->count++];
-    snprintf(curve->name, sizeof curve->name, "%s", name);
+    snprintf(curve->name, sizeof curve->name, "%.*s", text_fit(name, sizeof curve->name - 1), name);
     curve->slope = slope;
     curve->count = 0;
     return curve;
@@ -84,12 +85,15 @@ static inline double plot_pixel(const plot_canvas *c, int axis, double value)
     return axis == 0 ? PLOT_LEFT + part * (PLOT_RIGHT - PLOT_LEFT) : PLOT_BOTTOM + part * (PLOT_TOP - PLOT_BOTTOM);
 }
 
+/* The text may be in UTF-8 or Latin-1, or NULL. */
 static inline void plot_text(FILE *file, double x, double y, const char *attributes, const char *text)
 {
+    char decoded[3 * PLOT_MAX_TEXT + 1];
+    dynbc_decode_text(text, text ? (size_t)text_fit(text, PLOT_MAX_TEXT) : 0, decoded);
     fprintf(file, "<text x='%.1f' y='%.1f' %s>", x, y, attributes);
-    for (; text && *text; text++)
-        if (*text == '<' || *text == '>' || *text == '&') fprintf(file, "&#%d;", *text);
-        else fputc((unsigned char)*text < ' ' ? ' ' : *text, file);
+    for (const char *c = decoded; *c; c++)
+        if (*c == '<' || *c == '>' || *c == '&') fprintf(file, "&#%d;", *c);
+        else fputc((unsigned char)*c < ' ' ? ' ' : *c, file);
     fputs("</text>\n", file);
 }
 
@@ -164,12 +168,6 @@ static inline void plot_draw_curve(const plot_canvas *c, const plot_curve *curve
     fputs("</g>\n", c->file);
 }
 
-static inline int plot_fail(const char *path, const char *cause)
-{
-    fprintf(stderr, "%s: %s\n", path, cause);
-    return 1;
-}
-
 /* For so many plots side by side, and so many below each other. */
 static inline void plot_begin_file(FILE *file, int across, int down)
 {
@@ -189,8 +187,8 @@ static inline void plot_frame(FILE *file, const char *title, const char *x_label
     plot_text(file, -middle_y, 20, "text-anchor='middle' transform='rotate(-90)'", y_label);
 }
 
-/* Returns 0, or says what went wrong and returns 1. */
-static inline int plot_write(const plot *figure, const char *path)
+/* The bounds of all curves, with a margin. Without a point, the lower ones exceed the upper. */
+static inline plot_canvas plot_bounds(const plot *figure)
 {
     plot_canvas c = {NULL, {HUGE_VAL, HUGE_VAL}, {-HUGE_VAL, -HUGE_VAL}};
     for (int k = 0; k < figure->count; k++) {
@@ -198,22 +196,33 @@ static inline int plot_write(const plot *figure, const char *path)
         plot_make_room(&c, &figure->curves[k]);
         plot_make_room(&c, &reference);
     }
-    if (c.low[0] > c.high[0]) return plot_fail(path, "there is no point to plot");
     for (int axis = 0; axis < 2; axis++) {
         const double margin = 0.05 + 0.03 * (c.high[axis] - c.low[axis]);
         c.low[axis] -= margin;
         c.high[axis] += margin;
     }
-    c.file = fopen(path, "w");
-    if (!c.file) return plot_fail(path, strerror(errno));
-    plot_begin_file(c.file, 1, 1);
+    return c;
+}
+
+static inline void plot_print(FILE *file, void *user)
+{
+    const plot *figure = user;
+    plot_canvas c = plot_bounds(figure);
+    c.file = file;
+    plot_begin_file(file, 1, 1);
     for (int axis = 0; axis < 2; axis++) plot_axis(&c, axis);
-    plot_frame(c.file, figure->title, figure->x_label, figure->y_label);
+    plot_frame(file, figure->title, figure->x_label, figure->y_label);
     for (int k = 0; k < figure->count; k++) plot_draw_curve(&c, &figure->curves[k], k);
-    fputs("</svg>\n", c.file);
-    const int failed = ferror(c.file);
-    if (fclose(c.file) != 0 || failed) return plot_fail(path, strerror(errno));
-    return 0;
+    fputs("</svg>\n", file);
+}
+
+/* Returns 0, or says what went wrong and returns 1. */
+static inline int plot_write(const plot *figure, const char *path)
+{
+    const plot_canvas bounds = plot_bounds(figure);
+    if (bounds.low[0] <= bounds.high[0]) return dynbc_write_file(path, plot_print, (void *)figure, NULL) != DYNBC_OK;
+    fprintf(stderr, "%s: there is no point to plot\n", path);
+    return 1;
 }
 
 #endif

@@ -7,10 +7,11 @@
 #include <stdlib.h>
 
 enum { SHEET_MAX_CURVES = 18 }; /* in one plot: as many as the legend holds */
+enum { SHEET_MAX_NAME = 310 };
 
 typedef struct sheet_column {
-    char name[160];
-    int panel; /* the plot that shows it, from 1; 0 for none */
+    char name[3 * SHEET_MAX_NAME + 1]; /* in UTF-8 */
+    int panel;                         /* the plot that shows it, from 1; 0 for none */
 } sheet_column;
 
 typedef struct sheet {
@@ -38,7 +39,7 @@ static inline void sheet_add_column(sheet *s, const char *name, int panel)
     s->failed |= !columns;
     if (!columns) return;
     s->columns = columns;
-    snprintf(columns[s->column_count].name, sizeof columns->name, "%s", name);
+    dynbc_decode_text(name, (size_t)text_fit(name, SHEET_MAX_NAME), columns[s->column_count].name);
     columns[s->column_count++].panel = panel;
 }
 
@@ -71,8 +72,10 @@ static inline void sheet_print_row(const sheet *s, size_t row, FILE *file)
     }
 }
 
-static inline void sheet_print(const sheet *s, FILE *file)
+/* Also for dynbc_write_file. */
+static inline void sheet_print(FILE *file, void *user)
 {
+    const sheet *s = user;
     sheet_print_names(s, file);
     for (size_t row = 0; row < sheet_rows(s); row++) sheet_print_row(s, row, file);
 }
@@ -135,17 +138,27 @@ static inline void sheet_curve(const sheet *s, const plot_canvas *c, size_t colu
     fputs("'/>\n</g>\n", c->file);
 }
 
-/* A plot for each panel, two in a row. They are indented, to leave room for long numbers. */
-static inline void sheet_plot(const sheet *s, const char *title, const char *const *y_labels, int panels, FILE *file)
+typedef struct sheet_figure {
+    const sheet *sheet;
+    const char *title;
+    const char *const *y_labels; /* one for each panel */
+    int panels;
+} sheet_figure;
+
+/* For dynbc_write_file, with a sheet_figure. The plots stand two in a row, and are indented for long numbers. */
+static inline void sheet_plot(FILE *file, void *user)
 {
+    const sheet_figure *figure = user;
+    const sheet *s = figure->sheet;
+    const int panels = figure->panels;
     plot_begin_file(file, panels > 1 ? 2 : 1, (panels + 1) / 2);
     for (int panel = 0; panel < panels; panel++) {
         const plot_canvas c = sheet_canvas(s, panel + 1, file);
         fprintf(file, "<g transform='translate(%d %d)'>\n", panel % 2 * PLOT_WIDTH + 30, panel / 2 * PLOT_HEIGHT);
         for (int axis = 0; axis < 2; axis++) sheet_axis(&c, axis);
-        plot_frame(file, title, s->columns[0].name, NULL);
+        plot_frame(file, figure->title, s->columns[0].name, NULL);
         plot_text(file, -(PLOT_TOP + PLOT_BOTTOM) / 2.0, -10, "text-anchor='middle' transform='rotate(-90)'",
-                  y_labels[panel]);
+                  figure->y_labels[panel]);
         int count = 0;
         for (size_t k = 1; k < s->column_count && count < SHEET_MAX_CURVES; k++)
             if (s->columns[k].panel == panel + 1) sheet_curve(s, &c, k, count++);

@@ -6,7 +6,11 @@
 
 static int wants_picture(const flags *f) { return f->of[PNG] || f->of[MOVIE]; }
 static int wants_history(const flags *f) { return f->of[HISTORY] || f->of[HISTORY_SVG]; }
-static int wants_frames(const flags *f) { return f->of[PVD] || f->of[SURFACE_PVD] || f->of[MOVIE] || wants_history(f); }
+
+static int wants_frames(const flags *f)
+{
+    return f->of[PVD] || f->of[SURFACE_PVD] || f->of[MOVIE] || f->of[CHECKPOINT] || wants_history(f);
+}
 
 /* Refuses a flag that would have no effect without another. */
 static int check_needs(const flags *f, const flag_value *value)
@@ -18,6 +22,8 @@ static int check_needs(const flags *f, const flag_value *value)
                                    {SURFACE_POTENTIAL, SURFACE_REACTION},
                                    {EXACT_GRADIENT, EXACT},
                                    {HALVE, LEVELS},
+                                   {DATE_ORDER, TABLE},
+                                   {CONTINUE, CHECKPOINT},
                                    {LINE_CSV, LINE},
                                    {LINE_SVG, LINE},
                                    {FRAMES_PER_SECOND, MOVIE},
@@ -31,7 +37,7 @@ static int check_needs(const flags *f, const flag_value *value)
     }
     if (index == LEVELS && !f->of[EXACT]) return flags_refuse_flag(f, value, "needs --exact");
     if (index == FRAMES && !wants_frames(f))
-        return flags_refuse_flag(f, value, "needs --pvd or --surface-pvd, --movie or --history");
+        return flags_refuse_flag(f, value, "needs --pvd or --surface-pvd, --movie, --history or --checkpoint");
     if (index == TITLE && !wants_picture(f) && !f->of[HISTORY_SVG] && !f->of[LINE_SVG])
         return flags_refuse_flag(f, value, "needs --png, --movie, --history-svg or --line-svg");
     if (index >= SHOW && index <= CUT_POINT && !wants_picture(f))
@@ -60,6 +66,7 @@ static int check_course(const flags *f)
     if (levels > MAX_LEVELS) return flags_refuse_value(f, f->of[LEVELS], 0, "must be 30 at most");
     if (f->of[RESTART] && levels > 1 && flag_choice(f, HALVE) != HALVE_STEP)
         return flags_refuse_flag(f, f->of[RESTART], "holds the values of one mesh, so --levels needs --halve step");
+    if (f->of[CHECKPOINT] && levels > 1) return flags_refuse_flag(f, f->of[CHECKPOINT], "holds one run, not --levels");
     if (flag_number(f, END, 0, HUGE_VAL) < flag_number(f, START, 0, 0))
         return flags_refuse_value(f, f->of[END], 0, "lies before --start; it is a time, not a duration");
     return 1;

@@ -3,8 +3,9 @@
 #define SOLVE_FILES_H
 
 #include "solve_checks.h"
+#include "solve_history.h"
 #include "solve_pictures.h"
-#include "solve_sheets.h"
+#include "solve_profile.h"
 
 /* Returns sum + term, and frees both. */
 static dynbc_matrix *accumulate(dynbc_matrix *sum, dynbc_matrix *term, dynbc_error *err)
@@ -45,13 +46,33 @@ static void write_matrix(job *j, int index, const char *path)
 static int write_fields(job *j, int index)
 {
     const char *path = flag_text(&j->flags, index);
-    const dynbc_region region = index == SURFACE_VTU || index == SURFACE_PVD ? DYNBC_SURFACE : DYNBC_BULK;
-    const double t = dynbc_solver_time(j->solver);
+    const dynbc_region region = index == SURFACE_VTU ? DYNBC_SURFACE : DYNBC_BULK;
     if (index == CSV) dynbc_write_csv(path, j->mesh, j->fields, j->field_count, &j->err);
-    else if (index == VTU || index == SURFACE_VTU)
-        dynbc_write_vtu(path, j->mesh, region, j->fields, j->field_count, &j->err);
-    else dynbc_write_pvd(path, j->frame, t, j->mesh, region, j->fields, j->field_count, &j->err);
+    else dynbc_write_vtu(path, j->mesh, region, j->fields, j->field_count, &j->err);
     return went_well(j);
+}
+
+static int add_to_series(job *j, int index, dynbc_region region)
+{
+    const char *path = flag_text(&j->flags, index);
+    series *s = &j->pvd[region];
+    if (!path || !is_new_in(j, s)) return 1;
+    dynbc_write_pvd(path, s->count++, dynbc_solver_time(j->solver), j->mesh, region, j->fields, j->field_count,
+                    &j->err);
+    return went_well(j);
+}
+
+/* Finds where each series goes on, before any is written. */
+static int prepare_series(job *j)
+{
+    const flags *f = &j->flags;
+    if (!read_series(j, PVD, &j->pvd[DYNBC_BULK]) || !read_series(j, SURFACE_PVD, &j->pvd[DYNBC_SURFACE])) return 0;
+    if (!read_history(j)) return 0;
+    if (f->of[MOVIE]) j->movie_path = path_of_picture(j, MOVIE, 0);
+    if (f->of[HISTORY_SVG]) j->history_plot_path = path_of_picture(j, HISTORY_SVG, j->history_rows.has_kept);
+    if (f->of[CONTINUE] && !j->is_resumed)
+        warn("there is no checkpoint %s yet, so the run starts at t = %g", flag_text(f, CHECKPOINT), j->start);
+    return 1;
 }
 
 /* All that the output of the last level needs, and all that can be refused about it. */
@@ -59,18 +80,19 @@ static int prepare_output(job *j)
 {
     const flags *f = &j->flags;
     if (f->of[PROBE] || f->of[LINE]) j->locator = dynbc_locator_create(j->mesh, &j->err);
-    return went_well(j) && list_fields(j) && take_profile(j) && choose_views(j);
+    return went_well(j) && list_fields(j) && take_profile(j) && choose_views(j) && prepare_series(j);
 }
 
-/* Adds the present values to every series. */
+/* Adds the present values to every series. A checkpoint is written after them, so that it is never ahead of one. Only
+ * the first is written before, so that that of an earlier run never meets the series of this one. */
 static int write_frame(job *j)
 {
-    const flags *f = &j->flags;
-    if (f->of[PVD] && !write_fields(j, PVD)) return 0;
-    if (f->of[SURFACE_PVD] && !write_fields(j, SURFACE_PVD)) return 0;
-    if (!add_to_movies(j) || (wants_history(f) && !add_to_history(j))) return 0;
+    const int is_first = j->frame == 0;
+    if (is_first && !write_checkpoint(j)) return 0;
+    if (!add_to_series(j, PVD, DYNBC_BULK) || !add_to_series(j, SURFACE_PVD, DYNBC_SURFACE)) return 0;
+    if (!add_to_movies(j) || (wants_history(&j->flags) && !add_to_history(j))) return 0;
     j->frame++;
-    return 1;
+    return is_first || write_checkpoint(j);
 }
 
 /* Writes or completes the file of a flag; for pictures and movies, that of view k. */
@@ -87,23 +109,28 @@ static int finish_file(job *j, int index, int k)
     case MOVIE: close_movie(j, k); return went_well(j) && j->frame > 0;
     case HISTORY: return close_history(j);
     case HISTORY_SVG: return plot_history(j);
+    case CHECKPOINT: return j->has_checkpoint;
     default: return write_fields(j, index);
     }
+}
+
+static flag_path path_of_file(const job *j, int index, int k)
+{
+    flag_path path = j->history_plot_path;
+    if (index == PNG || index == MOVIE) return path_of_view(j, index, k);
+    if (index != HISTORY_SVG) snprintf(path.text, sizeof path.text, "%s", flag_text(&j->flags, index));
+    return path;
 }
 
 /* One file that fails does not cost the others. After a run that failed, only the series are completed. */
 static void write_files(job *j, int succeeded)
 {
     for (int index = succeeded ? FIRST_FILE : PVD; index <= LAST_FILE; index++) {
-        const char *path = flag_text(&j->flags, index);
-        if (!path) continue;
-        const int has_views = index == PNG || index == MOVIE, count = has_views ? count_views(j, index) : 1;
+        if (!j->flags.of[index]) continue;
+        const int count = index == PNG || index == MOVIE ? count_views(j, index) : 1;
         for (int k = 0; k < count; k++) {
             j->err.status = DYNBC_OK;
-            fflush(stdout); /* the path may lead there too */
-            const int written = finish_file(j, index, k);
-            if (is_standard_output(path)) fseek(stdout, 0, SEEK_END);
-            if (written) printf("wrote        %s\n", has_views ? path_of_view(j, index, k).text : path);
+            if (finish_file(j, index, k)) fprintf(j->report, "wrote        %s\n", path_of_file(j, index, k).text);
         }
     }
 }

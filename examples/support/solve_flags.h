@@ -8,17 +8,17 @@
 /* clang-format off */
 enum {
     INTERVAL, RECTANGLE, BOX, DISK, BALL, SHAPE_RADIUS, SHAPE_SEMI_AXES, SHAPE_LEVEL_SET, SHAPE_CLOSEST_POINT, REFINE,
-    DEGREE, LAYER, PERIODIC, SYMMETRY, LET, TABLE, INITIAL, CAPACITY, DIFFUSIVITY, MU, KAPPA, BETA, BULK_SOURCE,
-    SURFACE_SOURCE, BULK_REACTION, SURFACE_REACTION, BULK_REACTION_DU, SURFACE_REACTION_DU, BULK_POTENTIAL,
+    DEGREE, LAYER, PERIODIC, SYMMETRY, LET, TABLE, DATE_ORDER, INITIAL, CAPACITY, DIFFUSIVITY, MU, KAPPA, BETA,
+    BULK_SOURCE, SURFACE_SOURCE, BULK_REACTION, SURFACE_REACTION, BULK_REACTION_DU, SURFACE_REACTION_DU, BULK_POTENTIAL,
     SURFACE_POTENTIAL, DIRICHLET_LABELS, DIRICHLET, MODEL, MOBILITY, SURFACE_MOBILITY, SPECIES, SURFACE_SPECIES, LABELS,
     IMMOBILE, EXCHANGE, SURFACE_EXCHANGE, END, START, RESTART, STEADY, EIGENMODES, METHOD, ORDER, STEP, TOLERANCE,
-    ABSOLUTE_TOLERANCE,
-    MAX_STEP, BREAKPOINTS, MASS, REACTIONS, PROJECTION, SURFACE_SUBSTEPS, MEAN_BULK_LOAD, SOLVER_TOLERANCE,
-    PRECONDITIONER, LANCZOS, EXACT, EXACT_GRADIENT, LEVELS, HALVE, PROBE, FLUX, LINE, LINE_CSV, LINE_SVG, PNG, VTU,
-    SURFACE_VTU, CSV, MASS_MATRIX, STIFFNESS_MATRIX, PVD, SURFACE_PVD, MOVIE, HISTORY, HISTORY_SVG, FRAMES,
-    FRAMES_PER_SECOND, TITLE, SHOW, BAR_NAME, AXIS_NAMES, HIDE_AXES, PNG_SIZE, PNG_RANGE, SURFACE_RANGE, PNG_MESH,
-    DIVERGING, CONTOURS, STRETCH, VIEW, WHOLE, CUT_NORMAL, CUT_POINT, HELP, VERSION, FLAG_COUNT,
-    FIRST_FILE = LINE_CSV, LAST_FILE = HISTORY_SVG
+    ABSOLUTE_TOLERANCE, MAX_STEP, BREAKPOINTS, MASS, REACTIONS, PROJECTION, SURFACE_SUBSTEPS, MEAN_BULK_LOAD,
+    SOLVER_TOLERANCE, PRECONDITIONER, LANCZOS, EXACT, EXACT_GRADIENT, LEVELS, HALVE, PROBE, FLUX, LINE, LINE_CSV,
+    LINE_SVG, PNG, VTU, SURFACE_VTU, CSV, MASS_MATRIX, STIFFNESS_MATRIX, PVD, SURFACE_PVD, MOVIE, HISTORY, HISTORY_SVG,
+    CHECKPOINT, CONTINUE, FRAMES, FRAMES_PER_SECOND, TITLE, SHOW, BAR_NAME, AXIS_NAMES, HIDE_AXES, PNG_SIZE, PNG_RANGE,
+    SURFACE_RANGE, PNG_MESH, DIVERGING, CONTOURS, STRETCH, VIEW, WHOLE, CUT_NORMAL, CUT_POINT, HELP, VERSION,
+    FLAG_COUNT,
+    FIRST_FILE = LINE_CSV, LAST_FILE = CHECKPOINT
 };
 
 enum {
@@ -28,6 +28,7 @@ enum {
 
 #define SWITCH .kind = FLAG_SWITCH
 #define TEXT .kind = FLAG_TEXT
+#define VERBATIM TEXT, .verbatim = 1
 #define CHOICE .kind = FLAG_CHOICE
 #define NUMBERS(letters) .kind = FLAG_LIST, .pattern = (letters)
 #define FORMULAS(letters, groups) NUMBERS(letters), .variables = (groups)
@@ -65,7 +66,10 @@ static const flag solve_flags[FLAG_COUNT] = {
 
     [LET] = {"--let", "NAME=F", "a parameter or an abbreviation", DEFINITION, .pattern = "A",
         .variables = OF_U_ON_SURFACE, .heading = "Names for formulas: any number of them, in any order"},
-    [TABLE] = {"--table", "NAME=FILE", "a curve through two columns of numbers, for NAME(t) or NAME(u)", DEFINITION},
+    [TABLE] = {"--table", "NAME=FILE[X,Y]", "a measured curve, for NAME(t) or NAME(u); [Y] or [X,Y] picks its columns",
+        DEFINITION, .verbatim = 1},
+    [DATE_ORDER] = {"--date-order", "day-first|month-first|year-first", "for tables whose dates leave that open",
+        CHOICE},
 
     [INITIAL] = {"--initial", "F", "u at the start", FORMULAS("A", OF_PLACE), OWN,
         .heading = "The problem: what is left out is 0"},
@@ -112,7 +116,8 @@ static const flag solve_flags[FLAG_COUNT] = {
 
     [END] = {"--end", "T", "solve up to t = T; default 1 after the start", NUMBERS("N"), .heading = "The run"},
     [START] = {"--start", "T", "solve from t = T; default 0", NUMBERS("N")},
-    [RESTART] = {"--restart", "FILE", "take the initial values from a file that --csv wrote for this mesh", TEXT},
+    [RESTART] = {"--restart", "FILE", "start from what --csv wrote for this mesh; with --start, add to the series",
+        VERBATIM},
     [STEADY] = {"--steady", "", "go on to the steady state of the data at the end, by default the start", SWITCH},
     [EIGENMODES] = {"--eigenmodes", "N", "the N slowest decay rates and their modes; by default no time passes",
         NUMBERS("C")},
@@ -157,29 +162,31 @@ static const flag solve_flags[FLAG_COUNT] = {
     [LINE] = {"--line", "X0[,Y0[,Z0]],X1[,Y1[,Z1]][,N]",
         "print the profile between two points, in N parts; default 100",
         NUMBERS("AAaaaaa")},
-    [LINE_CSV] = {"--line-csv", "FILE", "write it there instead", TEXT},
-    [LINE_SVG] = {"--line-svg", "FILE", "or plot it", TEXT},
-    [PNG] = {"--png", "FILE", "a picture; species for which it has no room get FILE_NAME.png", TEXT},
-    [VTU] = {"--vtu", "FILE", "for ParaView: u or the species, w and w_surface of Cahn-Hilliard, modes", TEXT},
-    [SURFACE_VTU] = {"--surface-vtu", "FILE", "likewise, on the boundary alone", TEXT},
-    [CSV] = {"--csv", "FILE", "the same fields, a line per node", TEXT},
+    [LINE_CSV] = {"--line-csv", "FILE", "write it there instead", VERBATIM},
+    [LINE_SVG] = {"--line-svg", "FILE", "or plot it", VERBATIM},
+    [PNG] = {"--png", "FILE", "a picture; species for which it has no room get FILE_NAME.png", VERBATIM},
+    [VTU] = {"--vtu", "FILE", "for ParaView: u or the species, w and w_surface of Cahn-Hilliard, modes", VERBATIM},
+    [SURFACE_VTU] = {"--surface-vtu", "FILE", "likewise, on the boundary alone", VERBATIM},
+    [CSV] = {"--csv", "FILE", "the same fields, a line per node", VERBATIM},
     [MASS_MATRIX] = {"--mass-matrix", "FILE", "M of M u' + A u = b as Matrix Market, with no Dirichlet rows removed",
-        TEXT},
-    [STIFFNESS_MATRIX] = {"--stiffness-matrix", "FILE", "likewise A", TEXT},
+        VERBATIM},
+    [STIFFNESS_MATRIX] = {"--stiffness-matrix", "FILE", "likewise A", VERBATIM},
 
-    [PVD] = {"--pvd", "FILE", "for ParaView: a series of .vtu files", TEXT,
+    [PVD] = {"--pvd", "FILE", "for ParaView: a series of .vtu files", VERBATIM,
         .heading = "Output, from the start to the end"},
-    [SURFACE_PVD] = {"--surface-pvd", "FILE", "likewise, on the boundary alone", TEXT},
-    [MOVIE] = {"--movie", "FILE", "an animated PNG, which browsers play", TEXT},
-    [HISTORY] = {"--history", "FILE", "CSV: probes, range, masses, energy and the flux of each label", TEXT},
-    [HISTORY_SVG] = {"--history-svg", "FILE", "plots of these", TEXT},
+    [SURFACE_PVD] = {"--surface-pvd", "FILE", "likewise, on the boundary alone", VERBATIM},
+    [MOVIE] = {"--movie", "FILE", "an animated PNG, which browsers play", VERBATIM},
+    [HISTORY] = {"--history", "FILE", "CSV: probes, range, masses, energy and the flux of each label", VERBATIM},
+    [HISTORY_SVG] = {"--history-svg", "FILE", "plots of these", VERBATIM},
+    [CHECKPOINT] = {"--checkpoint", "FILE", "keep the state there, at each output time", VERBATIM},
+    [CONTINUE] = {"--continue", "", "go on from the checkpoint, and add to the series; else the same command", SWITCH},
     [FRAMES] = {"--frames", "N", "output times, evenly spaced after the one at the start; default 20", NUMBERS("C")},
     [FRAMES_PER_SECOND] = {"--frames-per-second", "N", "of the movie, up to 60; default 10", NUMBERS("C")},
 
-    [TITLE] = {"--title", "TEXT", "of plots too", TEXT, .heading = "Pictures and movies"},
+    [TITLE] = {"--title", "TEXT", "of plots too", VERBATIM, .heading = "Pictures and movies"},
     [SHOW] = {"--show", "NAME[,NAME]", "a field such as w or mode_2, or a species of each region", TEXT},
-    [BAR_NAME] = {"--bar-name", "TEXT", "on the colour bar; default the field's name", TEXT},
-    [AXIS_NAMES] = {"--axis-names", "TEXT[,TEXT[,TEXT]]", "default x,y,z", TEXT},
+    [BAR_NAME] = {"--bar-name", "TEXT", "on the colour bar; default the field's name", VERBATIM},
+    [AXIS_NAMES] = {"--axis-names", "TEXT[,TEXT[,TEXT]]", "default x,y,z", VERBATIM},
     [HIDE_AXES] = {"--hide-axes", "", "draw none", SWITCH},
     [PNG_SIZE] = {"--png-size", "WIDTH[,HEIGHT]", "in pixels; default 720, and 3/4 of the width", NUMBERS("Cc")},
     [PNG_RANGE] = {"--png-range", "MIN,MAX", "of the colours; default that of u. It makes a movie quicker",

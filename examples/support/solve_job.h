@@ -3,7 +3,9 @@
 #ifndef SOLVE_JOB_H
 #define SOLVE_JOB_H
 
+#include "checkpoint.h"
 #include "formula_flips.h"
+#include "output_file.h"
 #include "progress.h"
 #include "sheet.h"
 #include "solve_flags.h"
@@ -50,6 +52,14 @@ typedef struct view {
     dynbc_movie *movie;
 } view;
 
+/* The frames of a .pvd file, or the rows of a history. */
+typedef struct series {
+    int count;
+    int has_kept; /* some are those of an earlier run */
+    double kept_until;
+    int is_closed; /* no more of them are kept */
+} series;
+
 typedef struct job {
     flags flags;
     formula_name *declared; /* the user's names */
@@ -64,6 +74,9 @@ typedef struct job {
     int species_count, exchange_count;
     label_set layers, periodic_sides, flux_labels;
     double start, end;
+    double first_output;   /* the start, unless the run is resumed */
+    int is_resumed;        /* from a checkpoint */
+    char *checkpoint_text; /* until there is a mesh to read it for */
     time_list breakpoints; /* ascending */
 
     dynbc_mesh *linear, *quadratic; /* the mesh of this level, and for degree 2 the one made from it */
@@ -85,7 +98,16 @@ typedef struct job {
     dynbc_locator *locator;
     int frame; /* the number of output times so far */
     sheet history, profile;
-    FILE *history_file;
+    series pvd[2], history_rows; /* the former by region */
+    int has_history_columns, has_checkpoint;
+    struct {
+        FILE *stream;
+        long size;     /* of its whole rows */
+        int has_spare; /* the file that it replaces has been set aside */
+        int has_failed;
+    } history_file;
+    flag_path movie_path, history_plot_path;
+    FILE *report; /* gets the summary */
     view views[DYNBC_MAX_SPECIES];
     int view_count;
     char axis_names[3][200];
@@ -143,6 +165,17 @@ static int refuse_flag(job *j, const flag_value *value, const char *cause)
     return flags_refuse_flag(&j->flags, value, cause);
 }
 
+/* For what is wrong in the file of a flag. */
+static int refuse_file(job *j, int index, const text_error *error)
+{
+    char program[60];
+    snprintf(program, sizeof program, "solve: %s", solve_flags[index].name);
+    progress_erase(&j->bar);
+    text_print_error(program, flag_text(&j->flags, index), error);
+    j->status = FAILED;
+    return 0;
+}
+
 static int out_of_memory(job *j)
 {
     j->status = FAILED;
@@ -167,6 +200,8 @@ static int is_lumped(const dynbc_options *o)
 {
     return o->mass == DYNBC_MASS_LUMPED || (o->method != DYNBC_BDF && o->method != DYNBC_RADAU);
 }
+
+static int is_steady_at_once(const job *j) { return j->flags.of[STEADY] && j->end == j->first_output; }
 
 static species *species_of(job *j, const flag_value *value)
 {

@@ -19,6 +19,43 @@ static const dynbc_group *find_group(const dynbc_mesh *mesh, dynbc_region region
     return NULL;
 }
 
+/* Whether a text is a whole number that could be a label. */
+static int read_label_number(const char *text, int *label)
+{
+    char *rest;
+    const long long number = strtoll(text, &rest, 10);
+    const int is_number = *text && !*rest && number > INT_MIN && number <= INT_MAX;
+    if (is_number) *label = (int)number;
+    return is_number;
+}
+
+/* The group that a text could mean besides the first one with that name: one of the same name, or of that number. */
+static const dynbc_group *find_rival(const dynbc_mesh *mesh, dynbc_region region, const char *text)
+{
+    const dynbc_group *named = find_group(mesh, region, text, 0);
+    int number = DYNBC_ALL_LABELS;
+    if (*text != '+') read_label_number(text, &number);
+    for (const dynbc_group *group = mesh->groups; named && group < mesh->groups + mesh->group_count; group++) {
+        if (group->region != region || group->label == named->label) continue;
+        if (group->label == number || (group->name && strcmp(group->name, text) == 0)) return group;
+    }
+    return NULL;
+}
+
+/* Refuses a text that could mean two groups. */
+static int check_unambiguous(job *j, const flag_value *value, size_t position, dynbc_region region, const char *text)
+{
+    const dynbc_group *rival = find_rival(j->linear, region, text);
+    if (!rival) return 1;
+    const int label = find_group(j->linear, region, text, 0)->label;
+    char cause[300];
+    snprintf(cause, sizeof cause,
+             "\"%.*s\" is ambiguous: it is the name of the label %d, and could mean the label %d too. Write \"%+d\" or "
+             "\"%+d\"",
+             text_fit(text, 60), text, label, rival->label, label, rival->label);
+    return refuse_value(j, value, position, cause);
+}
+
 typedef struct label_list {
     char text[300];
 } label_list;
@@ -36,18 +73,19 @@ static label_list list_labels(const dynbc_mesh *mesh, dynbc_region region)
             break;
         }
         used += snprintf(list.text + used, 20, "%s%d", used ? ", " : "", group->label);
-        if (group->name) used += snprintf(list.text + used, 70, " (%.60s)", group->name);
+        if (group->name) used += snprintf(list.text + used, 70, " (%.*s)", text_fit(group->name, 60), group->name);
     }
     return list;
 }
 
-/* The name of a label of the boundary, or else its number. */
+/* The name of a label of the boundary, or else its number; with a sign, where that could mean another too. */
 static label_list text_of_label(const dynbc_mesh *mesh, int label)
 {
     const dynbc_group *group = find_group(mesh, DYNBC_SURFACE, NULL, label);
     label_list list = {"all"};
     if (group && group->name) snprintf(list.text, sizeof list.text, "%s", group->name);
     else if (label != DYNBC_ALL_LABELS) snprintf(list.text, sizeof list.text, "%d", label);
+    if (group && find_rival(mesh, DYNBC_SURFACE, list.text)) snprintf(list.text, sizeof list.text, "%+d", label);
     return list;
 }
 
@@ -85,7 +123,7 @@ static int refuse_label(job *j, const flag_value *value, size_t position, const 
     if (find_group(j->linear, DYNBC_BULK, name, 0)) fault = "a group of cells, not a label of the boundary";
     if (group) fault = kind_of_outsider(j, group);
     char cause[600];
-    snprintf(cause, sizeof cause, "\"%.60s\" is %s; the boundary has %s", name, fault,
+    snprintf(cause, sizeof cause, "\"%.*s\" is %s; the boundary has %s", text_fit(name, 60), name, fault,
              list_labels(j->linear, DYNBC_SURFACE).text);
     return refuse_value(j, value, position, cause);
 }
@@ -94,16 +132,18 @@ static int refuse_label(job *j, const flag_value *value, size_t position, const 
  * boundary, except for --layer. */
 static int read_label(job *j, const flag_value *value, size_t start, size_t end, int *label)
 {
-    char name[256], *rest;
+    char name[256];
     while (start < end && value->text[start] == ' ') start++;
     while (start < end && value->text[end - 1] == ' ') end--;
     const size_t quoted = end - start >= 2 && value->text[start] == '"' && value->text[end - 1] == '"';
     snprintf(name, sizeof name, "%.*s", (int)(end - start - 2 * quoted), value->text + start + quoted);
-    const long long number = strtoll(name, &rest, 10);
-    const int is_number = *name && !*rest && number > INT_MIN && number <= INT_MAX;
-    const dynbc_group *group = find_group(j->linear, DYNBC_SURFACE, is_number ? NULL : name, (int)number);
+    if (!check_unambiguous(j, value, start, DYNBC_SURFACE, name)) return 0;
+    int number = 0;
+    const int is_number = read_label_number(name, &number);
+    const dynbc_group *group = find_group(j->linear, DYNBC_SURFACE, name, 0);
+    if (!group && is_number) group = find_group(j->linear, DYNBC_SURFACE, NULL, number);
     if (group && (is_on_boundary(group) || value->flag == &solve_flags[LAYER])) *label = group->label;
-    else if (!group && is_number) *label = (int)number;
+    else if (!group && is_number) *label = number;
     else if (!group && strcmp(name, "all") == 0) *label = DYNBC_ALL_LABELS;
     else return refuse_label(j, value, start, name, group);
     return 1;
@@ -179,24 +219,35 @@ static void check_group_name(const job *j, const flag_value *value, const char *
 {
     const int named = find_group(j->linear, DYNBC_BULK, name, 0) || find_group(j->linear, DYNBC_SURFACE, name, 0);
     char what[80];
-    snprintf(what, sizeof what, "\"%.60s\"", name);
+    snprintf(what, sizeof what, "\"%.*s\"", text_fit(name, 60), name);
     warn_of_label(j, value, what, named ? name : NULL, named ? 0 : (int)strtol(name, NULL, 10));
 }
 
-static void check_labels_in(const job *j, const flag_value *value)
+/* Where a formula has a name, or else its start: the name may stand in a definition. */
+static size_t position_of_name(const flag_value *value, const char *name)
+{
+    const char *found = strstr(value->text + value->start, name);
+    return found ? (size_t)(found - value->text) : value->start;
+}
+
+static int check_labels_in(job *j, const flag_value *value)
 {
     for (int k = 0; k < value->list.node_count; k++) {
         const formula_node *node = &value->list.nodes[k];
         if (formula_is_comparison(node->op)) check_label_test(j, value, node);
         if (node->op == OP_NUMBER && (node->variables & FORMULA_LABEL)) check_group_name(j, value, node->name);
+        if (node->op == OP_GROUP &&
+            !check_unambiguous(j, value, position_of_name(value, node->name), (dynbc_region)value->scope, node->name))
+            return 0;
     }
+    return 1;
 }
 
 /* ---- Names in formulas ---- */
 
 /* Copies of what a group is called, for the mesh is replaced as it is refined. */
 typedef struct group_text {
-    char digits[12], name[256];
+    char digits[12], signed_digits[13], name[256];
 } group_text;
 
 /* Adds the names and numbers of the groups that a formula of this region can meet, or of those that it cannot. The
@@ -212,6 +263,8 @@ static formula_name *add_groups(const job *j, dynbc_region region, int met, form
         name.text = j->group_texts[k].digits;
         name.unlisted = 1;
         *next++ = name;
+        name.text = j->group_texts[k].signed_digits;
+        *next++ = name;
     }
     return next;
 }
@@ -226,17 +279,18 @@ static int name_groups(job *j)
         const dynbc_group *group = &j->linear->groups[k];
         group_text *copy = &j->group_texts[k];
         snprintf(copy->digits, sizeof copy->digits, "%d", group->label);
+        snprintf(copy->signed_digits, sizeof copy->signed_digits, "%+d", group->label);
         snprintf(copy->name, sizeof copy->name, "%s", group->name ? group->name : "");
     }
     for (dynbc_region region = DYNBC_BULK; region <= DYNBC_SURFACE; region++) {
-        j->names[region] = calloc(2 * count + 1, sizeof(formula_name));
+        j->names[region] = calloc(3 * count + 1, sizeof(formula_name));
         if (!j->names[region]) return out_of_memory(j);
         add_groups(j, region, 0, add_groups(j, region, 1, j->names[region]));
         j->flags.scopes[region] = (formula_scope){.names = j->names[region], .declared = j->declared};
     }
     if (!flags_read_formulas(&j->flags)) return wrong_command(j);
     for (const flag_value *value = j->flags.values; value < j->flags.values + j->flags.count; value++)
-        if (value->flag != &solve_flags[LET]) check_labels_in(j, value); /* a definition counts where it is used */
+        if (value->flag != &solve_flags[LET] && !check_labels_in(j, value)) return 0; /* definitions count where used */
     return 1;
 }
 

@@ -13,17 +13,49 @@ static void closest_point(const dynbc_point *p, double result[3])
     for (int k = 0; k < 3; k++) result[k] = formula_value(p->user, k, p);
 }
 
+/* Of the meshes that will be made from one with so many cells. If its edges are cut into n parts, there are n^dim times
+ * the cells, and at least one node for every dim! of them. */
+static int check_finest_size(job *j, int dim, double first_cells)
+{
+    static const double cells_per_node[] = {1, 1, 2, 6};
+    const flags *f = &j->flags;
+    const double later = flag_choice(f, HALVE) == HALVE_STEP ? 0 : flag_number(f, LEVELS, 0, 1) - 1;
+    const double halvings = flag_number(f, REFINE, 0, 0) + later;
+    const double cells = first_cells * pow(2, dim * halvings);
+    const double nodes = cells * pow(2, dim * flag_choice(f, DEGREE)) / cells_per_node[dim];
+    const int has_too_many_cells = cells > DYNBC_MAX_CELLS;
+    if (!has_too_many_cells && nodes < DYNBC_MAX_NODES) return 1;
+    fprintf(stderr,
+            "solve: the finest mesh, after any --refine, --levels and --degree, would have more %s than dynbc.h "
+            "allows, %d\n",
+            has_too_many_cells ? "cells" : "nodes", has_too_many_cells ? DYNBC_MAX_CELLS : DYNBC_MAX_NODES);
+    return wrong_command(j);
+}
+
+/* The arguments are the flag of a generator and its numbers. */
+static int check_generated_size(job *j, int kind, const double *v)
+{
+    switch (kind) {
+    case INTERVAL: return check_finest_size(j, 1, v[2]);
+    case RECTANGLE: return check_finest_size(j, 2, 2 * v[4] * v[5]);
+    case BOX: return check_finest_size(j, 3, 6 * v[6] * v[7] * v[8]);
+    case DISK: return check_finest_size(j, 2, 2 * pow(2 * v[1], 2));
+    default: return check_finest_size(j, 3, 6 * pow(2 * v[1], 3));
+    }
+}
+
 static int make_mesh(job *j)
 {
     const flags *f = &j->flags;
     if (f->operand.text) {
-        j->linear = dynbc_mesh_read(flag_file_locate(&f->operand, f->operand.text).text, &j->err);
-        return went_well(j);
+        j->linear = dynbc_mesh_read(flag_file_locate(&f->operand, f->operand.verbatim).text, &j->err);
+        return went_well(j) && check_finest_size(j, j->linear->dim, j->linear->cell_count);
     }
     int kind = INTERVAL;
     while (kind < BALL && !f->of[kind]) kind++;
     double v[FORMULA_MAX_PARTS];
     for (int k = 0; k < FORMULA_MAX_PARTS; k++) v[k] = flag_number(f, kind, k, 0);
+    if (!check_generated_size(j, kind, v)) return 0;
     switch (kind) {
     case INTERVAL: j->linear = dynbc_mesh_interval(v[0], v[1], (int)v[2], &j->err); break;
     case RECTANGLE: j->linear = dynbc_mesh_rectangle(v[0], v[1], v[2], v[3], (int)v[4], (int)v[5], &j->err); break;
@@ -103,11 +135,6 @@ static int prepare_mesh(job *j)
 {
     const flags *f = &j->flags;
     if (!make_mesh(j) || !check_pieces(j) || !set_geometry(j)) return 0;
-    const double later = flag_choice(f, HALVE) == HALVE_STEP ? 0 : flag_number(f, LEVELS, 0, 1) - 1;
-    if (j->linear->cell_count * pow(2, j->linear->dim * (flag_number(f, REFINE, 0, 0) + later)) > DYNBC_MAX_CELLS) {
-        j->status = WRONG_COMMAND;
-        return refuse("--refine and --levels: the finest mesh would have more cells than dynbc.h allows");
-    }
     for (int k = flag_count(f, REFINE, 0, 0); k > 0; k--)
         if (!refine(j)) return 0;
     return 1;

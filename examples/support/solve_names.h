@@ -2,8 +2,7 @@
 #ifndef SOLVE_NAMES_H
 #define SOLVE_NAMES_H
 
-#include "solve_job.h"
-#include "table_file.h"
+#include "solve_tables.h"
 
 /* Why a name cannot be declared, or NULL. Built-in names such as r and e may be hidden, for users expect that. */
 static const char *fault_of_name(const job *j, const char *name, int is_species)
@@ -37,14 +36,7 @@ static int declare_table(job *j, const flag_value *value)
 {
     table *own = &j->declarations[j->declared_count].table;
     const formula_name name = {.arity = 1, .node = {.op = OP_TABLE, .table = own}};
-    if (!declare(j, value, value->start - 1, name)) return 0;
-    const char *file = value->text + value->start;
-    const flag_path path = flag_file_locate(&value->word, file + strspn(file, " "));
-    text_error error;
-    if (table_read(own, path.text, &error)) return 1;
-    text_print_error("solve: --table", path.text, &error);
-    j->status = FAILED;
-    return 0;
+    return declare(j, value, value->start - 1, name) && read_table(j, value, own);
 }
 
 static int declare_value(job *j, const flag_value *value)

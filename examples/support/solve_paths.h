@@ -1,41 +1,8 @@
-/* Finds a mistyped output path before the run, not after it. Nothing is opened or made, so pipes, devices and other
- * processes are not disturbed. C99 cannot ask about a path; on an unknown system the writers alone complain. */
+/* Finds a mistyped output path before the run, not after it. */
 #ifndef SOLVE_PATHS_H
 #define SOLVE_PATHS_H
 
 #include "solve_job.h"
-#include <errno.h>
-
-#if defined(__unix__) || defined(__APPLE__)
-#include <sys/stat.h>
-#include <unistd.h>
-
-static int is_standard_output(const char *path)
-{
-    struct stat file, output;
-    if (stat(path, &file) != 0 || fstat(STDOUT_FILENO, &output) != 0) return 0;
-    return file.st_dev == output.st_dev && file.st_ino == output.st_ino;
-}
-
-/* Why a file cannot be written, as an errno; 0 if it can. */
-static int obstacle_to(const char *path)
-{
-    struct stat file;
-    if (stat(path, &file) == 0) {
-        if (S_ISDIR(file.st_mode)) return EISDIR;
-        if (is_standard_output(path)) return 0;
-        return access(path, W_OK) == 0 ? 0 : errno;
-    }
-    if (errno != ENOENT) return errno;
-    const char *slash = strrchr(path, '/');
-    char folder[FILENAME_MAX] = ".";
-    if (slash) snprintf(folder, sizeof folder, "%.*s", (int)(slash + 1 - path), path);
-    return access(folder, W_OK | X_OK) == 0 ? 0 : errno;
-}
-#else
-static int is_standard_output(const char *path) { return strcmp(path, "/dev/stdout") == 0; }
-static int obstacle_to(const char *path) { return *path ? 0 : ENOENT; }
-#endif
 
 static const char *ending_for(int index)
 {
@@ -61,6 +28,7 @@ static void check_ending(int index, const char *path)
     static const char *const known[] = {".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".svg",
                                         ".pdf", ".eps", ".mp4",  ".vtu", ".vtk", ".vtp", ".pvd",  ".xdmf", ".msh",
                                         ".csv", ".xls", ".xlsx", ".mtx", ".mat", ".npy", ".npz",  ".h5"};
+    if (index == CHECKPOINT) return;
     const char *ending = strrchr(path, '.'), *right = ending_for(index);
     if (!ending || formula_spells(ending, strlen(ending), right, 1)) return;
     for (size_t k = 0; k < sizeof known / sizeof *known; k++)
@@ -69,28 +37,41 @@ static void check_ending(int index, const char *path)
                  solve_flags[index].name, right, path, ending, right);
 }
 
-static void check_unique(const flags *f, int index, const char *path)
+/* Warns of two flags that write one file. A checkpoint that would be lost so is refused. */
+static int check_unique(job *j, int index, const char *path)
 {
-    if (strncmp(path, "/dev/", 5) == 0 || is_standard_output(path)) return;
-    for (int k = FIRST_FILE; k < index; k++)
-        if (flag_text(f, k) && strcmp(flag_text(f, k), path) == 0)
-            warn("%s and %s both write %s, so one is lost. Give each its own file", solve_flags[k].name,
-                 solve_flags[index].name, path);
+    if (output_kind_of(path) == OUTPUT_STREAM)
+        return index != CHECKPOINT || refuse_flag(j, j->flags.of[index], "must name a file that can be read again");
+    for (int k = FIRST_FILE; k < index; k++) {
+        if (!j->flags.of[k] || strcmp(flag_text(&j->flags, k), path) != 0) continue;
+        if (index == CHECKPOINT) return refuse_flag(j, j->flags.of[index], "needs a file of its own");
+        warn("%s and %s both write %s, so one is lost. Give each its own file", solve_flags[k].name,
+             solve_flags[index].name, path);
+    }
+    return 1;
 }
 
+static int cannot_write(job *j, int index, int cause)
+{
+    progress_erase(&j->bar);
+    fprintf(stderr, "solve: %s: cannot write %s: %s\n", solve_flags[index].name, flag_text(&j->flags, index),
+            strerror(cause));
+    j->status = FAILED;
+    return 0;
+}
+
+/* A file that goes to the standard output has that to itself: the summary then goes to stderr. */
 static int check_paths(job *j)
 {
+    j->report = stdout;
     for (int k = FIRST_FILE; k <= LAST_FILE; k++) {
         const char *path = flag_text(&j->flags, k);
         if (!path) continue;
-        const int obstacle = obstacle_to(path);
-        if (obstacle) {
-            fprintf(stderr, "solve: %s: cannot write %s: %s\n", solve_flags[k].name, path, strerror(obstacle));
-            j->status = FAILED;
-            return 0;
-        }
+        const int obstacle = output_obstacle(path);
+        if (obstacle) return cannot_write(j, k, obstacle);
         check_ending(k, path);
-        check_unique(&j->flags, k, path);
+        if (!check_unique(j, k, path)) return 0;
+        if (output_is_standard(path)) j->report = stderr;
     }
     return 1;
 }

@@ -3,6 +3,7 @@
 #define SOLVE_PICTURES_H
 
 #include "solve_fields.h"
+#include "solve_series.h"
 
 /* ---- Which fields are shown ---- */
 
@@ -74,18 +75,15 @@ static const double *values_beside(const job *j, const view *v)
 static int count_views(const job *j, int index)
 {
     const char *path = flag_text(&j->flags, index);
-    return !path ? 0 : strncmp(path, "/dev/", 5) == 0 ? 1 : j->view_count;
+    return !path ? 0 : output_kind_of(path) == OUTPUT_STREAM ? 1 : j->view_count;
 }
 
 /* The flag's path for the first view; for the others, run.png becomes run_NAME.png. */
 static flag_path path_of_view(const job *j, int index, int k)
 {
-    const char *given = flag_text(&j->flags, index), *ending = strrchr(given, '.');
-    if (!ending || strpbrk(ending, "/\\")) ending = given + strlen(given);
-    flag_path path;
-    snprintf(path.text, sizeof path.text, "%.*s%s%s%s", (int)(ending - given), given, k ? "_" : "",
-             k ? j->fields[main_field(&j->views[k])].name : "", ending);
-    return path;
+    flag_path path = j->movie_path;
+    if (index == PNG) snprintf(path.text, sizeof path.text, "%s", flag_text(&j->flags, PNG));
+    return k == 0 ? path : marked_path(path.text, j->fields[main_field(&j->views[k])].name);
 }
 
 /* ---- How they are drawn ---- */
@@ -114,7 +112,8 @@ static void set_axes(job *j, dynbc_picture *picture)
     const char *names = f->of[AXIS_NAMES] ? f->of[AXIS_NAMES]->text : "";
     for (int k = 0; k < 3; k++) {
         const size_t length = strcspn(names, ",");
-        snprintf(j->axis_names[k], sizeof j->axis_names[k], "%.*s", (int)length, names);
+        const int shown = text_fit(names, length < sizeof j->axis_names[k] ? length : sizeof j->axis_names[k] - 1);
+        snprintf(j->axis_names[k], sizeof j->axis_names[k], "%.*s", shown, names);
         if (length) picture->axis_names[k] = j->axis_names[k];
         names += length + (names[length] == ',');
         picture->stretch[k] = flag_number(f, STRETCH, k, 0);

@@ -2,6 +2,7 @@
 #ifndef SOLVE_PROBLEM_H
 #define SOLVE_PROBLEM_H
 
+#include "solve_checkpoint.h"
 #include "solve_labels.h"
 #include "solve_species.h"
 
@@ -173,7 +174,8 @@ static dynbc_options options_from(job *j)
                            .tolerance = flag_number(f, TOLERANCE, 0, 0),
                            .solver_tolerance = flag_number(f, SOLVER_TOLERANCE, 0, 0),
                            .max_step = flag_number(f, MAX_STEP, 0, 0),
-                           .projection = (dynbc_projection)(f->of[RESTART] ? 0 : flag_choice(f, PROJECTION)),
+                           .projection =
+                               (dynbc_projection)(f->of[RESTART] || j->is_resumed ? 0 : flag_choice(f, PROJECTION)),
                            .reactions = (dynbc_reactions)flag_choice(f, REACTIONS),
                            .surface_substeps = flag_count(f, SURFACE_SUBSTEPS, 0, 0),
                            .mean_bulk_load = f->of[MEAN_BULK_LOAD] != NULL,
@@ -185,27 +187,36 @@ static dynbc_options options_from(job *j)
                            .breakpoint_count = j->breakpoints.count};
 }
 
-/* Gives each problem the column of its name as its initial values. Room for those of all species is made here too. */
-static int read_initial_values(job *j)
+static int read_restart(job *j)
 {
     const flag_value *value = j->flags.of[RESTART];
+    const flag_path path = flag_file_locate(&value->word, value->text);
+    for (int k = 0; k < j->species_count; k++) {
+        double *values = j->start_values + (size_t)k * (size_t)j->mesh->node_count;
+        if (dynbc_read_csv(path.text, j->mesh, j->species[k].name, values, &j->err) == DYNBC_OK) continue;
+        fprintf(stderr, "solve: --restart: %s\n", j->err.message);
+        j->status = FAILED;
+        return 0;
+    }
+    return 1;
+}
+
+/* Gives each problem its initial values from a file, if there is one. Room for those of all species is made here too.
+ */
+static int read_initial_values(job *j)
+{
+    const int has_file = j->is_resumed || j->flags.of[RESTART];
     const size_t nodes = (size_t)j->mesh->node_count;
-    if (!value && j->start == 0) return 1;
+    if (!has_file && j->start == 0) return 1;
     free(j->start_values);
     j->start_values = calloc((size_t)j->species_count * nodes, sizeof *j->start_values);
     if (!j->start_values) return out_of_memory(j);
-    for (int k = 0; value && k < j->species_count; k++) {
-        double *values = j->start_values + (size_t)k * nodes;
-        if (dynbc_read_csv(flag_file_locate(&value->word, value->text).text, j->mesh, j->species[k].name, values,
-                           &j->err)) {
-            fprintf(stderr, "solve: --restart: %s\n", j->err.message);
-            j->status = FAILED;
-            return 0;
-        }
-        j->problems[k].initial_values = values;
+    if (!has_file) return 1;
+    for (int k = 0; k < j->species_count; k++) {
+        j->problems[k].initial_values = j->start_values + (size_t)k * nodes;
         j->problems[k].initial = NULL;
     }
-    return 1;
+    return j->is_resumed ? read_checkpoint(j) : read_restart(j);
 }
 
 /* A solver that stands at the start, unless there is an error. */

@@ -1,151 +1,178 @@
-/* Reads a table from two columns of text. Tabs, semicolons, bars, blanks or commas separate them. Numbers may be in
- * quotes, and have a decimal comma or thousands separators where the file leaves no doubt. Lines of words before and
- * after the rows, empty lines and what follows a # are skipped. The first column ascends or descends. */
+/* Reads a table from two columns of a file, as a logger or a spreadsheet has saved it. Rows with a gap are left out,
+ * and so are comments and lines of words. Dates and times become seconds from the earliest. X ascends or descends. */
 #ifndef TABLE_FILE_H
 #define TABLE_FILE_H
 
 #include "table.h"
-#include "text_file.h"
+#include "table_columns.h"
 
-enum { TABLE_MAX_MEGABYTES = 16, TABLE_MAX_ROWS = 200000, TABLE_MAX_CELL = 100 };
+enum { TABLE_MAX_MEGABYTES = 256, TABLE_MAX_LINES = 2000000, SECONDS_PER_DAY = 86400 };
 
-/* ---- Cells and numbers ---- */
+typedef struct table_source {
+    const char *text;
+    int line_count; /* without the empty ones */
+    table_layout layout;
+    table_columns columns;
+    char mark; /* of decimals */
+} table_source;
 
-typedef struct table_line {
-    int count;                         /* of the cells that are not empty */
-    char cells[2][TABLE_MAX_CELL + 1]; /* the first two; one that is too long ends in dots */
-} table_line;
+static inline int table_has_times(const table_source *s) { return s->layout.kinds[s->columns.x] > TABLE_NUMBER; }
 
-static inline void table_add_cell(table_line *line, const char *start, const char *end)
+/* The cause has a %s for the cell. Returns 0. */
+static inline int table_refuse_cell(const table_source *s, csv_cell cell, const char *cause, text_error *error)
 {
-    while (start < end && strchr(" \t\"", *start)) start++;
-    while (start < end && strchr(" \t\"", end[-1])) end--;
-    if (start == end || line->count++ >= 2) return;
-    char *cell = line->cells[line->count - 1];
-    if (end - start > TABLE_MAX_CELL) snprintf(cell, TABLE_MAX_CELL + 1, "%.20s...", start);
-    else memcpy(cell, start, (size_t)(end - start));
+    char text[61];
+    return text_fail(error, text_line_of(s->text, cell.text), cause, csv_copy(cell, text, sizeof text));
 }
 
-/* At a comment, if there is one. A spreadsheet's errors, such as #N/A and #DIV/0!, are none. */
-static inline const char *table_end_of_cells(const char *text)
+/* ---- The decimal mark ---- */
+
+/* The mark that a cell must have to be a number; 0 if it is one with both, or with neither. */
+static inline char table_needed_mark(csv_cell cell)
 {
-    const char *end = text + strcspn(text, "#\n");
-    if (*end != '#') return end;
-    const char after = end[1 + strspn(end + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0")];
-    const int is_error = after == '!' || after == '?' || strncmp(end, "#N/A", 4) == 0 || strncmp(end, "#NV", 3) == 0;
-    return is_error && end[1] != after ? end + strcspn(end, "\n") : end;
+    csv_take_unit(&cell);
+    const int has_point = !isnan(csv_number(cell, '.'));
+    const int has_comma = !isnan(csv_number(cell, ','));
+    return (char)(has_point == has_comma ? 0 : has_point ? '.' : ',');
 }
 
-static inline table_line table_split(const char *text, char separator)
+/* The first number of the two columns that can be read in only one way decides, or else one of another column. Without
+ * one, 1.234 and 1,234 follow the custom that semicolons go with decimal commas; if they do not, that is an error. */
+static inline int table_find_mark(table_source *s, text_error *error)
 {
-    table_line line = {0};
-    const char *start = text, *end = table_end_of_cells(text);
-    int quoted = 0;
-    for (const char *at = text; at < end; at++) {
-        quoted ^= *at == '"';
-        if (quoted || !(*at == separator || (separator == ' ' && *at == '\t'))) continue;
-        table_add_cell(&line, start, at);
-        start = at + 1;
-    }
-    table_add_cell(&line, start, end);
-    return line;
-}
-
-static inline size_t table_digits(const char *text) { return strspn(text, "0123456789"); }
-
-/* The value of a cell with this decimal mark, or NaN. */
-static inline double table_number(const char *cell, char mark)
-{
-    char plain[TABLE_MAX_CELL + 1] = "", *end = plain;
-    const char *at = cell + (*cell == '+' || *cell == '-');
-    const char *group_marks = mark == '.' ? ", '" : ". '";
-    const int may_group = table_digits(at) >= 1 && table_digits(at) <= 3 && *at != '0';
-    for (int whole = 1; *at; at++) {
-        if (whole && may_group && strchr(group_marks, *at) && table_digits(at + 1) == 3) continue;
-        whole = whole && table_digits(at) > 0;
-        if (*at == mark && (mark == '.' || table_digits(at + 1))) *end++ = '.';
-        else if (strchr("eEdD", *at)) *end++ = 'e';
-        else if (strchr("0123456789", *at) || (strchr("+-", *at) && end > plain)) *end++ = *at;
-        else return NAN;
-    }
-    char *rest;
-    const double size = strtod(plain, &rest);
-    if (rest == plain || *rest || !(size <= 1e300)) return NAN;
-    return *cell == '-' ? -size : size;
-}
-
-static inline int table_is_number(const char *cell)
-{
-    return !isnan(table_number(cell, '.')) || !isnan(table_number(cell, ','));
-}
-
-static inline int table_is_row(const table_line *line)
-{
-    return line->count == 2 && table_is_number(line->cells[0]) && table_is_number(line->cells[1]);
-}
-
-/* ---- The dialect ---- */
-
-static inline const char *table_next_line(const char *text)
-{
-    text += strcspn(text, "\n");
-    return *text ? text + 1 : text;
-}
-
-/* That of the first line which is two numbers, or 0. */
-static inline char table_separator(const char *text)
-{
-    for (; *text; text = table_next_line(text)) {
-        if (!table_digits(text + strcspn(text, "0123456789\n"))) continue;
-        for (const char *separator = "\t;| ,"; *separator; separator++) {
-            const table_line line = table_split(text, *separator);
-            if (table_is_row(&line)) return *separator;
+    const char usual = s->layout.separator == ';' ? ',' : '.';
+    const char unusual = usual == ',' ? '.' : ',';
+    csv_cell doubtful = {NULL, 0};
+    table_line line;
+    for (const char *text = s->layout.rows; *text; text = line.next) {
+        table_split(text, s->layout.separator, &line);
+        for (int k = 0; k < line.count && !line.is_comment; k++) {
+            const csv_cell cell = line.cells[k];
+            const int is_chosen = k == s->columns.x || k == s->columns.y;
+            if (s->layout.kinds[k] != TABLE_NUMBER && k != s->columns.y) continue;
+            if (s->mark && !is_chosen) continue;
+            if (!memchr(cell.text, usual, cell.length) && !memchr(cell.text, unusual, cell.length)) continue;
+            const char needed = table_needed_mark(cell);
+            if (needed) s->mark = needed;
+            if (needed && is_chosen) return 1;
+            if (is_chosen && !doubtful.text && memchr(cell.text, unusual, cell.length) && table_kind_of(cell))
+                doubtful = cell;
         }
     }
-    return 0;
+    if (s->mark) return 1;
+    s->mark = usual;
+    return !doubtful.text ||
+           table_refuse_cell(s, doubtful,
+                             "%s may hold decimals or thousands; save the numbers with another count of decimals",
+                             error);
 }
 
-/* The first number that can be read in only one way decides. Without one, 1.234 and 1,234 follow the custom that
- * semicolons go with decimal commas. Returns 0 and the error if they do not. */
-static inline char table_decimal_mark(const char *text, char separator, text_error *error)
+/* ---- Cells ---- */
+
+/* One pass through the rows, with one order of day, month and year. */
+typedef struct table_reader {
+    const table_source *source;
+    date_order order;
+    csv_cell units[2]; /* of x and y; their text is NULL before the first number */
+    int has_origin, has_points;
+    int first_day, day;
+    double first_seconds, seconds;
+    double longest_step;
+    int x_count;   /* of the rows that have one */
+    int is_barred; /* no row may follow; the error is ready, should one come */
+    table table;
+    text_error error;
+} table_reader;
+
+/* Nothing, or a mark such as NaN, ---, OVER, #DIV/0! or 1.#INF. The letters that look like digits are typing errors. */
+static inline int table_is_gap(csv_cell cell)
 {
-    char usual = separator == ';' ? ',' : '.';
-    const char unusual = separator == ';' ? '.' : ',';
-    for (int number = 1; *text; number++) {
-        const table_line line = table_split(text, separator);
-        const int count = table_is_row(&line) ? 2 : 0;
-        for (int k = 0; k < count; k++) {
-            if (isnan(table_number(line.cells[k], ','))) return '.';
-            if (isnan(table_number(line.cells[k], '.'))) return ',';
-            if (!usual || !strchr(line.cells[k], unusual)) continue;
-            text_fail(error, number,
-                      "%s may hold decimals or thousands; save the numbers with another count of decimals",
-                      line.cells[k]);
-            usual = 0;
-        }
-        text = table_next_line(text);
+    if (cell.length == 0 || memchr(cell.text, '#', cell.length)) return 1;
+    return table_count_digits(cell) == 0 && !(cell.length == 1 && strchr("OoIl", *cell.text));
+}
+
+/* NaN if it is none, or has another unit than those above it. */
+static inline double table_read_number(table_reader *r, int axis, csv_cell cell)
+{
+    const csv_cell unit = csv_take_unit(&cell);
+    const double value = csv_number(cell, r->source->mark);
+    csv_cell *usual = &r->units[axis];
+    if (!(fabs(value) <= 1e300)) return NAN;
+    if (!usual->text) *usual = unit;
+    return unit.length == usual->length && memcmp(unit.text, usual->text, unit.length) == 0 ? value : NAN;
+}
+
+/* The seconds from the first row, or NaN. A time without a date that falls back by half a day is past midnight. */
+static inline double table_read_time(table_reader *r, const table_line *line)
+{
+    const table_columns *columns = &r->source->columns;
+    const int is_first = columns->partner < 0 || r->source->layout.kinds[columns->x] == TABLE_DATE;
+    char text[2 * CSV_MAX_TEXT];
+    size_t length = strlen(csv_copy(table_cell(line, is_first ? columns->x : columns->partner), text, CSV_MAX_TEXT));
+    text[length++] = ' ';
+    csv_copy(table_cell(line, is_first ? columns->partner : columns->x), text + length, CSV_MAX_TEXT);
+    date_time d;
+    if (!date_parse(text, &d) || (columns->partner >= 0 && !d.has_time)) return NAN;
+    const int is_next_day =
+        r->has_origin && d.seconds <= r->seconds - SECONDS_PER_DAY / 2.0 && r->seconds <= SECONDS_PER_DAY;
+    const int day = d.field_count ? date_day(&d, r->order) : r->day + is_next_day;
+    if (d.field_count && !day) return NAN;
+    if (!r->has_origin) {
+        r->first_day = day;
+        r->first_seconds = d.seconds;
     }
-    return usual;
+    r->has_origin = 1;
+    r->has_points |= d.has_points;
+    r->day = day;
+    r->seconds = d.seconds;
+    return (double)SECONDS_PER_DAY * (day - r->first_day) + (d.seconds - r->first_seconds);
+}
+
+static inline int table_refuse_value(table_reader *r, csv_cell cell, int is_time)
+{
+    const char *cause = "\"%s\" is no number";
+    csv_cell number = cell;
+    csv_take_unit(&number);
+    if (is_time) cause = "\"%s\" is no date or time, or not in the form of the others";
+    else if (isnan(csv_number(number, r->source->mark)) && table_needed_mark(cell))
+        cause = "\"%s\" is no number with the decimal mark of the others";
+    else if (fabs(csv_number(number, r->source->mark)) <= 1e300)
+        cause = "\"%s\" is no number in the unit of those above";
+    return table_refuse_cell(r->source, cell, cause, &r->error);
 }
 
 /* ---- Rows ---- */
 
-static inline int table_refuse_line(const table_line *line, int number, char mark, text_error *error)
+/* Refuses a row in which a cell may have slipped into another column. */
+static inline int table_check_cells(table_reader *r, const table_line *line, int most)
 {
-    for (int k = 0; k < line->count && k < 2; k++)
-        if (isnan(table_number(line->cells[k], mark)))
-            return text_fail(error, number, "\"%.40s\" is no number%s", line->cells[k],
-                             table_is_number(line->cells[k]) ? " with the decimal mark of the others" : "");
-    return text_fail(error, number, "a row must have two numbers, and this has %d", line->count);
+    const table_source *s = r->source;
+    const table_columns *columns = &s->columns;
+    if (s->layout.separator == ' ' && s->layout.width > 2 && line->count != s->layout.cell_count)
+        return text_fail(&r->error, text_line_of(s->text, line->start),
+                         "this row has %d cells and the first has %d, and blanks cannot show which column is empty; "
+                         "write NaN in a gap",
+                         line->count, s->layout.cell_count);
+    for (int k = columns->are_named ? most : 0; k < line->count; k++) {
+        if (k < most && (k == columns->x || k == columns->y || k == columns->partner)) continue;
+        if (table_kind_of(line->cells[k]) != TABLE_NUMBER) continue;
+        return table_refuse_cell(s, line->cells[k],
+                                 k < most ? "%s stands in a third column; choose one, as in 'FILE[Y]'"
+                                          : "%s stands beyond the last column; a decimal comma needs another separator",
+                                 &r->error);
+    }
+    return 1;
 }
 
-static inline int table_add_row(table *t, table_row row, int number, text_error *error)
+static inline int table_add_row(table_reader *r, table_row row, csv_cell x)
 {
-    if (t->count == TABLE_MAX_ROWS) return text_fail(error, number, "more than the limit of %d rows", TABLE_MAX_ROWS);
+    table *t = &r->table;
     if (t->count > 0) {
-        const double first = t->rows[0].x, last = t->rows[t->count - 1].x;
+        const double first = t->rows[0].x;
+        const double last = t->rows[t->count - 1].x;
         if ((last > first && row.x < last) || (last < first && row.x > last))
-            return text_fail(error, number, "%g follows %g; sort the rows by the first column", row.x, last);
+            return table_refuse_cell(r->source, x, "%s is out of order; sort the rows by this column", &r->error);
+        r->longest_step = fmax(r->longest_step, fabs(row.x - last));
     }
     t->rows[t->count++] = row;
     t->least = fmin(t->least, row.y);
@@ -153,59 +180,159 @@ static inline int table_add_row(table *t, table_row row, int number, text_error 
     return 1;
 }
 
-/* A line that is no row may be a remark, or a row with a mistake. Words alone may stand before and after the rows; a
- * word with a number, as in "Rate,1000", only above a heading. */
-static inline int table_read_rows(table *t, const char *text, char separator, char mark, text_error *error)
+static inline int table_starts_as_number(csv_cell cell)
 {
-    int barred = 0; /* no row may follow; the error is ready, should one come */
-    for (int number = 1; *text; number++) {
-        const table_line line = table_split(text, separator);
-        const table_row row = {table_number(line.cells[0], mark), table_number(line.cells[1], mark)};
-        text = table_next_line(text);
-        if (line.count == 2 && !isnan(row.x) && !isnan(row.y)) {
-            if (barred || !table_add_row(t, row, number, error)) return 0;
-        } else if (line.count > 0) {
-            const int has_value = table_is_number(line.cells[1]);
-            if (table_is_number(line.cells[0]) || (has_value && t->count > 0))
-                return table_refuse_line(&line, number, mark, error);
-            if (!barred) table_refuse_line(&line, number, mark, error);
-            barred = has_value || t->count > 0;
-        }
-    }
-    return t->count >= 2 || text_fail(error, 0, "a table needs two rows or more");
+    const size_t signs = strspn(cell.text, "+-.");
+    return signs < cell.length && text_is_digit(cell.text[signs]);
 }
 
-static inline void table_reverse(table *t)
+/* A line without an x may be a remark, a sum, a gap, or a row with a mistake. Any may end the table, but for the last.
+ * A single row above a remark is more likely a part of the title. */
+static inline int table_pass_line(table_reader *r, const table_line *line, csv_cell x, csv_cell y)
+{
+    const int is_mistake = !table_is_gap(x) && table_kind_of(y) == TABLE_NUMBER;
+    const int may_be_title = r->x_count == 1 && x.length > 0 && table_kind_of(y) == TABLE_TEXT;
+    if (line->filled == 0 || !(is_mistake || may_be_title || table_starts_as_number(x))) return 1;
+    if (!r->is_barred) table_refuse_value(r, x, table_has_times(r->source));
+    r->is_barred = 1;
+    return !is_mistake;
+}
+
+/* Between commas, the headings tell how many cells a row may have, or else the first row does. */
+static inline int table_most_cells(const table_source *s)
+{
+    const table_layout *layout = &s->layout;
+    table_line line;
+    if (layout->separator != ',' || !s->columns.are_named) return TABLE_MAX_COLUMNS;
+    if (!layout->above) return layout->cell_count;
+    table_split(layout->above, ',', &line);
+    const int may_be_headings = !line.is_comment && line.filled >= 2 && layout->heading_count == 0;
+    return may_be_headings || line.count > layout->cell_count ? line.count : layout->cell_count;
+}
+
+static inline int table_read_rows(table_reader *r)
+{
+    const table_source *s = r->source;
+    const int most = table_most_cells(s);
+    table_line line;
+    r->table = (table){.least = HUGE_VAL, .greatest = -HUGE_VAL};
+    r->table.rows = malloc((size_t)s->line_count * sizeof *r->table.rows);
+    if (!r->table.rows) return text_fail(&r->error, 0, "out of memory");
+    for (const char *text = s->layout.rows; *text; text = line.next) {
+        table_split(text, s->layout.separator, &line);
+        if (line.is_comment) continue;
+        const csv_cell x = table_cell(&line, s->columns.x);
+        const csv_cell y = table_cell(&line, s->columns.y);
+        const table_row row = {table_has_times(s) ? table_read_time(r, &line) : table_read_number(r, 0, x),
+                               table_read_number(r, 1, y)};
+        if (isnan(row.x)) {
+            if (!table_pass_line(r, &line, x, y)) return 0;
+            continue;
+        }
+        r->x_count++;
+        if (line.filled <= 1 + (s->columns.partner >= 0) && y.length == 0) continue;
+        if (r->is_barred || !table_check_cells(r, &line, most)) return 0;
+        if (isnan(row.y) && !table_is_gap(y)) return table_refuse_value(r, y, 0);
+        if (!isnan(row.y) && !table_add_row(r, row, x)) return 0;
+    }
+    if (r->table.count >= 2) return 1;
+    return !r->is_barred && text_fail(&r->error, 0, "a table needs two rows or more, and column %d has %d numbers",
+                                      s->columns.y + 1, r->table.count);
+}
+
+/* The line above the rows may be their first, with a mistake. */
+static inline int table_check_above(const table_source *s, text_error *error)
+{
+    table_line line;
+    if (!s->layout.above) return 1;
+    table_split(s->layout.above, s->layout.separator, &line);
+    const csv_cell x = table_cell(&line, s->columns.x);
+    if (line.is_comment || table_is_gap(x) || table_kind_of(table_cell(&line, s->columns.y)) != TABLE_NUMBER) return 1;
+    return table_refuse_cell(s, x, table_has_times(s) ? "\"%s\" is no date or time" : "\"%s\" is no number", error);
+}
+
+/* ---- The order of day, month and year ---- */
+
+static inline int table_have_same_times(const table *a, const table *b)
+{
+    if (a->count != b->count) return 0;
+    for (int k = 0; k < a->count; k++)
+        if (a->rows[k].x != b->rows[k].x) return 0;
+    return 1;
+}
+
+/* Whether a reading leaves room for one in another order. The month never comes first between points, and a short year
+ * only if the rows would otherwise be years apart. */
+static inline int table_admits(const table_reader *r, date_order order)
+{
+    if (r->first_day == 0) return 0;
+    return order == DATE_MONTH_FIRST ? !r->has_points : r->longest_step >= 364.0 * SECONDS_PER_DAY;
+}
+
+/* Reads the rows in the order that the user prefers, or else in each, of which all that succeed must agree. Of the
+ * errors, that of the reading which got furthest counts. */
+static inline int table_read_in_order(const table_source *s, date_order preferred, table *t, text_error *error)
+{
+    static const char *const names[] = {"day", "month", "year"};
+    const date_order orders[] = {preferred, DATE_DAY_FIRST, DATE_MONTH_FIRST, DATE_YEAR_FIRST};
+    table_reader chosen = {0};
+    int furthest = -1;
+    for (int k = preferred == DATE_ANY_ORDER; k < 4; k++) {
+        if (chosen.source && (chosen.order == preferred || !table_admits(&chosen, orders[k]))) continue;
+        table_reader r = {.source = s, .order = orders[k]};
+        const int is_good = table_read_rows(&r);
+        if (is_good && !chosen.source) {
+            chosen = r;
+            *t = r.table;
+            continue;
+        }
+        const int differs = is_good && !table_have_same_times(t, &r.table);
+        free(r.table.rows);
+        if (differs)
+            return text_fail(error, 0,
+                             "the dates may have the %s or the %s first; say which, as in --date-order %s-first",
+                             names[chosen.order], names[r.order], names[chosen.order]);
+        if (!is_good && r.x_count > furthest) *error = r.error;
+        if (r.x_count > furthest) furthest = r.x_count;
+        if (!table_has_times(s)) break;
+    }
+    return chosen.source != NULL;
+}
+
+/* ---- The table ---- */
+
+/* Times are then counted from the last row of the file. */
+static inline void table_reverse(table *t, int has_times)
 {
     for (int k = 0; k < t->count / 2; k++) {
         const table_row row = t->rows[k];
         t->rows[k] = t->rows[t->count - 1 - k];
         t->rows[t->count - 1 - k] = row;
     }
+    for (int k = t->count - 1; has_times && k >= 0; k--) t->rows[k].x -= t->rows[0].x;
 }
 
-/* Returns 1, or 0 and the error. The caller frees t->rows in either case. */
-static inline int table_parse(table *t, const char *text, text_error *error)
+/* `columns` is "Y", "X,Y" or NULL. The text is changed. Returns 1, or 0 and the error; the caller frees t->rows. */
+static inline int table_parse(table *t, char *text, const char *columns, date_order order, text_error *error)
 {
-    *t = (table){.least = HUGE_VAL, .greatest = -HUGE_VAL};
-    int lines = 0;
-    for (const char *line = text; *line; line = table_next_line(line)) lines++;
-    if (lines > 2 * TABLE_MAX_ROWS) return text_fail(error, 0, "more than the limit of %d rows", TABLE_MAX_ROWS);
-    const char separator = table_separator(text);
-    if (!separator) return text_fail(error, 0, "no line is a row of two numbers; a table has exactly two columns");
-    const char mark = table_decimal_mark(text, separator, error);
-    if (!mark) return 0;
-    t->rows = calloc((size_t)lines + 1, sizeof *t->rows);
-    if (!t->rows) return text_fail(error, 0, "out of memory");
-    if (!table_read_rows(t, text, separator, mark, error)) return 0;
-    if (t->rows[0].x > t->rows[t->count - 1].x) table_reverse(t);
-    return 1;
+    table_source s = {.text = text};
+    *t = (table){0};
+    for (const char *line = text; *line; line = text_next_line(line)) s.line_count += *line != '\n';
+    if (s.line_count > TABLE_MAX_LINES) return text_fail(error, 0, "more than the limit of %d lines", TABLE_MAX_LINES);
+    text_make_plain(text);
+    if (!table_find_layout(&s.layout, text, error) || !table_find_columns(&s.layout, columns, &s.columns, error) ||
+        !table_check_above(&s, error) || !table_find_mark(&s, error) || !table_read_in_order(&s, order, t, error))
+        return 0;
+    const double span = t->rows[t->count - 1].x - t->rows[0].x;
+    if (span < 0) table_reverse(t, table_has_times(&s));
+    if (span != 0 || !table_has_times(&s)) return 1;
+    return table_refuse_columns(&s.layout, "all rows have one time; choose another X, as in 'FILE[X,Y]'", error);
 }
 
-static inline int table_read(table *t, const char *path, text_error *error)
+static inline int table_read(table *t, const char *path, const char *columns, date_order order, text_error *error)
 {
     char *text = text_read(path, TABLE_MAX_MEGABYTES, error);
-    const int good = text && table_parse(t, text, error);
+    const int good = text && table_parse(t, text, columns, order, error);
     free(text);
     return good;
 }
