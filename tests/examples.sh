@@ -10,41 +10,10 @@ cd "$folder" && ln -s "$root/meshes" meshes && ln -s "$root/examples" examples |
 ln -s "$root/tests/cases" cases || exit 2
 export LC_ALL=C
 compile="${CC:-cc} ${CFLAGS:--O2}"
-passed=0
-failed=0
+. "$root/tests/support/check.sh"
 
-# run COMMAND...: keeps the output in the files out and err, and the exit status in $status.
-run() {
-    command=$*
-    "$@" >out 2>err </dev/null
-    status=$?
-}
-
-# check TEST...: counts a test of the last command.
-check() {
-    if "$@"; then
-        passed=$((passed + 1))
-    else
-        failed=$((failed + 1))
-        printf 'FAILED %s\n  after %s, with status %s\n' "$*" "$command" "$status"
-        cat out err | head -n 30
-    fi
-}
-
-succeeds() { [ "$status" -eq 0 ] && [ ! -s err ]; }
-fails() { [ "$status" -eq "$1" ] && grep -qF -e "$2" err; }
-# holds CONDITION [PROGRAM [FILE]]: the awk condition is true once the program has read the output.
-holds() {
-    succeeds && ! grep -qi 'nan' "${3:-out}" &&
-        awk "function near(x, y, slack) { return x != \"\" && x - y <= slack && y - x <= slack }
-             ${2:-} END { exit !($1) }" "${3:-out}"
-}
-# reports NAME VALUE SLACK: of a line in solve's summary.
-reports() { holds "near(x, $2, $3)" "\$1 == \"$1\" { x = \$2 }"; }
 # converges COLUMN ORDER SLACK: of the last row in solve's first table of errors.
 converges() { holds "near(x, $2, $3)" "/order/ { table++ } table == 1 && NF { x = \$$1 }"; }
-# draws FILE...: each is a PNG or SVG picture.
-draws() { for file; do head -c 4 "$file" | grep -aq -e PNG -e '<svg' || return 1; done; }
 results() { sed 's/; [0-9.]* s$//' out; }
 
 # ---- The programs of the tour ----
@@ -217,15 +186,6 @@ check [ "$(od -An -tu1 -j16 -N8 small.png | tr -s ' ')" = ' 0 0 0 200 0 0 0 150'
 run ./solve --interval 0,1,4 --method force-splitting --mu 1 --end 0 --mass-matrix m.mtx
 check holds 'near(x, 3, 1e-12)' '!/^%/ && size++ && $1 == $2 { x += $3 }' m.mtx
 
-# The standard output as a file: it comes whole between the summary and its "wrote" line, after what the log held.
-echo earlier >appended
-printing='./solve --interval 0,1,4 --csv /dev/stdout --mass-matrix /dev/stdout'
-order='/^(earlier|mesh|energy|wrote|%%Matrix)/ { seen = seen substr($0, 1, 2) } /,/ && !/ / { seen = seen "," }'
-run sh -c "$printing | cat >piped; $printing >fresh; $printing >>appended"
-check holds 'seen == "meen,,,,,,wr%%wr"' "$order" piped
-check holds 'seen == "meen,,,,,,wr%%wr"' "$order" fresh
-check holds 'seen == "eameen,,,,,,wr%%wr"' "$order" appended
-
 # Runs that write one path at once all succeed, and leave one whole file.
 mkdir together
 run sh -c 'for k in 1 2 3 4 5 6; do ./solve --interval 0,1,5000 --end 0 --csv together/u.csv & done; wait'
@@ -244,10 +204,6 @@ check holds 'near(x, 4 * 3.14159265, 1e-7)' "$entries" m.mtx
 check holds 'near(x, 16 * 3.14159265, 1e-5)' '!/^%/ && size++ && $1 == $2 { x += $3 }' a.mtx
 
 # ---- solve's histories, profiles, modes and restarts ----
-
-# An awk program after which v[NAME] is a cell of the last row of a CSV file, and first[NAME] one of the first.
-columns='NR == 1 { n = split($0, names, ",") } NR > 1 { split($0, cells, ",")
-         for (k = 1; k <= n; k++) { v[names[k]] = cells[k]; if (NR == 2) first[names[k]] = cells[k] } }'
 
 # u = t + x^2 / 2, which loses -1 on the right.
 run ./solve --interval 0,1,4 --degree 2 --start 1 --end 3 --initial '1+x^2/2' --surface-source right --probe 0.5 \
@@ -325,6 +281,10 @@ check [ "$(grep -ao fcTL m_w.png | wc -l)" -eq 4 ]
 
 run sh "$root/tests/cases.sh" ./solve && check succeeds
 
+# ---- solve's files when a run goes on or a write fails ----
+
+run sh "$root/tests/files.sh" ./solve && check succeeds
+
 # ---- solve's refusals: the exit status, words of the message, and the arguments ----
 
 while IFS='|' read -r wanted words arguments; do
@@ -357,6 +317,10 @@ done <<END
 2|--mu is -|--disk 1,2 --mu 1-2*t
 2|only a fixed --step|--disk 1,2 --exact 0 --levels 2 --halve step
 2|more cells than|--disk 1,2 --refine 40
+2|more nodes than|--disk 1,4 --refine 10
+2|more nodes than|--disk 1,3000 --degree 2
+2|more cells than|meshes/ball.msh --refine 6
+2|more nodes than|--interval 0,1,100 --refine 17 --exact 0 --levels 3
 2|MIN must be less than MAX|--disk 1,2 --png u.png --png-range 0,0
 2|outside|--disk 1,2 --probe 2,2
 2|--title needs --png|--disk 1,2 --title Heat
@@ -378,7 +342,8 @@ check [ "$(tail -n 2 err)" = "$(printf '    exp(-2x)\n          ^')" ]
 run ./solve --version && check grep -q '^dynbc.h [0-9]' out
 run ./solve --mu nonsense --help && check succeeds
 untested=$(sed -n 's/^  \(--[a-z-]*\) .*/\1/p' out | while read -r name; do
-    grep -rq -e "$name\$" -e "$name[ =]" "$root/tests/examples.sh" "$root/tests/cases" || echo "$name"
+    grep -rq -e "$name\$" -e "$name[ =]" "$root/tests/examples.sh" "$root/tests/files.sh" "$root/tests/cases" ||
+        echo "$name"
 done)
 check grep -q '^  --mu F' out
 check [ -z "$untested" ]
@@ -389,5 +354,4 @@ if script -qec true /dev/null >/dev/null 2>&1 </dev/null; then
     check grep -q '#.*% .* left' out
 fi
 
-echo "$passed passed, $failed failed"
-[ "$failed" -eq 0 ]
+finish

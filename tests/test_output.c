@@ -331,6 +331,22 @@ static void picture_options_have_defaults_and_limits(void)
 
 /* ---- Failures. A full disk is tried in ci/, and a lack of memory in test_allocation.c. ---- */
 
+static void every_writer_takes_a_mesh_without_a_surface(void)
+{
+    for (int dim = 1; dim <= 2; dim++) {
+        dynbc_mesh *mesh = dim == 1 ? dynbc_mesh_interval(0, 1, 5, NULL) : dynbc_mesh_rectangle(0, 1, 0, 1, 3, 3, NULL);
+        for (int axis = 0; axis < dim; axis++) dynbc_mesh_set_periodic(mesh, 2 * axis + 1, 2 * axis + 2, NULL);
+        CHECK(mesh->facet_count == 0);
+        for (const writer *w = writers; w < writers + COUNT(writers); w++)
+            CHECK(w->write(scratch_path(w->file), mesh, u, NULL) == DYNBC_OK);
+        CHECK(strstr(read_contents(scratch_path("surface.vtu"), &file), "NumberOfPoints=\"0\" NumberOfCells=\"0\""));
+        const dynbc_picture pictures[] = {{.width = 160, .region = DYNBC_SURFACE}, {.width = 160, .surface_values = u}};
+        for (int k = 0; k < COUNT(pictures); k++)
+            CHECK(dynbc_write_png(scratch_path("u.png"), mesh, u, &pictures[k], NULL) == DYNBC_OK);
+        dynbc_mesh_free(mesh);
+    }
+}
+
 static void bad_paths_are_errors(void)
 {
     dynbc_mesh *mesh = sample(2, 1);
@@ -380,6 +396,7 @@ int main(void)
     RUN(pictures_show_the_values_and_the_mesh);
     RUN(pictures_take_any_finite_values);
     RUN(picture_options_have_defaults_and_limits);
+    RUN(every_writer_takes_a_mesh_without_a_surface);
     RUN(bad_paths_are_errors);
     RUN(a_file_is_replaced_whole_or_not_at_all);
     return finish();

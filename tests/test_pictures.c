@@ -316,7 +316,7 @@ static void each_character_has_a_glyph_of_its_own(void)
 {
     static const char *const others[] = {"\xE4\xB8\xAD", "\xC2\xB0", "\xCE\xBC", "\xC3\xA9",
                                          "\xC3\xA8",     "\xC3\x89", "%s",       "%%"};
-    static const char *const boxes[] = {"\n", "\xFF", "\xC3", "\x80", "\xF0\x9F\x98\x80", "\xC3\x86"};
+    static const char *const boxes[] = {"\n", "\xFE", "\xC6", "\x80", "\xF0\x9F\x98\x80", "\xC3\x86"};
     uint64_t prints[95 + COUNT(others)];
     dynbc_mesh *mesh = unit_cube(1);
     set_linear(mesh, u, 0, 1);
