@@ -22,6 +22,12 @@ stage_drop_in() {
     check x86_64-w64-mingw32-gcc-win32 -std=c99 "${WARNINGS[@]}" -O2 drop_in_main.c drop_in_solve.c -o program.exe
 }
 
+# MinGW's own isnan and isfinite draw a warning about floats.
+stage_windows() {
+    check x86_64-w64-mingw32-gcc-win32 -std=c99 "${WARNINGS[@]}" -Wno-float-conversion -O1 examples/solve.c \
+        -o "$SCRATCH/solve.exe" && check sh tests/ci/windows.sh "$SCRATCH/solve.exe"
+}
+
 runs_32_bit_programs() {
     i686-linux-gnu-gcc -static -x c - -o "$SCRATCH/probe" <<<'int main(void) { return 0; }' &&
         "$SCRATCH/probe" 2>/dev/null

@@ -18,7 +18,10 @@ build() { library && cc -std=c99 -O1 "tests/ci/$1.c" "$WORK/library.o" -lm -o "$
 stage_tests() { check sh tests/run.sh; }
 stage_sanitizers() { check env CC=clang CFLAGS="$SANITIZERS" sh tests/run.sh; }
 stage_examples() { check sh tests/examples.sh; }
-stage_fuzz() { for target in mesh formula table flags csv; do check sh tests/fuzz/run.sh "$target" 10; done; }
+
+stage_fuzz() {
+    for target in mesh formula table flags csv checkpoint; do check sh tests/fuzz/run.sh "$target" 10; done
+}
 
 # Small loops never enter OpenMP, so these are tests with large meshes, and the one in which allocations fail.
 stage_sanitizers_openmp() {
@@ -69,6 +72,12 @@ stage_outputs() {
 
 stage_full_disk() { check build full_disk && check "$SCRATCH/full_disk"; }
 stage_shared_files() { check build shared_files && check "$SCRATCH/shared_files"; }
+
+stage_killed_runs() {
+    check library && check cc -O1 -DDYNBC__IMPLEMENTED examples/solve.c tests/ci/kill_at.c "$WORK/library.o" -lm \
+        -Wl,--wrap=fflush,--wrap=fclose,--wrap=rename -o "$SCRATCH/solve" &&
+        check sh tests/ci/killed_runs.sh "$SCRATCH/solve"
+}
 
 # The files must not depend on the locale. Turkish also has its own capital I, and Pashto a decimal mark of two bytes.
 stage_locales() {

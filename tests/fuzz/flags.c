@@ -1,8 +1,7 @@
 /* libFuzzer target for solve's files of flags. The input is the file. A refusal must have a cause and a line of the
  * file. Words must come with ascending lines, and then go through the reader of flags with solve's own table. */
+#define DYNBC_IMPLEMENTATION
 #include "../../examples/support/solve_flags.h"
-
-int dynbc_has_label(const dynbc_point *p, int label) { return p->label == label; }
 
 static void require(int claim)
 {
@@ -28,7 +27,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     text_error error = {0};
-    char *text = text_decode(data, size, &error);
+    char *text = text_decode((const char *)data, size, &error);
     flag_word *words = text ? flag_file_split(text, "input", &error) : NULL;
     require(words || (*error.cause && error.line >= 0 && (size_t)error.line <= size));
     for (int k = 0; words && words[k].text; k++)

@@ -1,10 +1,10 @@
 #!/bin/sh
-# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|csv|formula|table|flags SECONDS [FOLDER]
+# Builds a fuzz target and runs it: sh tests/fuzz/run.sh mesh|csv|formula|table|flags|checkpoint SECONDS [FOLDER]
 # FOLDER keeps the corpus between runs. Without it a temporary one is used, and kept only if there is a find.
 set -eu
 case $#:${1:-} in
-[23]:mesh | [23]:csv | [23]:formula | [23]:table | [23]:flags) ;;
-*) echo "usage: sh tests/fuzz/run.sh mesh|csv|formula|table|flags SECONDS [FOLDER]" >&2 && exit 2 ;;
+[23]:mesh | [23]:csv | [23]:formula | [23]:table | [23]:flags | [23]:checkpoint) ;;
+*) echo "usage: sh tests/fuzz/run.sh mesh|csv|formula|table|flags|checkpoint SECONDS [FOLDER]" >&2 && exit 2 ;;
 esac
 target=$1
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -55,6 +55,7 @@ seed_formula() {
 
 seed_table() { cp "$root"/tests/cases/*.csv "$root"/tests/cases/*.txt "$corpus"; }
 seed_flags() { cp "$root"/tests/cases/*.flags "$corpus"; }
+seed_checkpoint() { cp "$root/tests/data/release_1.2/checkpoint.txt" "$root/tests/cases/late_table.csv" "$corpus"; }
 
 "seed_$target"
 ${CC:-clang} -std=c99 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \

@@ -1,5 +1,7 @@
-/* libFuzzer target for the reader of solve's tables. The input is the file. A refusal must have a cause and a line of
+/* libFuzzer target for the reader of solve's tables. The input is the file, and its length picks the columns.
+ * A refusal must have a cause and a line of
  * the file. An accepted table must ascend, be finite, and read the same once it is written out plainly. */
+#define DYNBC_IMPLEMENTATION
 #include "../../examples/support/table_file.h"
 #include <stdint.h>
 
@@ -20,7 +22,7 @@ static void check_accepted(const table *t)
     }
     table again;
     text_error error;
-    require(table_parse(&again, text, &error) && again.count == t->count);
+    require(table_parse(&again, text, NULL, DATE_ANY_ORDER, &error) && again.count == t->count);
     for (int k = 0; k < t->count; k++) require(again.rows[k].x == t->rows[k].x && again.rows[k].y == t->rows[k].y);
     free(again.rows);
     free(text);
@@ -30,10 +32,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
+    static const char *const columns[] = {NULL, "2", "B", "3,1"};
     text_error error = {0};
     table t = {0};
-    char *text = text_decode(data, size, &error);
-    if (text && table_parse(&t, text, &error)) check_accepted(&t);
+    char *text = text_decode((const char *)data, size, &error);
+    if (text && table_parse(&t, text, columns[size % 4], DATE_ANY_ORDER, &error)) check_accepted(&t);
     else require(*error.cause && error.line >= 0 && (size_t)error.line <= size);
     free(t.rows);
     free(text);
