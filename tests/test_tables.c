@@ -47,6 +47,7 @@ static void every_dialect_gives_the_same_table(void)
         char wide[64] = {0};
         for (size_t k = 0; texts[0][k]; k++) wide[2 * k + big_endian] = texts[0][k];
         check_table(wide, 2 * strlen(texts[0]));
+        check_table(wide, sizeof wide);
     }
 }
 
@@ -68,6 +69,8 @@ static void loggers_files_are_read_as_saved(void)
         {"Time,Date,T\n23:59:00,2024-05-01,20\n00:00:30,,25\n", "Time,T"},
         {"# Time A [K] B [K]\n2024-05-01 11:59:00 AM 1 20\n2024-05-01 12:00:30 PM 2 25\n", "B"},
         {"Start,2024-05-01 10:00:00,Interval,90\nt,T\n0,20\n90,25\n", NULL},
+        {",t,T\n0,0,20\n1,90,25\n", "T"},
+        {"Time      Set point  Board\n10:00:00  20         1\n10:01:30  25         1\n", "Set"},
         {"Scan,Time (s),T\n1,0,20\n2,90,25\n", "T"},
         {"T\tdepth\tt\n20\t\t0\n25\t1\t90\n", "t, T"},
         {"t,101,102\n0,1,20\n90,2,25\n", "102"},

@@ -29,9 +29,10 @@ static void numbers_have_one_decimal_mark(void)
         char mark;
         double value;
     } numbers[] = {{"1,234", '.', 1234},     {"1,234", ',', 1.234},    {" −1.234.567,5 ", ',', -1234567.5},
-                   {"1'234.5", '.', 1234.5}, {"1 234,5", ',', 1234.5}, {"+2.5D-1", '.', 0.25}};
-    static const char *const others[] = {"",    "-",     "NaN",      "inf",   "1e999", "0x10",
-                                         "1,5", "0,125", "1234,567", "1.5 V", NULL};
+                   {"1'234.5", '.', 1234.5}, {"1 234,5", ',', 1234.5}, {"+2.5D-1", '.', 0.25},
+                   {"-  7.5", '.', -7.5}};
+    static const char *const others[] = {"",     "-",   "NaN",   "+-1",      "inf",   "1e999",
+                                         "0x10", "1,5", "0,125", "1234,567", "1.5 V", NULL};
     for (int k = 0; k < COUNT(numbers); k++)
         CHECK_NEAR(dynbc_parse_number(numbers[k].cell, numbers[k].mark), numbers[k].value, 0);
     for (int k = 0; k < COUNT(others); k++) CHECK(isnan(dynbc_parse_number(others[k], '.')));

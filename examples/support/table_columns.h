@@ -11,6 +11,7 @@ typedef struct table_columns {
 } table_columns;
 
 enum { TABLE_NO_COLUMN = -1, TABLE_SEVERAL_COLUMNS = -2 };
+enum { TABLE_WHOLE_WORD = 5, TABLE_WHOLE_HEADING = 8 }; /* degrees of likeness */
 
 /* Ends a message with the columns that hold values, as in: 1 "Time", 3 "Board [K]". Returns 0. */
 static inline int table_refuse_columns(const table_layout *layout, const char *cause, text_error *error)
@@ -62,7 +63,6 @@ static inline int table_find_heading(const table_layout *layout, const char *nam
 /* A name in quotes is a heading, and one with a plus sign is a number. */
 static inline int table_find_column(const table_layout *layout, csv_cell given, int *column, text_error *error)
 {
-    enum { WHOLE_HEADING = 8 };
     char name[CSV_MAX_TEXT] = "";
     char cause[200];
     char *rest;
@@ -71,7 +71,7 @@ static inline int table_find_column(const table_layout *layout, csv_cell given, 
     const long number = strtol(name, &rest, 10);
     const int is_number = !is_quoted && *name && !*rest;
     const int is_counted = is_number && number >= 1 && (number <= layout->cell_count || number <= layout->width);
-    const int headed = table_find_heading(layout, name, is_number ? WHOLE_HEADING : 1);
+    const int headed = table_find_heading(layout, name, is_number ? TABLE_WHOLE_HEADING : 1);
     const int shown = text_fit(name, 60);
     *column = is_counted && headed == TABLE_NO_COLUMN ? (int)number - 1 : headed;
     if (is_counted && number <= layout->width && *column != number - 1)
@@ -94,24 +94,48 @@ static inline int table_next_column(const table_layout *layout, int column)
     return column;
 }
 
-/* The first column, unless that stands before the times, as the number of the row does. */
-static inline int table_usual_x(const table_layout *layout, int may_ask_headings)
+/* Whether the first column is headed as the number of the row is: by such a word, or not at all. */
+static inline int table_has_index(const table_layout *layout)
+{
+    static const char *const names[] = {"#", "no", "nr", "index", "id", "row", "scan", "sample", "record"};
+    table_line line;
+    int is_blank = layout->heading_count > 0;
+    for (int h = 0; h < layout->heading_count; h++) {
+        table_split_headings(layout, layout->headings[h], &line);
+        const csv_cell heading = table_cell(&line, layout->first);
+        is_blank &= heading.length == 0;
+        for (size_t k = 0; k < sizeof names / sizeof *names; k++)
+            if (table_likeness(heading, names[k]) >= TABLE_WHOLE_WORD) return 1;
+    }
+    return is_blank;
+}
+
+/* The first column, or the second if only that has times. */
+static inline int table_usual_x(const table_layout *layout)
+{
+    const int second = table_next_column(layout, layout->first);
+    const int has_times = second < layout->width && layout->kinds[second] != TABLE_NUMBER;
+    return layout->kinds[layout->first] == TABLE_NUMBER && has_times ? second : layout->first;
+}
+
+/* For a Y that the user has named, the headings may point to another X. */
+static inline int table_x_for(const table_layout *layout, int y)
 {
     static const char *const names[] = {"time", "elapsed", "zeit"};
-    const int second = table_next_column(layout, layout->first);
-    if (layout->kinds[layout->first] != TABLE_NUMBER) return layout->first;
-    if (second < layout->width && layout->kinds[second] != TABLE_NUMBER) return second;
-    for (size_t k = 0; may_ask_headings && k < sizeof names / sizeof *names; k++) {
+    const int usual = table_usual_x(layout);
+    const int second = table_next_column(layout, usual);
+    if (layout->kinds[usual] != TABLE_NUMBER) return usual;
+    for (size_t k = 0; k < sizeof names / sizeof *names; k++) {
         const int column = table_find_heading(layout, names[k], 1);
-        if (column >= 0 && layout->kinds[column] != TABLE_TEXT) return column;
+        if (column >= 0 && column != y && layout->kinds[column] != TABLE_TEXT) return column;
     }
-    return layout->first;
+    return second < y && table_has_index(layout) ? second : usual;
 }
 
 static inline int table_find_only_pair(const table_layout *layout, table_columns *columns, text_error *error)
 {
     int count = 0;
-    columns->x = table_usual_x(layout, 0);
+    columns->x = table_usual_x(layout);
     for (int k = 0; k < layout->width; k++) {
         if (k == columns->x || layout->kinds[k] != TABLE_NUMBER) continue;
         columns->y = k;
@@ -135,10 +159,10 @@ static inline int table_find_named(const table_layout *layout, const char *names
                                    text_error *error)
 {
     const char *comma = table_find_heading(layout, names, 1) >= 0 ? NULL : table_find_comma(names);
-    columns->x = table_usual_x(layout, 1);
     if (comma && !table_find_column(layout, csv_trim(names, comma), &columns->x, error)) return 0;
     if (!table_find_column(layout, csv_trim(comma ? comma + 1 : names, names + strlen(names)), &columns->y, error))
         return 0;
+    if (!comma) columns->x = table_x_for(layout, columns->y);
     if (layout->kinds[columns->y] > TABLE_NUMBER) return table_refuse_columns(layout, "Y must hold numbers", error);
     return columns->x != columns->y || table_refuse_columns(layout, "X and Y are the same column", error);
 }

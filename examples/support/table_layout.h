@@ -189,6 +189,19 @@ static inline int table_partner(const table_layout *layout, int column)
     return column > 0 && layout->kinds[column - 1] == wanted ? column - 1 : -1;
 }
 
+/* Where columns are lined up with runs of blanks, a single one is a part of a heading. */
+static inline void table_join_words(table_line *line)
+{
+    int count = 1;
+    for (int k = 1; k < line->count; k++) {
+        csv_cell *last = &line->cells[count - 1];
+        const char *end = last->text + last->length;
+        if (*end == ' ' && line->cells[k].text == end + 1) last->length += 1 + line->cells[k].length;
+        else line->cells[count++] = line->cells[k];
+    }
+    line->count = count;
+}
+
 /* Splits a line of headings, and returns whether they can be told from a title and matched with the columns. Between
  * blanks, one heading may stand over a date and its time. */
 static inline int table_split_headings(const table_layout *layout, const char *text, table_line *line)
@@ -198,6 +211,7 @@ static inline int table_split_headings(const table_layout *layout, const char *t
     const int lacks_first = line->is_comment && layout->separator != ' ' && line->cells[0].length == 0;
     if (layout->separator != ' ')
         return line->count >= layout->width && 2 * (line->filled + lacks_first) > layout->width;
+    if (line->count > layout->cell_count) table_join_words(line);
     if (line->count == layout->cell_count - 1 && line->count > first && table_partner(layout, first) > first) {
         memmove(line->cells + first + 1, line->cells + first, (size_t)(line->count++ - first) * sizeof *line->cells);
         line->cells[first + 1].length = 0;

@@ -56,7 +56,8 @@ static inline char *text_decode(const char *bytes, size_t size, text_error *erro
         text_fail(error, 0, "out of memory");
         return NULL;
     }
-    const size_t length = dynbc_decode_text(bytes, size, text);
+    size_t length = dynbc_decode_text(bytes, size, text);
+    while (length > 0 && text[length - 1] == '\0') length--; /* a logger may fill the rest of its file with zeros */
     if (strlen(text) < length) {
         text_fail(error, 0, "this is no text file; save it as CSV or as plain text");
         free(text);
