@@ -4,11 +4,11 @@
 #define SOLVE_JOB_H
 
 #include "checkpoint.h"
-#include "formula_flips.h"
 #include "output_file.h"
 #include "progress.h"
 #include "sheet.h"
 #include "solve_flags.h"
+#include "time_list.h"
 
 enum { FAILED = 1, WRONG_COMMAND = 2, NORM_COUNT = 8 };
 
@@ -30,7 +30,6 @@ typedef struct species {
     const flag_value *of[FLAG_COUNT]; /* its own flags */
     label_set dirichlet_labels, labels;
     double *presence;             /* of a surface species: by node, 1 where it lives and else 0 */
-    formula_range initial, shown; /* of its values at the start, and at all output times */
     error_row errors[MAX_LEVELS];
 } species;
 
