@@ -29,7 +29,7 @@ typedef struct species {
     dynbc_region region;
     const flag_value *of[FLAG_COUNT]; /* its own flags */
     label_set dirichlet_labels, labels;
-    double *presence;             /* of a surface species: by node, 1 where it lives and else 0 */
+    double *presence; /* of a surface species: by node, 1 where it lives and else 0 */
     error_row errors[MAX_LEVELS];
 } species;
 
