@@ -190,6 +190,7 @@
 #define DYNBC_H
 
 #include <stddef.h>
+#include <stdio.h>
 
 #define DYNBC_VERSION_MAJOR 1
 #define DYNBC_VERSION_MINOR 2
@@ -750,12 +751,13 @@ DYNBC_API void dynbc_solver_free(dynbc_solver *solver);
 /* Each writer fills a temporary file of its own beside `path` and then renames it, so a failure leaves an existing file
  * whole, and of several writers the last one wins. That replaces a symbolic link, and resets permissions; a program
  * that is killed may leave a file dynbc-*.tmp. Devices and pipes are written directly. /dev/stdout, /dev/stderr and
- * /dev/fd/N are appended to, after what the program has printed; a series cannot go there.
- * Numbers keep all their digits and have a decimal point in every locale. Values must be finite. */
+ * /dev/fd/N are appended to, after what the program has printed. A series cannot go to a device.
+ * Numbers keep all their digits and have a decimal point in every locale. Values must be finite. On Windows a path, of
+ * a reader too, is taken for UTF-8 if it can be that, and else is in the system's code page. */
 
-/* The plain case is NULL, or a title and a name. Text is UTF-8 and is drawn as it stands: ASCII, the accented letters
- * of Latin-1, common Greek letters and signs such as that for degrees, and a box for any other character. Text that is
- * too long is made smaller, and then cut short with dots. */
+/* The plain case is NULL, or a title and a name. Text is UTF-8 or Latin-1 and is drawn as it stands: ASCII, the
+ * accented letters of Latin-1, common Greek letters and signs such as that for degrees, and a box for any other
+ * character. Text that is too long is made smaller, and then cut short with dots. */
 typedef struct dynbc_picture {
     int width, height; /* in pixels, from 160 x 120 to 4096 x 4096; default 720, and 3/4 of the width */
     double min, max;   /* the range of the colours; default, when both are 0, that of the values */
@@ -803,7 +805,7 @@ DYNBC_API dynbc_status dynbc_write_png(const char *path, const dynbc_mesh *mesh,
 /* An animated PNG, which browsers play in a loop. It borrows the mesh. Each dynbc_movie_add draws a frame with its time
  * and leaves a whole file, so a run that fails or is killed keeps the frames so far; at worst a part of the next lies
  * behind their end, where players do not look. Memory does not grow with the frames. The surface_values take the place
- * of the picture's, and are NULL in every frame or in none.
+ * of the picture's, and are NULL in every frame or in none. A device such as /dev/stdout gets it all when it is closed.
  *
  * All frames have one range of colours, and it is quickest to give it. Otherwise the values wait in a temporary file,
  * and dynbc_movie_close draws the frames again if they have outgrown the range. It also frees the movie, whatever its
@@ -850,6 +852,18 @@ DYNBC_API dynbc_status dynbc_read_csv(const char *path, const dynbc_mesh *mesh, 
 /* Matrix Market, as "coordinate real general". */
 DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *matrix, dynbc_error *err);
 
+/* For formats of your own. Writes what `print` puts into the stream, whole or not at all, as the writers above do. */
+DYNBC_API dynbc_status dynbc_write_file(const char *path, void (*print)(FILE *stream, void *user), void *user,
+                                        dynbc_error *err);
+
+/* Turns `size` bytes of UTF-8, UTF-16 or Latin-1 (with the signs of Windows-1252) into UTF-8, and returns its length.
+ * `text` is NULL, or has room for that and a final zero; 3 size + 1 is always enough. Byte-order marks are dropped. */
+DYNBC_API size_t dynbc_decode_text(const char *bytes, size_t size, char *text);
+
+/* The finite number in a cell of a spreadsheet, or NaN, in every locale. The decimal mark is '.' or ','. Blanks,
+ * apostrophes or the other mark may separate thousands. */
+DYNBC_API double dynbc_parse_number(const char *cell, char decimal_mark);
+
 #ifdef __cplusplus
 }
 #endif
@@ -874,7 +888,6 @@ DYNBC_API dynbc_status dynbc_write_matrix(const char *path, const dynbc_matrix *
 #include <math.h>
 #include <stdarg.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -945,11 +958,20 @@ static int dynbc__pass_on(const dynbc_error *outcome, dynbc_error *err)
     return DYNBC__FAIL(err, outcome->status, "%s", outcome->message);
 }
 
+/* How many bytes of a text to show, if there is room for so many, without cutting a character of UTF-8. */
+static int dynbc__fit(const char *text, int room)
+{
+    int length = 0;
+    while (length < room && text[length]) length++;
+    while (length > 0 && (text[length] & 0xC0) == 0x80) length--;
+    return length;
+}
+
 /* Puts the place, such as the name of a file, before the cause. A long place gives way, never the cause. */
 static void dynbc__add_place(dynbc_error *err, const char *place)
 {
     const dynbc_error cause = *err;
-    const size_t length = strlen(place), cut = length > 160 ? length - 160 : 0;
+    const int cut = dynbc__fit(place, (int)strlen(place) - 160);
     if (cause.status == DYNBC_OK) return;
     err->status = DYNBC_OK;
     dynbc__record(err, cause.status, "%s%s: %s", cut ? "..." : "", place + cut, cause.message);
@@ -2941,7 +2963,7 @@ static const char *dynbc__list_labels(const dynbc_mesh *m, int outside_g, char l
         const size_t length = strlen(list), named = strlen(names);
         if (g->region == DYNBC_BULK || g->outside_g != outside_g || length >= 100) continue;
         snprintf(list + length, 24, length < 88 ? "%s%d" : "%s%d, and more", length ? ", " : "", g->label);
-        if (g->name && named < 110) snprintf(names + named, 64, " \"%.50s\"", g->name);
+        if (g->name && named < 110) snprintf(names + named, 64, " \"%.*s\"", dynbc__fit(g->name, 50), g->name);
     }
     if (*names) snprintf(list + strlen(list), 200, ", with the names%s", names);
     return *list ? list : "none";
@@ -2969,10 +2991,11 @@ DYNBC_API int dynbc_mesh_label(const dynbc_mesh *mesh, const char *name, dynbc_e
         for (int i = 0; i < dynbc__whole(mesh)->name_count; i++) {
             const dynbc__name *known = &dynbc__whole(mesh)->names[i];
             if (label < 0 && strcmp(known->text, name) == 0) label = known->label;
-            if (strlen(list) < 180) snprintf(list + strlen(list), 100, " \"%.90s\"", known->text);
+            if (strlen(list) < 180)
+                snprintf(list + strlen(list), 100, " \"%.*s\"", dynbc__fit(known->text, 90), known->text);
         }
         (void)DYNBC__REQUIRE(
-            &e, label >= 0, "\"%.60s\" is not the name of a label; %s%s%s", name,
+            &e, label >= 0, "\"%.*s\" is not the name of a label; %s%s%s", dynbc__fit(name, 60), name,
             *list ? "the names are" : "the mesh has no names (Gmsh's -save_all drops them in format 2.2)", list,
             dynbc__whole(mesh)->stray_count ? "; the file also has curves or faces that are not embedded in the mesh"
                                             : "");
@@ -9376,7 +9399,7 @@ static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t,
 }
 
 /* errors = what counts at the next output of the error e of each species. Its smooth part is not damped. Both stand by
- * then beside the scale that is predicted. */
+ * then beside the scale that is predicted, which may be ten times too large. */
 static void dynbc__surviving_errors(const dynbc__run *run, const double *e, double *errors)
 {
     const dynbc__system *s = run->stepper.system;
@@ -9385,7 +9408,7 @@ static void dynbc__surviving_errors(const dynbc__run *run, const double *e, doub
         const double whole = errors[k] = dynbc__rms(f->count, e + f->offset);
         if (run->control.damping[k] <= 1) continue;
         const double smooth = fabs(dynbc__weighted_sum(f->count, f->weights, run->smooth, e + f->offset)) / f->mass;
-        const double growth = run->scales[k].predicted / dynbc__allowed_error(&run->stepper.sizes.of[k], 1, 1);
+        const double growth = 0.1 * run->scales[k].predicted / dynbc__allowed_error(&run->stepper.sizes.of[k], 1, 1);
         errors[k] = dynbc__max(whole / run->control.damping[k], dynbc__min(smooth, whole)) / dynbc__max(growth, 1);
     }
 }
@@ -9865,7 +9888,7 @@ static dynbc_problem *dynbc__read_species(dynbc__pool *pool, const dynbc_mesh *m
         const char *own = given ? given[k].name : NULL;
         char *name = own || count > 1 ? DYNBC__RAW(pool, char, 80) : NULL;
         if (!dynbc__ok(pool)) break;
-        if (own) snprintf(name, 80, "species \"%.60s\"", own);
+        if (own) snprintf(name, 80, "species \"%.*s\"", dynbc__fit(own, 60), own);
         else if (name) snprintf(name, 80, "species %d", k);
         if (!dynbc__read_problem(m, given ? &given[k] : NULL, p, pool->err) ||
             !dynbc__check_model(p, count, o, pool->err) ||
@@ -9943,7 +9966,9 @@ DYNBC_API dynbc_solver *dynbc_solver_create_coupled(const dynbc_mesh *mesh, cons
     for (int k = 0; run && k < count; k++) {
         run->views[k].run = run;
         run->views[k].species = k;
-        if (species[k].name) snprintf(run->doubts.names[k], sizeof run->doubts.names[k], "%.60s", species[k].name);
+        if (species[k].name)
+            snprintf(run->doubts.names[k], sizeof run->doubts.names[k], "%.*s", dynbc__fit(species[k].name, 60),
+                     species[k].name);
         else snprintf(run->doubts.names[k], sizeof run->doubts.names[k], count > 1 ? "species %d" : "u", k);
     }
     dynbc__system *sys = run ? dynbc__set_up(&pool, run, mesh, species, count) : NULL;
@@ -14398,6 +14423,152 @@ static void dynbc__sum_basis(dynbc__propagator *p, int m, double weight, double 
  * SECTION mesh files: one scanner, a reader per format
  * ================================================================================================================== */
 
+/* ---- Paths and places in files. On Windows, C's functions know neither Unicode nor more than 2 GB. ---- */
+
+#ifdef _WIN32
+#ifdef __cplusplus
+extern "C" {
+#endif
+__declspec(dllimport) int __stdcall MultiByteToWideChar(unsigned, unsigned long, const char *, int, wchar_t *, int);
+__declspec(dllimport) int __stdcall MoveFileExW(const wchar_t *, const wchar_t *, unsigned long);
+#ifdef __cplusplus
+}
+#endif
+
+typedef struct dynbc__wide {
+    wchar_t text[2048]; /* empty, if it has no room */
+} dynbc__wide;
+
+static const wchar_t *dynbc__wide_text(const char *path, dynbc__wide *wide)
+{
+    enum { SYSTEM_PAGE = 0, UTF8_PAGE = 65001, REFUSE_INVALID = 8 };
+    const int room = DYNBC__COUNT(wide->text);
+    if (MultiByteToWideChar(UTF8_PAGE, REFUSE_INVALID, path, -1, wide->text, room)) return wide->text;
+    return MultiByteToWideChar(SYSTEM_PAGE, 0, path, -1, wide->text, room) ? wide->text : L"";
+}
+
+static FILE *dynbc__open(const char *path, const char *mode)
+{
+    dynbc__wide wide[2];
+    return _wfopen(dynbc__wide_text(path, &wide[0]), dynbc__wide_text(mode, &wide[1]));
+}
+
+static int dynbc__rename(const char *from, const char *to)
+{
+    enum { REPLACE_EXISTING = 1 };
+    dynbc__wide wide[2];
+    if (MoveFileExW(dynbc__wide_text(from, &wide[0]), dynbc__wide_text(to, &wide[1]), REPLACE_EXISTING)) return 1;
+    errno = EACCES;
+    return 0;
+}
+
+static void dynbc__remove(const char *path)
+{
+    dynbc__wide wide;
+    _wremove(dynbc__wide_text(path, &wide));
+}
+
+static int dynbc__seek(FILE *file, int64_t place) { return _fseeki64(file, place, SEEK_SET) == 0; }
+static int64_t dynbc__seek_end(FILE *file) { return _fseeki64(file, 0, SEEK_END) == 0 ? _ftelli64(file) : -1; }
+#else
+static FILE *dynbc__open(const char *path, const char *mode) { return fopen(path, mode); }
+static int dynbc__rename(const char *from, const char *to) { return rename(from, to) == 0; }
+static void dynbc__remove(const char *path) { remove(path); }
+
+static int dynbc__seek(FILE *file, int64_t place)
+{
+    if (place == (long)place) return fseek(file, (long)place, SEEK_SET) == 0;
+    errno = ERANGE;
+    return 0;
+}
+
+/* Returns the length of the file, or -1 for a pipe. */
+static int64_t dynbc__seek_end(FILE *file) { return fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1; }
+#endif
+
+/* ---- Encodings of text ---- */
+
+typedef enum dynbc__encoding { DYNBC__BYTES, DYNBC__UTF16_LITTLE, DYNBC__UTF16_BIG } dynbc__encoding;
+
+typedef struct dynbc__character {
+    uint32_t code;
+    size_t bytes; /* that it takes up */
+} dynbc__character;
+
+/* UTF-16 begins with a byte-order mark, or with a letter of which one byte is zero. */
+static dynbc__encoding dynbc__encoding_of(const char *bytes, size_t size)
+{
+    const unsigned char *b = (const unsigned char *)bytes;
+    if (size < 2 || (b[0] + b[1] != 0xFF + 0xFE && (b[0] == 0) == (b[1] == 0))) return DYNBC__BYTES;
+    return b[0] == 0xFE || b[0] == 0 ? DYNBC__UTF16_BIG : DYNBC__UTF16_LITTLE;
+}
+
+/* Whether Unicode has this character, and XML may hold it if it is no control. */
+static int dynbc__is_character(uint32_t code)
+{
+    return code < 0xD800 || (code >= 0xE000 && code < 0xFFFE) || (code >= 0x10000 && code <= 0x10FFFF);
+}
+
+/* The first character of UTF-8. A byte that begins none is one of Windows-1252, which extends Latin-1. */
+static dynbc__character dynbc__first_of_utf8(const char *bytes, size_t size)
+{
+    static const uint32_t least[4] = {0x80, 0x80, 0x800, 0x10000};
+    static const uint16_t signs[32] = {0x20AC, 0x81,   0x201A, 0x192,  0x201E, 0x2026, 0x2020, 0x2021,
+                                       0x2C6,  0x2030, 0x160,  0x2039, 0x152,  0x8D,   0x17D,  0x8F,
+                                       0x90,   0x2018, 0x2019, 0x201C, 0x201D, 0x2022, 0x2013, 0x2014,
+                                       0x2DC,  0x2122, 0x161,  0x203A, 0x153,  0x9D,   0x17E,  0x178};
+    const unsigned char *b = (const unsigned char *)bytes;
+    const dynbc__character single = {b[0] >= 0x80 && b[0] < 0xA0 ? signs[b[0] - 0x80] : (uint32_t)b[0], 1};
+    if (b[0] < 0xC0 || b[0] >= 0xF8) return single;
+    const size_t more = b[0] < 0xE0 ? 1 : b[0] < 0xF0 ? 2 : 3;
+    dynbc__character c = {b[0] & (0x3Fu >> more), 1 + more};
+    for (size_t k = 1; k <= more; k++) {
+        if (k >= size || (b[k] & 0xC0) != 0x80) return single;
+        c.code = c.code << 6 | (b[k] & 0x3Fu);
+    }
+    return c.code >= least[more] && dynbc__is_character(c.code) ? c : single;
+}
+
+/* The first character of UTF-16. What is none becomes the replacement character. */
+static dynbc__character dynbc__first_of_utf16(const char *bytes, size_t size, dynbc__encoding encoding)
+{
+    const unsigned char *b = (const unsigned char *)bytes;
+    const size_t high = encoding == DYNBC__UTF16_LITTLE;
+    dynbc__character c = {size >= 2 ? 256u * b[high] + b[1 - high] : 0xFFFD, 2};
+    const uint32_t second = size >= 4 ? 256u * b[2 + high] + b[3 - high] : 0;
+    if (c.code >> 10 == 0x36 && second >> 10 == 0x37) { /* a surrogate pair */
+        c.code = 0x10000 + ((c.code & 0x3FF) << 10) + (second & 0x3FF);
+        c.bytes = 4;
+    }
+    if (!dynbc__is_character(c.code)) c.code = 0xFFFD;
+    return c;
+}
+
+/* Writes a character in UTF-8, and returns its length. */
+static size_t dynbc__put_utf8(uint32_t code, char *text)
+{
+    static const uint32_t leads[4] = {0, 0xC0, 0xE0, 0xF0};
+    const size_t more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+    text[0] = (char)(leads[more] | code >> 6 * more);
+    for (size_t k = 1; k <= more; k++) text[k] = (char)(0x80 | (code >> 6 * (more - k) & 0x3F));
+    return 1 + more;
+}
+
+DYNBC_API size_t dynbc_decode_text(const char *bytes, size_t size, char *text)
+{
+    const dynbc__encoding encoding = bytes ? dynbc__encoding_of(bytes, size) : DYNBC__BYTES;
+    size_t length = 0;
+    char unwanted[4];
+    for (size_t at = 0; bytes && at < size;) {
+        const dynbc__character c = encoding == DYNBC__BYTES ? dynbc__first_of_utf8(bytes + at, size - at)
+                                                            : dynbc__first_of_utf16(bytes + at, size - at, encoding);
+        if (c.code != 0xFEFF) length += dynbc__put_utf8(c.code, text ? text + length : unwanted);
+        at += c.bytes;
+    }
+    if (text) text[length] = '\0';
+    return length;
+}
+
 /* ---- The scanner ----
  *
  * It sees a file through a window of whole lines, followed by a zero. After a failure it stands at the window's
@@ -14463,7 +14634,7 @@ static int64_t dynbc__fill_buffer(dynbc__scanner *s, int64_t least)
 static void dynbc__move_window(dynbc__scanner *s, int64_t place, int64_t least)
 {
     if (!dynbc__scanning(s)) return;
-    const int is_there = fseek(s->file, (long)place, SEEK_SET) == 0 || place == 0;
+    const int is_there = dynbc__seek(s->file, place) || place == 0;
     const int64_t size = is_there ? dynbc__fill_buffer(s, least) : 0;
     if (!is_there || ferror(s->file))
         dynbc__record(s->pool->err, DYNBC_IO_ERROR, "cannot read the file: %s", strerror(errno));
@@ -14722,21 +14893,13 @@ static int dynbc__scan_count(dynbc__scanner *s, int limit, const char *what)
 static void dynbc__decode_utf16(dynbc__scanner *s)
 {
     if (s->end - s->begin < s->length) dynbc__move_window(s, 0, INT64_MAX);
-    char *text = DYNBC__RAW(s->pool, char, (s->end - s->at) / 2 * (int64_t)3 + 1), *out = text;
+    const size_t size = (size_t)(s->end - s->begin) / 2 * 2;
+    char *text = DYNBC__RAW(s->pool, char, size / 2 * 3 + 1);
     if (!text) return;
-    while (s->end - s->at >= 2) {
-        uint32_t c = (uint32_t)dynbc__scan_bytes(s, 2);
-        if (c >> 10 == 0x36 && s->end - s->at >= 2)
-            c = 0x10000 + ((c & 0x3FF) << 10) + ((uint32_t)dynbc__scan_bytes(s, 2) & 0x3FF);
-        const int more = (c >= 0x80) + (c >= 0x800) + (c >= 0x10000);
-        *out++ = (char)(more ? (0xFF80u >> more & 0xFF) | c >> 6 * more : c);
-        for (int k = more - 1; k >= 0; k--) *out++ = (char)(0x80 | (c >> 6 * k & 0x3F));
-    }
-    *out = '\0';
+    s->length = (int64_t)dynbc_decode_text(s->begin, size, text);
     dynbc__release(s->pool, s->buffer);
     s->begin = s->at = s->buffer = text;
-    s->end = out;
-    s->length = out - text;
+    s->end = text + s->length;
 }
 
 static dynbc__scanner dynbc__new_scanner(dynbc__pool *pool, dynbc_status refusal, int64_t limit)
@@ -14768,13 +14931,9 @@ static int dynbc__open_scanner(dynbc__scanner *s, FILE *file, const char *path)
     *s = dynbc__new_scanner(s->pool, s->refusal, s->limit);
     s->path = path;
     s->file = file;
-    s->length = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : 0;
+    s->length = dynbc__seek_end(file);
     dynbc__move_window(s, 0, s->length > 0 ? DYNBC__FILE_WINDOW : INT64_MAX);
-    const unsigned char *b = (const unsigned char *)s->begin;
-    if (s->end - s->begin >= 2 && ((b[0] + b[1] == 0xFF + 0xFE) || (b[0] == 0) != (b[1] == 0))) {
-        s->big_endian = b[0] == 0xFE || b[0] == 0;
-        dynbc__decode_utf16(s);
-    }
+    if (dynbc__encoding_of(s->begin, (size_t)(s->end - s->begin)) != DYNBC__BYTES) dynbc__decode_utf16(s);
     while (dynbc__begins_with(s->at, "\xEF\xBB\xBF")) s->at += 3; /* a byte-order mark */
     return dynbc__scanning(s);
 }
@@ -15040,7 +15199,7 @@ static void dynbc__gmsh_name(dynbc__scanner *s, dynbc__name *name)
     while (last > first && dynbc__is_blank(last[-1])) last--;
     const int quotes = last - first >= 2 && *first == '"' && last[-1] == '"';
     const int length = (int)dynbc__min((double)(last - first) - 2 * quotes, 255);
-    snprintf(name->text, sizeof name->text, "%.*s", length, first + quotes);
+    snprintf(name->text, sizeof name->text, "%.*s", dynbc__fit(first + quotes, length), first + quotes);
 }
 
 static void dynbc__gmsh_names(dynbc__draft *d)
@@ -15382,7 +15541,7 @@ static FILE *dynbc__open_companion(dynbc__stem stem, const char *extension)
         const int capitals = attempt == 2 ? 4 : attempt == 1;
         snprintf(stem.path + stem.length, 8, ".%s", extension);
         for (int i = 0; i < capitals && extension[i]; i++) stem.path[stem.length + 1 + (size_t)i] -= 'a' - 'A';
-        FILE *file = fopen(stem.path, "rb");
+        FILE *file = dynbc__open(stem.path, "rb");
         if (file) return file;
     }
     return NULL;
@@ -15713,7 +15872,7 @@ static int dynbc__read_draft(dynbc__draft *d, dynbc__pool *scratch, const char *
     if (!stem.path) return 0;
     memcpy(stem.path, path, stem.length + 1);
     d->s = dynbc__new_scanner(scratch, DYNBC_BAD_MESH, INT64_MAX);
-    FILE *file = fopen(path, "rb");
+    FILE *file = dynbc__open(path, "rb");
     if (!file && dynbc__is_stem(stem)) dynbc__read_triangle(d, stem, 0);
     else if (dynbc__load_tokens(&d->s, file, path)) dynbc__read_by_content(d, stem);
     if (d->foreign && dynbc__ok(scratch)) {
@@ -15777,6 +15936,11 @@ static const char *dynbc__file_name(const char *path)
 
 static int dynbc__is_device(const char *path)
 {
+#ifdef _WIN32
+    const char *name = dynbc__file_name(path);
+    if (strlen(name) == 3 && (dynbc__begins_with(name, "NUL") || dynbc__begins_with(name, "CON"))) return 1;
+    if (dynbc__begins_with(path, "\\\\.\\pipe\\")) return 1;
+#endif
     return (strncmp(path, "/dev/", 5) == 0 && strncmp(path, "/dev/shm/", 9) != 0) || strncmp(path, "/proc/", 6) == 0;
 }
 
@@ -15784,7 +15948,7 @@ static int dynbc__is_device(const char *path)
 static int dynbc__is_descriptor(const char *path)
 {
     const char *name = dynbc__file_name(path);
-    if (!dynbc__is_device(path)) return 0;
+    if (*path != '/' || !dynbc__is_device(path)) return 0;
     return strcmp(name, "stdout") == 0 || strcmp(name, "stderr") == 0 || strncmp(name - 4, "/fd/", 4) == 0;
 }
 
@@ -15799,7 +15963,7 @@ static FILE *dynbc__open_descriptor(const char *path)
     if (is_own && (strcmp(name, "stdout") == 0 || strcmp(name, "1") == 0)) return stdout;
     if (is_own && (strcmp(name, "stderr") == 0 || strcmp(name, "2") == 0)) return stderr;
 #endif
-    return fopen(path, "ab");
+    return dynbc__open(path, "ab");
 }
 
 /* A name in the folder of the file that no other thread or process picks. C99 can neither create a file exclusively nor
@@ -15833,33 +15997,17 @@ static int dynbc__begin_file(dynbc__file *f, dynbc__pool *pool, const char *path
     *f = fresh;
     if (!dynbc__ok(pool) || !DYNBC__REQUIRE(pool->err, path && *path, "path is NULL or empty")) return 0;
     if (dynbc__is_device(path)) {
-        f->stream = dynbc__is_descriptor(path) ? dynbc__open_descriptor(path) : fopen(path, "wb");
+        f->stream = dynbc__is_descriptor(path) ? dynbc__open_descriptor(path) : dynbc__open(path, "wb");
         return f->stream || dynbc__cannot_write(f);
     }
-    FILE *existing = fopen(path, "r+b"); /* renaming would get round a file's protection */
+    FILE *existing = dynbc__open(path, "r+b"); /* renaming would get round a file's protection */
     if (!existing && errno != ENOENT) return dynbc__cannot_write(f);
-    const int is_pipe = existing && fseek(existing, 0, SEEK_END) != 0;
+    const int is_pipe = existing && dynbc__seek_end(existing) < 0;
     if (!is_pipe) f->temporary = dynbc__temporary_name(f);
-    if (dynbc__ok(pool)) f->stream = fopen(is_pipe ? path : f->temporary, "wb");
+    if (dynbc__ok(pool)) f->stream = dynbc__open(is_pipe ? path : f->temporary, "wb");
     if (dynbc__ok(pool) && !f->stream) dynbc__cannot_write(f);
     if (existing) fclose(existing);
     return f->stream != NULL;
-}
-
-/* Windows does not rename onto an existing file, so there the old one steps aside first. */
-static int dynbc__replace_file(const dynbc__file *f)
-{
-    if (rename(f->temporary, f->path) == 0) return 1;
-#ifdef _WIN32
-    const char *aside = dynbc__join(f->pool, f->temporary, strlen(f->temporary), ".old");
-    if (!aside || rename(f->path, aside) != 0) return 0;
-    if (rename(f->temporary, f->path) == 0) {
-        remove(aside);
-        return 1;
-    }
-    rename(aside, f->path);
-#endif
-    return 0;
 }
 
 static int dynbc__end_file(const dynbc__file *f)
@@ -15872,9 +16020,22 @@ static int dynbc__end_file(const dynbc__file *f)
         fseek(stdout, 0, SEEK_END);
         fseek(stderr, 0, SEEK_END);
     }
-    if (f->temporary && dynbc__ok(f->pool) && !dynbc__replace_file(f)) dynbc__cannot_write(f);
-    if (f->temporary && !dynbc__ok(f->pool)) remove(f->temporary);
+    if (f->temporary && dynbc__ok(f->pool) && !dynbc__rename(f->temporary, f->path)) dynbc__cannot_write(f);
+    if (f->temporary && !dynbc__ok(f->pool)) dynbc__remove(f->temporary);
     return dynbc__ok(f->pool);
+}
+
+DYNBC_API dynbc_status dynbc_write_file(const char *path, void (*print)(FILE *stream, void *user), void *user,
+                                        dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool scratch = {NULL, &e};
+    dynbc__file f;
+    if (DYNBC__REQUIRE(&e, print, "print is NULL") && dynbc__begin_file(&f, &scratch, path)) {
+        print(f.stream, user);
+        dynbc__end_file(&f);
+    }
+    return dynbc__end_call(&scratch, err);
 }
 
 /* ---- Numbers and names ---- */
@@ -15904,17 +16065,10 @@ static void dynbc__put_real(FILE *stream, double value, const char *after)
 /* Whether a name is UTF-8 that XML allows, without control characters. */
 static int dynbc__is_plain_text(const char *name)
 {
-    static const uint32_t least[4] = {0x20, 0x80, 0x800, 0x10000};
-    for (const unsigned char *c = (const unsigned char *)name; *c; c++) {
-        const int more = (*c >= 0xC0) + (*c >= 0xE0) + (*c >= 0xF0); /* bytes of this character */
-        if (*c >= 0xF8 || (*c & 0xC0) == 0x80) return 0;
-        uint32_t code = *c & (more ? 0x3Fu >> more : 0x7Fu);
-        for (int k = 1; k <= more; k++) {
-            if ((c[k] & 0xC0) != 0x80) return 0;
-            code = code << 6 | (c[k] & 0x3Fu);
-        }
-        if (code < least[more] || code > 0x10FFFF || code >> 11 == 0x1B || (code | 1) == 0xFFFF) return 0;
-        c += more;
+    while (*name) {
+        const dynbc__character c = dynbc__first_of_utf8(name, 4);
+        if (c.code < ' ' || (c.code >= 0x80 && c.bytes == 1)) return 0;
+        name += c.bytes;
     }
     return 1;
 }
@@ -15933,7 +16087,8 @@ static int dynbc__check_fields(const dynbc_mesh *mesh, const dynbc_field *fields
             !dynbc__require_finite(fields[k].values, mesh->node_count, name, err))
             return 0;
         for (int j = 0; j < k; j++)
-            if (!DYNBC__REQUIRE(err, strcmp(name, fields[j].name) != 0, "two fields have the name \"%.60s\"", name))
+            if (!DYNBC__REQUIRE(err, strcmp(name, fields[j].name) != 0, "two fields have the name \"%.*s\"",
+                                dynbc__fit(name, 60), name))
                 return 0;
     }
     return 1;
@@ -16021,7 +16176,7 @@ typedef struct dynbc__csv {
     size_t cell_room;
     int column_count;
     dynbc__column columns[4];
-    char names[160]; /* those in the header, for a message */
+    char names[190]; /* those in the header, for a message */
     dynbc__row *rows;
 } dynbc__csv;
 
@@ -16095,7 +16250,7 @@ static int dynbc__csv_try_header(dynbc__csv *c, int64_t place, char separator, i
     for (int more = 1; more; c->column_count++) {
         more = dynbc__csv_cell(c, multiline);
         const size_t used = strlen(c->names);
-        snprintf(c->names + used, sizeof c->names - used, " \"%.40s\"", c->cell);
+        if (used + 44 < sizeof c->names) snprintf(c->names + used, 44, " \"%.*s\"", dynbc__fit(c->cell, 40), c->cell);
         for (int k = 0; k < 4; k++) {
             dynbc__column *column = &c->columns[k];
             const int likeness = dynbc__likeness(c->cell, column->name);
@@ -16134,10 +16289,10 @@ static void dynbc__csv_header(dynbc__csv *c)
         dynbc__refuse(s, "%s; a CSV file of values begins with x,y,z and their names",
                       end ? "there is no header" : "the file is empty");
     } else if (!c->columns[3].likeness) {
-        dynbc__refuse(s, "no column has the name \"%.60s\"%s; there are%s", name,
+        dynbc__refuse(s, "no column has the name \"%.*s\"%s; there are%s", dynbc__fit(name, 50), name,
                       dynbc__is_plain_text(c->names) ? "" : " (save the file as UTF-8)", c->names);
     } else if (repeated) {
-        dynbc__refuse(s, "two columns have the name \"%.60s\"", repeated);
+        dynbc__refuse(s, "two columns have the name \"%.*s\"", dynbc__fit(repeated, 60), repeated);
     }
 }
 
@@ -16157,45 +16312,64 @@ static double dynbc__csv_precision(dynbc__column *column, const char *text)
     return 0.5 * pow(10, dynbc__min(power - decimals, 300));
 }
 
-/* The length of what separates thousands here, or 0: a blank, an apostrophe, or the other mark before a decimal one. */
-static size_t dynbc__thousands_mark(const char *at)
+/* The length of a mark that may separate thousands, if one stands here before three digits: a blank, an apostrophe, or
+ * the one given. Otherwise 0. */
+static size_t dynbc__thousands_mark(const char *at, char mark)
 {
-    static const char marks[][4] = {" ", "'", ".", ",", "\xC2\xA0", "\xE2\x80\xAF"};
-    if ((*at == '.' && !strchr(at, ',')) || (*at == ',' && !strchr(at, '.'))) return 0;
-    for (int k = 0; k < DYNBC__COUNT(marks); k++)
-        if (dynbc__begins_with(at, marks[k]) && strspn(at + strlen(marks[k]), "0123456789") == 3)
-            return strlen(marks[k]);
-    return 0;
+    const dynbc__character c = dynbc__first_of_utf8(at, 4);
+    const int is_blank = c.code == ' ' || c.code == 0xA0 || c.code == 0x2009 || c.code == 0x202F;
+    const int is_mark = is_blank || c.code == '\'' || c.code == 0x2019 || *at == mark;
+    return is_mark && strspn(at + c.bytes, "0123456789") == 3 ? c.bytes : 0;
 }
 
-/* Copies a cell without what a spreadsheet may add to a number. Returns whether it had room. */
-static int dynbc__bare_number(const char *cell, char text[400])
+/* Copies a cell with a decimal point, and without what a spreadsheet may add to a number. Returns 0 if it has no room,
+ * or a point that can mark neither decimals nor thousands. */
+static int dynbc__bare_number(const char *cell, char decimal_mark, char text[400])
 {
     const size_t length = dynbc__trim(&cell);
-    size_t i = *cell == '\'', used = 0;
+    const char *at = cell + (*cell == '\'');
     if (length >= 400) return 0;
-    if (dynbc__begins_with(cell + i, "\xE2\x88\x92")) { /* the typographic minus */
-        text[used++] = '-';
-        i += 3;
+    const dynbc__character sign = dynbc__first_of_utf8(at, 4);
+    if (sign.code == '+' || sign.code == '-' || sign.code == 0x2212) { /* the last is the typographic minus */
+        *text++ = (char)(sign.code == '+' ? '+' : '-');
+        at += sign.bytes + strspn(at + sign.bytes, " ");
     }
-    for (; i < length; i++) {
-        text[used++] = cell[i];
-        if (dynbc__is_digit(cell[i]) && !dynbc__is_digit(cell[i + 1])) i += dynbc__thousands_mark(cell + i + 1);
+    const int may_group = *at != '0' && strspn(at, "0123456789") <= 3;
+    char thousands = (char)(!may_group ? ' ' : decimal_mark == '.' ? ',' : '.');
+    for (; at < cell + length; at++) {
+        if (*at == '.' && decimal_mark != '.') return 0;
+        if (*at == decimal_mark) thousands = ' ';
+        *text++ = (char)(*at == decimal_mark ? '.' : *at);
+        if (dynbc__is_digit(*at) && !dynbc__is_digit(at[1])) at += dynbc__thousands_mark(at + 1, thousands);
     }
-    text[used] = '\0';
+    *text = '\0';
     return 1;
+}
+
+/* Returns whether a cell is a finite number. `text` gets its bare form. */
+static int dynbc__read_number(const char *cell, char decimal_mark, char text[400], double *value)
+{
+    const char *end = dynbc__bare_number(cell, decimal_mark, text) ? dynbc__parse_real(text, value) : NULL;
+    return end && !*end && dynbc__finite(*value);
+}
+
+DYNBC_API double dynbc_parse_number(const char *cell, char decimal_mark)
+{
+    char text[400];
+    double value = 0;
+    const int is_asked_well = cell && (decimal_mark == '.' || decimal_mark == ',');
+    return is_asked_well && dynbc__read_number(cell, decimal_mark, text, &value) ? value : (double)NAN;
 }
 
 /* Reads the last cell as number k of the row, with a decimal point or comma. Returns whether it is a number. */
 static int dynbc__csv_number(dynbc__csv *c, dynbc__row *row, int k)
 {
     char text[400];
-    if (!dynbc__bare_number(c->cell, text)) return 0;
-    char *mark = strpbrk(text, ".,");
-    const int kind = !mark ? 0 : *mark == '.' ? 1 : 2;
-    if (mark) *mark = '.';
-    const char *end = dynbc__parse_real(text, &row->numbers[k]);
-    if (!end || *end || !dynbc__finite(row->numbers[k])) return 0;
+    const char *comma = strrchr(c->cell, ',');
+    const int has_decimal_comma = comma && !strchr(comma, '.');
+    if (!dynbc__read_number(c->cell, has_decimal_comma ? ',' : '.', text, &row->numbers[k])) return 0;
+    const char *mark = strchr(text, '.');
+    const int kind = !mark ? 0 : has_decimal_comma ? 2 : 1;
     const double size = fabs(row->numbers[k]);
     c->columns[k].marks |= kind;
     if (mark && (size < 1 || size >= 1000 || strlen(mark) != 4)) c->columns[k].decimal_marks |= kind;
@@ -16217,15 +16391,15 @@ static int dynbc__csv_row(dynbc__csv *c, dynbc__row *row)
         for (int k = 0; k < 4; k++) {
             if (!c->columns[k].likeness || c->columns[k].index != index) continue;
             is_number[k] = dynbc__csv_number(c, row, k);
-            if (!is_number[k]) snprintf(found[k], sizeof found[k], "%.31s", c->cell);
+            if (!is_number[k]) snprintf(found[k], sizeof found[k], "%.*s", dynbc__fit(c->cell, 31), c->cell);
         }
     }
     if (!is_number[0] && !is_number[1] && !is_number[2]) return 0;
     if (is_too_long) dynbc__refuse(&c->s, "there are more numbers than names; a decimal comma needs another separator");
     for (int k = 0; k < 4; k++)
         if (c->columns[k].likeness && !is_number[k])
-            dynbc__refuse(&c->s, "column \"%.60s\" has \"%s\", but needs a plain, finite number", c->columns[k].name,
-                          found[k]);
+            dynbc__refuse(&c->s, "column \"%.*s\" has \"%s\", but needs a plain, finite number",
+                          dynbc__fit(c->columns[k].name, 60), c->columns[k].name, found[k]);
     return 1;
 }
 
@@ -16424,7 +16598,7 @@ DYNBC_API dynbc_status dynbc_read_csv(const char *path, const dynbc_mesh *mesh, 
     c.cell_room = strlen(name) + 400;
     c.cell = DYNBC__RAW(&scratch, char, c.cell_room + 1);
     c.s = dynbc__new_scanner(&scratch, DYNBC_BAD_ARGUMENT, 16000000 + 1000 * (int64_t)mesh->node_count);
-    if (c.cell && dynbc__open_scanner(&c.s, fopen(path, "rb"), path)) {
+    if (c.cell && dynbc__open_scanner(&c.s, dynbc__open(path, "rb"), path)) {
         dynbc__csv_header(&c);
         dynbc__csv_rows(&c, mesh->node_count);
         const double *found = dynbc__match_rows(&c, mesh);
@@ -16466,12 +16640,12 @@ static void dynbc__put_array(FILE *stream, const char *type, const char *name, i
     const uint64_t length = bytes;
     unsigned char head[9]; /* with the first byte of the items, to make a multiple of three */
     memcpy(head, &length, 8);
-    head[8] = *(const unsigned char *)items;
+    head[8] = bytes ? *(const unsigned char *)items : 0;
     fprintf(stream, "<DataArray type=\"%s\" Name=\"", type);
     dynbc__put_xml(stream, name);
     fprintf(stream, "\"%s format=\"binary\">\n", components == 3 ? " NumberOfComponents=\"3\"" : "");
-    dynbc__put_base64(stream, head, 9);
-    dynbc__put_base64(stream, (const unsigned char *)items + 1, bytes - 1);
+    dynbc__put_base64(stream, head, bytes ? 9 : 8);
+    if (bytes) dynbc__put_base64(stream, (const unsigned char *)items + 1, bytes - 1);
     fputs("\n</DataArray>\n", stream);
 }
 
@@ -16560,7 +16734,7 @@ static const char *dynbc__earlier_frames(dynbc__pool *pool, const char *path, in
     if (count == 0) return "";
     dynbc__scanner s = dynbc__new_scanner(pool, DYNBC_BAD_ARGUMENT, INT64_MAX);
     s.path = path;
-    s.file = fopen(path, "rb");
+    s.file = dynbc__open(path, "rb");
     if (s.file) {
         dynbc__move_window(&s, 0, INT64_MAX);
         fclose(s.file);
@@ -16604,7 +16778,7 @@ DYNBC_API dynbc_status dynbc_write_pvd(const char *path, int frame, double t, co
         !dynbc__require_range(frame, 0, INT_MAX, "frame", &e) ||
         !DYNBC__REQUIRE(&e, dynbc__finite(t), "t is %g, but must be finite", t) ||
         !DYNBC__REQUIRE(&e, path && *path, "path is NULL or empty") ||
-        !DYNBC__REQUIRE(&e, !dynbc__is_descriptor(path), "a series is several files, and cannot go to %.60s", path))
+        !DYNBC__REQUIRE(&e, !dynbc__is_device(path), "a series is several files, and cannot go to a device"))
         return dynbc__report(&e, err);
     snprintf(suffix, sizeof suffix, "_%06d.vtu", frame);
     const char *earlier = dynbc__earlier_frames(&scratch, path, frame);
@@ -16919,17 +17093,17 @@ static const char dynbc__accents[8][24] = {"2o4m", "2m4o", "1m3o5m", "0m1O3n5M6o
 typedef struct dynbc__glyph {
     const char *strokes, *accent;
     int width, bytes; /* in units, without the gap to the next; and its length in the text */
+    int is_capital;   /* of an accented letter */
 } dynbc__glyph;
 
 static dynbc__glyph dynbc__first_glyph(const char *text)
 {
-    const unsigned char *bytes = (const unsigned char *)text;
-    dynbc__glyph g = {dynbc__glyphs[0] + 2, "", 0, 1};
-    while (bytes[0] >= 0xC0 && g.bytes < 4 && (bytes[g.bytes] & 0xC0) == 0x80) g.bytes++;
-    const int latin = bytes[0] == 0xC3 && g.bytes == 2 ? bytes[1] - 0x80 : -1;
+    const dynbc__character c = dynbc__first_of_utf8(text, 4);
+    dynbc__glyph g = {dynbc__glyphs[0] + 2, "", 0, (int)c.bytes, c.code >= 0xC0 && c.code < 0xE0};
+    const int latin = c.code >= 0xC0 && c.code <= 0xFF ? (int)c.code - 0xC0 : -1;
     const int accented = latin >= 0 && dynbc__plain_letters[latin] != ' ';
-    const char *wanted = accented ? dynbc__plain_letters + latin : text;
-    const size_t length = accented ? 1 : (size_t)g.bytes;
+    char wanted[4];
+    const size_t length = dynbc__put_utf8(accented ? (uint32_t)dynbc__plain_letters[latin] : c.code, wanted);
     for (int k = 0; k < DYNBC__COUNT(dynbc__glyphs); k++)
         if (strncmp(dynbc__glyphs[k], wanted, length) == 0 && dynbc__glyphs[k][length] == ' ')
             g.strokes = dynbc__glyphs[k] + length + 1;
@@ -17019,7 +17193,7 @@ static void dynbc__draw_text(const dynbc__canvas *c, const char *text, dynbc__sp
         left -= g.width + DYNBC__LETTER_GAP;
         dynbc__draw_strokes(c, at, left < 0 ? "0d0e 3d3e 6d6e" : g.strokes);
         if (left < 0) return;
-        const int over_capital = *g.accent && (unsigned char)text[1] < 0xA0 && !strchr(g.accent, 'd');
+        const int over_capital = *g.accent && g.is_capital && !strchr(g.accent, 'd');
         dynbc__move_cursor(&above, g.width / 2.0 - 3, over_capital ? 3 : 0);
         dynbc__draw_strokes(c, above, g.accent);
         dynbc__move_cursor(&at, g.width + DYNBC__LETTER_GAP, 0);
@@ -18112,12 +18286,12 @@ static int dynbc__movie_fault(const dynbc_movie *movie, const char *what, dynbc_
     return 0;
 }
 
-/* Opens the temporary file before the first frame, if a range is left to the values. */
+/* Opens the temporary file before the first frame, if a range is left to the values, or a device gets the movie. */
 static int dynbc__begin_keeping(dynbc_movie *movie, dynbc_error *err)
 {
     const dynbc_picture *p = &movie->scene.picture;
     const int is_open = p->min == p->max || (movie->arrays == 2 && p->surface_min == p->surface_max);
-    if (movie->kept || !is_open) return 1;
+    if (movie->kept || !(is_open || dynbc__is_device(movie->path))) return 1;
     movie->kept = tmpfile();
     return (movie->kept && fgetpos(movie->kept, &movie->kept_end) == 0) ||
            dynbc__movie_fault(movie, "open a temporary file, which a given range of colours would spare", err);
@@ -18166,9 +18340,7 @@ static int dynbc__redraw_movie(dynbc__pool *pool, dynbc_movie *movie)
 
 static int dynbc__write_at(FILE *stream, int64_t place, const unsigned char *bytes, size_t length)
 {
-    if (place > LONG_MAX - (int64_t)length) errno = ERANGE;
-    return place <= LONG_MAX - (int64_t)length && fseek(stream, (long)place, SEEK_SET) == 0 &&
-           fwrite(bytes, 1, length, stream) == length && fflush(stream) == 0;
+    return dynbc__seek(stream, place) && fwrite(bytes, 1, length, stream) == length && fflush(stream) == 0;
 }
 
 /* The frame goes behind the chunk that ends the file, where no reader looks. Only when it is all there do its first
@@ -18180,7 +18352,7 @@ static int dynbc__append_frame(dynbc__pool *pool, dynbc_movie *movie, dynbc__sce
     const unsigned char *png = dynbc__encode_scene(pool, s, movie->count - 1, movie->count, &length);
     if (!png) return 0;
     dynbc__put_frame_count(count, movie->count);
-    FILE *stream = fopen(movie->path, "r+b");
+    FILE *stream = dynbc__open(movie->path, "r+b");
     if (!stream || !dynbc__write_at(stream, movie->length, png + DYNBC__PNG_TAIL, length - DYNBC__PNG_TAIL) ||
         !dynbc__write_at(stream, movie->length - DYNBC__PNG_TAIL, png, DYNBC__PNG_TAIL) ||
         !dynbc__write_at(stream, DYNBC__PNG_HEAD, count, sizeof count))
@@ -18213,6 +18385,7 @@ static int dynbc__add_frame(dynbc__pool *pool, dynbc_movie *movie, dynbc__scene 
         dynbc__extend(&movie->needed[region], range->low, range->high);
         *range = movie->drawn[region];
     }
+    if (dynbc__is_device(movie->path)) return 1; /* which cannot go back to what it has got */
     if (movie->count == 1) movie->length = (int64_t)dynbc__write_scene(pool, movie->path, s, 1);
     else if (movie->count / 2 >= movie->drawn_count && dynbc__outgrown(movie, 2)) dynbc__redraw_movie(pool, movie);
     else dynbc__append_frame(pool, movie, s);
@@ -18269,7 +18442,8 @@ DYNBC_API dynbc_status dynbc_movie_close(dynbc_movie *movie, dynbc_error *err)
     dynbc_error e = DYNBC__ZERO;
     dynbc__pool scratch = {NULL, &e};
     if (!movie) return DYNBC_OK;
-    if (dynbc__outgrown(movie, 1)) dynbc__redraw_movie(&scratch, movie);
+    const int is_unwritten = movie->count > 0 && dynbc__is_device(movie->path);
+    if (is_unwritten || dynbc__outgrown(movie, 1)) dynbc__redraw_movie(&scratch, movie);
     if (movie->kept) fclose(movie->kept);
     dynbc__free_pool(movie->pool);
     return dynbc__end_call(&scratch, err);
