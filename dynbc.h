@@ -9398,18 +9398,26 @@ static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t,
         c->damping[k] = most[k] > 1 ? dynbc__min(1 + c->decay_rates[k] * left / 2, most[k]) : 1;
 }
 
-/* errors = what counts at the next output of the error e of each species. Its smooth part is not damped. Both stand by
- * then beside the scale that is predicted, which may be ten times too large. */
+/* The size of the smooth part of a species in v. */
+static double dynbc__smooth_part(const dynbc__run *run, const dynbc__field *f, const double *v)
+{
+    return fabs(dynbc__weighted_sum(f->count, f->weights, run->smooth, v + f->offset)) / f->mass;
+}
+
+/* errors = what counts at the next output of the error e of each species. Its smooth part is not damped, while the
+ * solution may shrink to its own. Both stand by then beside the scale that is predicted, or surely a tenth of that. */
 static void dynbc__surviving_errors(const dynbc__run *run, const double *e, double *errors)
 {
-    const dynbc__system *s = run->stepper.system;
-    for (int k = 0; k < s->species.count; k++) {
-        const dynbc__field *f = &s->fields[k];
+    const dynbc__stepper *s = &run->stepper;
+    for (int k = 0; k < s->system->species.count; k++) {
+        const dynbc__field *f = &s->system->fields[k];
+        const dynbc__magnitude *m = &s->sizes.of[k];
         const double whole = errors[k] = dynbc__rms(f->count, e + f->offset);
         if (run->control.damping[k] <= 1) continue;
-        const double smooth = fabs(dynbc__weighted_sum(f->count, f->weights, run->smooth, e + f->offset)) / f->mass;
-        const double growth = 0.1 * run->scales[k].predicted / dynbc__allowed_error(&run->stepper.sizes.of[k], 1, 1);
-        errors[k] = dynbc__max(whole / run->control.damping[k], dynbc__min(smooth, whole)) / dynbc__max(growth, 1);
+        const double shrinking = m->size / (dynbc__smooth_part(run, f, dynbc__next_slot(&s->history)) + DBL_MIN);
+        const double smooth = dynbc__min(dynbc__smooth_part(run, f, e) * dynbc__max(shrinking, 1), whole);
+        const double growth = dynbc__max(0.1 * run->scales[k].predicted / dynbc__allowed_error(m, 1, 1), 1);
+        errors[k] = dynbc__max(whole / run->control.damping[k], smooth) / growth;
     }
 }
 
