@@ -69,12 +69,12 @@ def measure(job: Job) -> Series:
     return series
 
 
-def repeat_until(deadline: float) -> None:
+def repeat_until(deadline: float, jobs: list[Job]) -> None:
     """Runs the jobs in rounds, so that a change in the machine's load meets them all. Skips what would end late.
 
     Short jobs vary the most, and get two rounds of their own first.
     """
-    everything = list(all_series.values())
+    everything = [measure(job) for job in dict.fromkeys(jobs)]
     short = [series for series in everything if series.duration < SHORT]
     for series in 2 * short + (MOST_RUNS - 1) * everything:
         wanted = not series.failure and len(series.results) < MOST_RUNS

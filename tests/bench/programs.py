@@ -90,6 +90,11 @@ def difference(values: Values, reference: Values, node_count: int) -> float:
     return float(np.max(errors / sizes))
 
 
+def scientific(number: float) -> str:
+    """With two digits at most, as in 1e-4 and 2.5e-3."""
+    return np.format_float_scientific(number, precision=1, trim="-", exp_digits=1).replace(".e", "e")
+
+
 def cached(kind: str, *key: object) -> Path:
     """A name in the cache for what follows from the key and from the statement of the problems."""
     CACHE.mkdir(exist_ok=True)

@@ -1,10 +1,10 @@
 /* workload MESH PROBLEM OUT [NAME=NUMBER...]: solves one of problems.h, prints its figures, and writes the final nodal
  * values of all species to OUT as raw doubles. MESH is a file, disk:LAYERS, ball:LAYERS or square:DIVISIONS.
  *
- * The names are end (the final time), steps, order, tolerance, solver_tolerance, model (a dynbc_model, in place of the
- * problem's) and modes (find so many eigenmodes instead), and the switches lumped, linearly_implicit, exponential,
- * cylindrical and periodic. What is left out keeps the library's default. Define WITH_CHOLMOD to have CHOLMOD solve the
- * linear systems. */
+ * The names are end (the final time), outputs (write the values at so many evenly spaced times, one after the other),
+ * steps, order, tolerance, solver_tolerance, model (a dynbc_model, in place of the problem's) and modes (find so many
+ * eigenmodes instead), and the switches lumped, linearly_implicit, exponential, cylindrical and periodic. What is left
+ * out keeps the library's default. Define WITH_CHOLMOD to have CHOLMOD solve the linear systems. */
 #include "problems.h"
 #include <stdio.h>
 #include <stdlib.h>
@@ -57,16 +57,27 @@ static dynbc_options read_options(char *const *words)
     return options;
 }
 
-static int save(const char *path, const dynbc_solver *solver, int species_count, size_t node_count)
+static int write_values(FILE *file, const dynbc_solver *solver, int species_count, size_t node_count)
 {
+    for (int k = 0; k < species_count; k++) {
+        const double *values = dynbc_solver_values(dynbc_solver_species(solver, k));
+        if (fwrite(values, sizeof *values, node_count, file) != node_count) return 0;
+    }
+    return 1;
+}
+
+static int advance_and_save(dynbc_solver *solver, int species_count, size_t node_count, char *const *words,
+                            const char *path)
+{
+    const int output_count = is_on(words, "outputs") ? (int)setting(words, "outputs") : 1;
     FILE *file = fopen(path, "wb");
     if (!file) return 0;
-    int whole = 1;
-    for (int k = 0; whole && k < species_count; k++) {
-        const double *values = dynbc_solver_values(dynbc_solver_species(solver, k));
-        whole = fwrite(values, sizeof *values, node_count, file) == node_count;
+    int ok = 1;
+    for (int k = 1; ok && k <= output_count; k++) {
+        const double t = setting(words, "end") * k / output_count;
+        ok = dynbc_solver_advance(solver, t, NULL) == DYNBC_OK && write_values(file, solver, species_count, node_count);
     }
-    return fclose(file) == 0 && whole;
+    return fclose(file) == 0 && ok;
 }
 
 static void print_work(const dynbc_solver *solver)
@@ -90,8 +101,7 @@ static int solve(const dynbc_mesh *mesh, const workload *w, char *const *words, 
     dynbc_solver *solver = w->species_count == 1
                                ? dynbc_solver_create(mesh, &single, &options, NULL)
                                : dynbc_solver_create_coupled(mesh, w->species, w->species_count, &options, NULL);
-    const int ok = dynbc_solver_advance(solver, setting(words, "end"), NULL) == DYNBC_OK &&
-                   save(path, solver, w->species_count, (size_t)mesh->node_count);
+    const int ok = advance_and_save(solver, w->species_count, (size_t)mesh->node_count, words, path);
     if (ok) print_work(solver);
     dynbc_solver_free(solver);
 #ifdef WITH_CHOLMOD
