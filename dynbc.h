@@ -1234,16 +1234,6 @@ static void dynbc__scale(int n, double a, const double *x, double *out) { dynbc_
 
 static double dynbc__dot(int n, const double *x, const double *y) { return dynbc__shifted_dot(n, x, y, 0); }
 
-/* The sum of w x y. */
-static double dynbc__weighted_sum(int n, const double *w, const double *x, const double *y)
-{
-    double sums[4] = {0, 0, 0, 0}; /* which need not wait for each other */
-    for (int i = 0; i + 4 <= n; i += 4)
-        for (int k = 0; k < 4; k++) sums[k] += w[i + k] * x[i + k] * y[i + k];
-    for (int i = n - n % 4; i < n; i++) sums[0] += w[i] * x[i] * y[i];
-    return sums[0] + sums[1] + sums[2] + sums[3];
-}
-
 static double dynbc__largest(int n, const double *x)
 {
     double largest = 0;
@@ -5779,7 +5769,6 @@ typedef struct dynbc__field {
     unsigned char *fixed; /* by node of G, one of the above; or NULL if all are free */
     dynbc_point *points;  /* of the Dirichlet nodes */
     dynbc__integrand dirichlet;
-    double mass;                /* the sum of the weights */
     double *weights, *diagonal; /* of the mass in its equation: the row sums; the diagonal, or 1 where there is none */
     int per_step;               /* whether its equation is divided by alpha, which makes the derivative symmetric */
     int balances;               /* the field whose mass the sum of its equations balances, or -1 */
@@ -5984,9 +5973,9 @@ static int dynbc__assemble_form(const dynbc__system *s, dynbc__form *f, const dy
 }
 
 /* Brings the weights and diagonals up to date at the first nodes. */
-static void dynbc__find_weights(dynbc__system *s, int nodes)
+static void dynbc__find_weights(const dynbc__system *s, int nodes)
 {
-    for (dynbc__field *f = s->fields; f < s->fields + s->field_count; f++) {
+    for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++) {
         const int count = dynbc__imin(nodes, f->count);
         DYNBC__CLEAR(f->weights, count);
         DYNBC__CLEAR(f->diagonal, count);
@@ -5998,7 +5987,6 @@ static void dynbc__find_weights(dynbc__system *s, int nodes)
                 f->diagonal[i] += fabs(t->weight) * dynbc__value_at(&t->form->matrix, i, i);
             }
         for (int i = 0; i < count; i++) f->diagonal[i] += f->diagonal[i] == 0;
-        f->mass = dynbc__dot(f->count, f->weights, s->space.pieces.ones);
     }
 }
 
@@ -9346,22 +9334,29 @@ static void dynbc__bdf_error(const dynbc__stepper *s, int q, dynbc__interval ste
     dynbc__clear_fixed(s->system, s->residuals);
 }
 
-/* Makes run->smooth: a function that varies over the whole mesh, and has none of its symmetries. */
+/* Makes run->smooth: for each species the weights of a mean, times a function that varies over the whole mesh and has
+ * none of its symmetries. */
 static void dynbc__make_smooth(dynbc__pool *pool, dynbc__run *run)
 {
-    const dynbc__space *space = &run->stepper.system->space;
-    const int n = space->counts[DYNBC_BULK];
+    const dynbc__system *s = run->stepper.system;
+    const dynbc_mesh *m = s->space.mesh;
     const double slopes[3] = {1.3, 0.9, 0.7};
-    double *smooth = run->smooth = DYNBC__NEW(pool, double, n);
-    for (int axis = 0; smooth && axis < 3; axis++) {
-        double range[2] = {DBL_MAX, -DBL_MAX};
-        for (int i = 0; i < n; i++) dynbc__extend_range(1, dynbc__node(space->mesh->coords, i) + axis, range);
-        for (int i = 0; i < n && range[1] > range[0]; i++) {
-            const double x = dynbc__node(space->mesh->coords, space->user_node[i])[axis];
-            smooth[i] += slopes[axis] * ((x - range[0]) / (range[1] - range[0]) - 0.5);
+    double ranges[3][2] = {{DBL_MAX, -DBL_MAX}, {DBL_MAX, -DBL_MAX}, {DBL_MAX, -DBL_MAX}};
+    run->smooth = DYNBC__RAW(pool, double, s->size);
+    for (int i = 0; i < m->node_count; i++)
+        for (int axis = 0; axis < 3; axis++) dynbc__extend_range(1, dynbc__node(m->coords, i) + axis, ranges[axis]);
+    for (const dynbc__field *f = s->fields; run->smooth && f < s->fields + s->species.count; f++) {
+        const double mass = dynbc__dot(f->count, f->weights, s->space.pieces.ones) + DBL_MIN;
+        for (int i = 0; i < f->count; i++) {
+            const double *x = dynbc__node(m->coords, s->space.user_node[i]);
+            double exponent = 0;
+            for (int axis = 0; axis < 3; axis++)
+                if (ranges[axis][1] > ranges[axis][0])
+                    exponent +=
+                        slopes[axis] * ((x[axis] - ranges[axis][0]) / (ranges[axis][1] - ranges[axis][0]) - 0.5);
+            run->smooth[f->offset + i] = f->weights[i] / mass * exp(exponent);
         }
     }
-    for (int i = 0; smooth && i < n; i++) smooth[i] = exp(smooth[i]);
 }
 
 /* Rayleigh's quotient of each species in the error e: the rate at which diffusion damps that. */
@@ -9374,7 +9369,9 @@ static void dynbc__find_decay_rates(dynbc__run *run, const double *e)
     for (int k = 0; k < s->species.count; k++) {
         const dynbc__field *f = &s->fields[k];
         const double *u = e + f->offset;
-        const double rate = -dynbc__dot(f->count, u, r + f->offset) / dynbc__weighted_sum(f->count, f->weights, u, u);
+        const double energy = -dynbc__dot(f->count, u, r + f->offset);
+        for (int i = 0; i < f->count; i++) r[f->offset + i] = f->weights[i] * u[i];
+        const double rate = energy / dynbc__dot(f->count, u, r + f->offset);
         run->control.decay_rates[k] = dynbc__finite(rate) ? dynbc__max(rate, 0) : 0;
     }
 }
@@ -9401,11 +9398,11 @@ static void dynbc__find_damping(dynbc__run *run, dynbc__interval step, double t,
 /* The size of the smooth part of a species in v. */
 static double dynbc__smooth_part(const dynbc__run *run, const dynbc__field *f, const double *v)
 {
-    return fabs(dynbc__weighted_sum(f->count, f->weights, run->smooth, v + f->offset)) / f->mass;
+    return fabs(dynbc__dot(f->count, run->smooth + f->offset, v + f->offset));
 }
 
 /* errors = what counts at the next output of the error e of each species. Its smooth part is not damped, while the
- * solution may shrink to its own. Both stand by then beside the scale that is predicted, or surely a tenth of that. */
+ * solution may shrink to its own. Both stand by then beside the scale that is predicted. */
 static void dynbc__surviving_errors(const dynbc__run *run, const double *e, double *errors)
 {
     const dynbc__stepper *s = &run->stepper;
@@ -9416,7 +9413,7 @@ static void dynbc__surviving_errors(const dynbc__run *run, const double *e, doub
         if (run->control.damping[k] <= 1) continue;
         const double shrinking = m->size / (dynbc__smooth_part(run, f, dynbc__next_slot(&s->history)) + DBL_MIN);
         const double smooth = dynbc__min(dynbc__smooth_part(run, f, e) * dynbc__max(shrinking, 1), whole);
-        const double growth = dynbc__max(0.1 * run->scales[k].predicted / dynbc__allowed_error(m, 1, 1), 1);
+        const double growth = dynbc__max(run->scales[k].predicted / dynbc__allowed_error(m, 1, 1), 1);
         errors[k] = dynbc__max(whole / run->control.damping[k], smooth) / growth;
     }
 }
@@ -9608,6 +9605,8 @@ static void dynbc__start_control(dynbc__run *run, double t)
                                                 : DBL_MAX,
                                1e-3 * (t - run->time));
     c->step = c->first_step = dynbc__max(c->first_step, dynbc__min(run->shortest, t - run->time) + 1e-100);
+    if (t < DBL_MAX && run->options.method == DYNBC_BDF) /* so little of the way can hardly matter */
+        c->step = dynbc__max(c->step, dynbc__min(run->tolerance, 1e-3) * (t - run->time));
     if (run->options.max_step > 0) c->step = dynbc__min(c->step, run->options.max_step);
     c->order = run->options.method == DYNBC_BDF ? 1 : run->options.order;
     c->rejected_end = c->block_start = run->time;
