@@ -22,13 +22,14 @@
  *     }
  *
  * Build with `cc -O2 main.c -lm`, and add -fopenmp for threads. The header is C99 and also compiles as C++11.
- * It refuses -ffast-math, which would remove its tests for NaN. To compile the library only once, leave out the
- * #define, run `cc -O2 -DDYNBC_IMPLEMENTATION -x c -c dynbc.h -o dynbc.o`, and build with `cc main.c dynbc.o -lm`.
+ * It refuses -ffast-math, which would remove its tests for NaN. To compile the library only once, run
+ * `cc -O2 -DDYNBC_IMPLEMENTATION -x c -c dynbc.h -o dynbc.o`, and build with `cc -DDYNBC_PREBUILT main.c dynbc.o -lm`.
  *
  * MACROS, to define before the #include
  *
  *     DYNBC_IMPLEMENTATION                  in exactly one file of the program: compile the library here
- *     DYNBC_STATIC                          give every function internal linkage
+ *     DYNBC_STATIC                          give every function internal linkage, which drops those not used
+ *     DYNBC_PREBUILT                        overrules both: the library comes from an object file
  *     DYNBC_MALLOC(size), DYNBC_FREE(ptr)   the allocator; define both or neither
  *     DYNBC_NO_SIMD                         plain C kernels, in place of vector instructions chosen at run time
  *
@@ -200,7 +201,13 @@
 #define DYNBC_MAX_CELLS 200000000
 #define DYNBC_MAX_SPECIES 16
 
-#if defined(DYNBC_STATIC) && defined(__GNUC__)
+#if defined(DYNBC_PREBUILT) && !defined(DYNBC__IMPLEMENTED)
+#define DYNBC__IMPLEMENTED
+#endif
+
+#ifdef DYNBC__IMPLEMENTED
+#define DYNBC_API extern
+#elif defined(DYNBC_STATIC) && defined(__GNUC__)
 #define DYNBC_API static __attribute__((unused))
 #elif defined(DYNBC_STATIC)
 #define DYNBC_API static
@@ -1179,7 +1186,8 @@ static int dynbc__linear_solve(dynbc__linear *s, double *r, double *x, const str
 static int dynbc__found_indefinite(const dynbc__linear *s);
 static double dynbc__clean_growth(const dynbc__linear *s);
 static int dynbc__wants_derivative(dynbc__linear *s, const struct dynbc__demand *demand);
-static int dynbc__rows_to_refill(dynbc__linear *s, const struct dynbc__demand *demand);
+static int dynbc__rows_to_refill(const dynbc__linear *s, const struct dynbc__demand *demand);
+static void dynbc__note_refill(dynbc__linear *s, const struct dynbc__demand *demand, int rows);
 
 static int dynbc__guess_count(const dynbc__linear *s, const struct dynbc__history *h, int n, double accuracy);
 
@@ -1188,7 +1196,10 @@ typedef struct dynbc__watch dynbc__watch;
 struct dynbc__magnitude;
 static dynbc__watch *dynbc__new_watch(dynbc__pool *pool, dynbc__linear *linear, int species, int stages);
 static void dynbc__begin_watch(dynbc__watch *w, int stages, int nonlinear, const struct dynbc__magnitude *of);
-static int dynbc__approve(dynbc__watch *w, double *correction);
+static void dynbc__measure_correction(dynbc__watch *w, const double *correction);
+static int dynbc__needs_renewal(const dynbc__watch *w);
+static void dynbc__note_renewal(dynbc__watch *w);
+static void dynbc__turn_into_step(dynbc__watch *w, double *correction);
 static void dynbc__damp(dynbc__watch *w, double share, double *correction);
 static int dynbc__has_converged(const dynbc__watch *w);
 static const double *dynbc__retreat(dynbc__watch *w);
@@ -6625,6 +6636,7 @@ static int dynbc__linearise(dynbc__jacobian *j, double alpha, double t, const do
     if (dynbc__wants_derivative(j->linear, demand) && !dynbc__differentiate(j, t, y, err)) return 0;
     const int rows = dynbc__rows_to_refill(j->linear, demand);
     if (rows > 0) dynbc__fill_matrix(j, rows);
+    dynbc__note_refill(j->linear, demand, rows);
     if (rows == 0 && s->field_count == 1) return 1;
     dynbc__assess_rounding(j);
     if (j->needs_exact_sums) dynbc__choose_shifts(j, y, NULL);
@@ -6777,8 +6789,8 @@ static int dynbc__prepare_jacobian(dynbc__pool *pool, dynbc__jacobian *j, dynbc_
     setup.in_sequence = in_sequence;
     j->linear = dynbc__new_linear(pool, &setup);
     if (!j->linear) return 0;
-    dynbc__rows_to_refill(j->linear, &j->demand); /* which tells it what the matrix holds */
-    dynbc_error later = DYNBC__ZERO;              /* a failure will recur in the first step, and be explained there */
+    dynbc__note_refill(j->linear, &j->demand, s->size);
+    dynbc_error later = DYNBC__ZERO; /* a failure will recur in the first step, and be explained there */
     if (alpha > 0 && s->field_count == 1) dynbc__linear_build(j->linear, &later); /* for the steps after the start */
     return 1;
 }
@@ -7513,19 +7525,22 @@ static double dynbc__safe_share(const dynbc__stepper *s, const dynbc__equations 
     return share;
 }
 
-/* Newton's next correction. If y has left the domain of a reaction, it goes half of the way back first. If the watch
- * does not approve of the correction, it is made again with a new derivative. */
+/* Newton's next correction. If y has left the domain of a reaction, it goes half of the way back first. If the
+ * correction falls too slowly, it is made again with a new derivative. */
 static int dynbc__find_correction(dynbc__stepper *s, dynbc__equations *e, dynbc_error *err)
 {
     while (e->iterations++ < DYNBC__NEWTON_LIMIT) {
         dynbc_error outcome = DYNBC__ZERO;
         s->system->stats->newton_iterations++;
         if (dynbc__stage_corrections(s, e, 0.25, e->tableau.count > 1 ? 0.02 : 1e-3, &outcome)) {
-            if (dynbc__approve(s->watch, s->corrections)) {
+            dynbc__measure_correction(s->watch, s->corrections);
+            if (!dynbc__needs_renewal(s->watch)) {
+                dynbc__turn_into_step(s->watch, s->corrections);
                 const double share = dynbc__is_nonlinear(s, e) ? dynbc__safe_share(s, e) : 1;
                 if (share < 1) dynbc__damp(s->watch, share, s->corrections);
                 return 1;
             }
+            dynbc__note_renewal(s->watch);
             if (!dynbc__linearise_stages(s, e, 1, err)) return 0;
             continue;
         }
@@ -8117,22 +8132,33 @@ static void dynbc__component_splitting(const dynbc__system *s, dynbc__part parts
 
 typedef int dynbc__step_fn(dynbc__stepper *s, dynbc__interval step, const double *from, double *to, dynbc_error *err);
 
+/* What the error of an adaptive step is estimated from. */
+typedef enum dynbc__estimator {
+    DYNBC__BY_PREDICTOR,
+    DYNBC__BY_DEFECT,
+    DYNBC__BY_DOUBLING,
+    DYNBC__NO_ESTIMATE
+} dynbc__estimator;
+
 typedef struct dynbc__method {
     const char *orders;
     int default_order;
-    int implicit; /* or else exponential, which needs lumped mass */
+    int implicit;  /* or else exponential, which needs lumped mass */
+    int multistep; /* then it varies its order, and interpolates at output times */
+    dynbc__estimator estimator;
     dynbc__step_fn *step;
     void (*split)(const dynbc__system *s, dynbc__part parts[2]);
 } dynbc__method;
 
 static dynbc__method dynbc__method_of(dynbc_method method)
 {
-    const dynbc__method table[] = {{"1, 2, 3, 4 or 5", 2, 1, dynbc__bdf_step, NULL},
-                                   {"1", 1, 0, dynbc__exponential_euler_step, NULL},
-                                   {"1 or 2", 2, 0, dynbc__splitting_step, dynbc__force_splitting},
-                                   {"1 or 2", 2, 0, dynbc__splitting_step, dynbc__component_splitting},
-                                   {"3 or 5", 5, 1, dynbc__radau_step, NULL},
-                                   {"2", 2, 0, dynbc__exponential_rk2_step, NULL}};
+    const dynbc__method table[] = {
+        {"1, 2, 3, 4 or 5", 2, 1, 1, DYNBC__BY_PREDICTOR, dynbc__bdf_step, NULL},
+        {"1", 1, 0, 0, DYNBC__BY_DOUBLING, dynbc__exponential_euler_step, NULL},
+        {"1 or 2", 2, 0, 0, DYNBC__BY_DOUBLING, dynbc__splitting_step, dynbc__force_splitting},
+        {"1 or 2", 2, 0, 0, DYNBC__NO_ESTIMATE, dynbc__splitting_step, dynbc__component_splitting},
+        {"3 or 5", 5, 1, 0, DYNBC__BY_DEFECT, dynbc__radau_step, NULL},
+        {"2", 2, 0, 0, DYNBC__BY_DOUBLING, dynbc__exponential_rk2_step, NULL}};
     return table[method];
 }
 
@@ -8662,6 +8688,7 @@ typedef struct dynbc__run {
     dynbc_solver views[DYNBC_MAX_SPECIES];
     dynbc_problem *problems;
     dynbc_options options;
+    dynbc__method method;
     dynbc_stats stats;
     dynbc__stepper stepper;
     dynbc__sampler sampler;
@@ -8675,7 +8702,7 @@ typedef struct dynbc__run {
     int64_t reached;          /* the last such multiple */
     int passed;               /* the number of breakpoints */
     int is_steady;            /* whether the values are those of dynbc_solver_steady */
-    int unsettled;            /* whether the newest solution is that at a breakpoint */
+    int at_breakpoint;        /* whether the newest solution is that at a breakpoint */
     double time;
     const double *current; /* the solution at that time: the newest of the history, or `between` */
     double *between, *spare[2], *smooth;
@@ -8716,7 +8743,7 @@ static int dynbc__check_method(const dynbc_mesh *m, dynbc_options *o, dynbc_erro
 {
     const dynbc__method method = dynbc__method_of(o->method);
     const char *name = dynbc__method_names[o->method];
-    const int bdf = o->method == DYNBC_BDF, stable = o->reactions == DYNBC_REACTIONS_ENERGY_STABLE;
+    const int bdf = method.multistep, stable = o->reactions == DYNBC_REACTIONS_ENERGY_STABLE;
     if (o->order == 0) o->order = stable ? 1 : bdf && o->step == 0 ? 5 : method.default_order;
     if (o->mass == DYNBC_MASS_DEFAULT) o->mass = method.implicit ? DYNBC_MASS_CONSISTENT : DYNBC_MASS_LUMPED;
     return DYNBC__REQUIRE(err, bdf || o->reactions == DYNBC_REACTIONS_IMPLICIT,
@@ -8730,7 +8757,7 @@ static int dynbc__check_method(const dynbc_mesh *m, dynbc_options *o, dynbc_erro
            DYNBC__REQUIRE(err, method.implicit || o->mass == DYNBC_MASS_LUMPED,
                           "options.mass: %s needs DYNBC_MASS_LUMPED; leave it 0, or use DYNBC_BDF or DYNBC_RADAU",
                           name) &&
-           DYNBC__REQUIRE(err, o->step > 0 || o->method != DYNBC_COMPONENT_SPLITTING,
+           DYNBC__REQUIRE(err, o->step > 0 || method.estimator != DYNBC__NO_ESTIMATE,
                           "options.step: %s needs a fixed step, since its error cannot be estimated on a fine mesh; "
                           "set one, or use DYNBC_BDF",
                           name) &&
@@ -8749,16 +8776,16 @@ static double dynbc__next_breakpoint(const dynbc__run *run)
 }
 
 /* How far rounding may have put a breakpoint from the time at which the data change. */
-static double dynbc__blur(double t) { return 8 * DBL_EPSILON * fabs(t) + DBL_MIN; }
+static double dynbc__rounding_of(double t) { return 8 * DBL_EPSILON * fabs(t) + DBL_MIN; }
 
 /* Passes the breakpoints up to t, and keeps the callbacks between the last of them and the next. */
 static void dynbc__pass_breakpoints(dynbc__run *run, double t)
 {
     double *window = run->stepper.system->window;
-    while (dynbc__next_breakpoint(run) <= t + 2 * dynbc__blur(t)) run->passed++;
+    while (dynbc__next_breakpoint(run) <= t + 2 * dynbc__rounding_of(t)) run->passed++;
     const double last = run->passed ? run->options.breakpoints[run->passed - 1] : 0, next = dynbc__next_breakpoint(run);
-    window[0] = run->passed ? last + dynbc__blur(last) : -DBL_MAX;
-    window[1] = next - dynbc__blur(next);
+    window[0] = run->passed ? last + dynbc__rounding_of(last) : -DBL_MAX;
+    window[1] = next - dynbc__rounding_of(next);
 }
 
 /* Keeps so many solutions, 0 or 1, since the earlier ones no longer tell what follows. */
@@ -8766,7 +8793,7 @@ static void dynbc__forget_history(dynbc__run *run, int count)
 {
     run->stepper.history.count = count;
     run->stepper.collocation.count = run->control.steady = 0;
-    if (run->options.method == DYNBC_BDF) run->control.order = 1;
+    if (run->method.multistep) run->control.order = 1;
 }
 
 /* To be called before a step. At a breakpoint the earlier solutions no longer tell what follows, unless the steps are
@@ -8776,12 +8803,12 @@ static int dynbc__cross_breakpoint(dynbc__run *run, double slack, dynbc_error *e
     dynbc__stepper *s = &run->stepper;
     dynbc__history *h = &s->history;
     const double before = s->system->window[1], breakpoint = dynbc__next_breakpoint(run);
-    if (breakpoint > h->t[0] + slack + 2 * dynbc__blur(h->t[0])) return 1;
+    if (breakpoint > h->t[0] + slack + 2 * dynbc__rounding_of(h->t[0])) return 1;
     dynbc__pass_breakpoints(run, dynbc__max(breakpoint, h->t[0]));
-    run->unsettled = 1;
+    run->at_breakpoint = 1;
     if (run->options.step == 0 && !dynbc__data_jump(&run->sampler, before, s->system->window[0], h->y[0])) return 1;
     dynbc__forget_history(run, 1);
-    return dynbc__method_of(run->options.method).implicit || dynbc__impose(s->system, h->t[0], h->y[0], err);
+    return run->method.implicit || dynbc__impose(s->system, h->t[0], h->y[0], err);
 }
 
 /* ---- Floors ----
@@ -8964,7 +8991,7 @@ static void dynbc__watch_fronts(dynbc__run *run)
 {
     const dynbc__sampler *l = &run->sampler;
     dynbc__doubts *d = &run->doubts;
-    if (!dynbc__method_of(run->options.method).implicit) return;
+    if (!run->method.implicit) return;
     const double limit = dynbc__clean_growth(run->stepper.jacobian.linear);
     for (const dynbc__signal *signal = l->signals; limit < DBL_MAX && signal < l->signals + l->count; signal++) {
         if (signal->effect != DYNBC__AS_LOAD || !signal->f->arguments || signal->set->domain->sites) continue;
@@ -9015,7 +9042,7 @@ static void dynbc__keep_time(dynbc__doubts *d, double t)
 static double dynbc__local_tolerance(const dynbc_options *o, int64_t steps)
 {
     const double usual = pow(o->tolerance, -1.0 / o->order);
-    const double share = o->method == DYNBC_BDF ? 1 / usual : 0.2;
+    const double share = dynbc__method_of(o->method).multistep ? 1 / usual : 0.2;
     return o->tolerance * share / sqrt(dynbc__max((double)steps / (100 * usual), 1));
 }
 
@@ -9071,7 +9098,7 @@ static int dynbc__start(dynbc__run *run, double t, dynbc_error *err)
     s->history.count = s->collocation.count = 0;
     dynbc__push(&s->history, t);
     run->time = run->origin = t;
-    run->reached = run->unsettled = run->is_steady = 0;
+    run->reached = run->at_breakpoint = run->is_steady = 0;
     run->current = s->history.y[0];
     run->sampler.step.h = 0;
     DYNBC__CLEAR(&run->control, 1);
@@ -9150,7 +9177,7 @@ static double dynbc__largest_size(const dynbc__stepper *s)
 
 static int dynbc__reactions_are_explicit(const dynbc__run *run)
 {
-    const dynbc__method method = dynbc__method_of(run->options.method);
+    const dynbc__method method = run->method;
     return run->options.step > 0 && dynbc__reaction_rows(run->stepper.system) > 0 &&
            (method.implicit ? run->options.reactions == DYNBC_REACTIONS_LINEARLY_IMPLICIT : !method.split);
 }
@@ -9192,7 +9219,7 @@ static int dynbc__stays_stable(dynbc__run *run, dynbc__interval step, const doub
     dynbc__stepper *s = &run->stepper;
     dynbc__system *sys = s->system;
     const int starting = s->history.count < run->options.order;
-    const int count = dynbc__method_of(run->options.method).implicit && !starting ? run->options.order : 1;
+    const int count = run->method.implicit && !starting ? run->options.order : 1;
     double *v = s->work, misses[DYNBC_MAX_SPECIES] = {0};
     if (!dynbc__reactions_are_explicit(run) || (starting && s->start_order)) return 1;
     dynbc__interpolate_history(&s->history, sys->size, count, step.t, v);
@@ -9261,7 +9288,7 @@ static int dynbc__failed_step(dynbc__run *run, dynbc__interval step, dynbc_error
 
 static int dynbc__take_step(dynbc__run *run, dynbc__interval step, const double *from, double *to, dynbc_error *err)
 {
-    const dynbc__method method = dynbc__method_of(run->options.method);
+    const dynbc__method method = run->method;
     return method.step(&run->stepper, step, from, to, err) &&
            (method.implicit || dynbc__take_scale(&run->stepper, to, err));
 }
@@ -9298,9 +9325,9 @@ static int dynbc__fixed_step(dynbc__run *run, double t, dynbc_error *err)
     const double slack = 1e-10 * length + 4 * DBL_EPSILON * fabs(next);
     if (!dynbc__cross_breakpoint(run, slack, err)) return 0;
     const double breakpoint = dynbc__next_breakpoint(run), end = breakpoint < t - slack ? breakpoint : t;
-    const int reaches = next <= end + slack, bdf = run->options.method == DYNBC_BDF;
+    const int reaches = next <= end + slack, bdf = run->method.multistep;
     dynbc__interval step = {h->t[0], next < end - slack ? next : end, 0};
-    const int whole = reaches && ((bdf && !run->unsettled) || fabs(step.t - step.start - length) <= 2 * slack);
+    const int whole = reaches && ((bdf && !run->at_breakpoint) || fabs(step.t - step.start - length) <= 2 * slack);
     double *y = dynbc__next_slot(h);
     step.h = whole ? length : step.t - step.start;
     if (!dynbc__solve_fixed_step(run, step, t, err)) return dynbc__failed_step(run, step, err);
@@ -9309,8 +9336,8 @@ static int dynbc__fixed_step(dynbc__run *run, double t, dynbc_error *err)
     run->reached += reaches;
     if (bdf && !reaches && breakpoint > step.t + slack)
         return dynbc__arrive(run, step.t, (const double *)DYNBC__COPY(run->between, y, run->stepper.system->size), err);
-    if (run->unsettled) h->count = 0;
-    run->unsettled = 0;
+    if (run->at_breakpoint) h->count = 0;
+    run->at_breakpoint = 0;
     dynbc__push(h, step.t);
     dynbc__watch_regrowth(run, step.h);
     return dynbc__arrive(run, step.t, y, err);
@@ -9478,7 +9505,8 @@ static void dynbc__add_roughness(dynbc__stepper *s, dynbc__interval step, const 
         if (k % 4 == 0) dynbc__add(sys->size, 1, r, k ? -1 : 0, first, first);
     }
     dynbc__raise_errors(sys, 1, fourth, rough);
-    dynbc__raise_errors(sys, s->options->method == DYNBC_RADAU ? 0.02 : 0, first, smooth);
+    dynbc__raise_errors(sys, dynbc__method_of(s->options->method).estimator == DYNBC__BY_DEFECT ? 0.02 : 0, first,
+                        smooth);
     for (int k = 0; k < sys->species.count; k++) errors[k] = dynbc__max(errors[k], rough[k] > smooth[k] ? rough[k] : 0);
 }
 
@@ -9504,7 +9532,7 @@ static int dynbc__doubled_step(dynbc__run *run, dynbc__interval step, double *er
 /* The power of the step, less one, by which the estimate of the error falls. */
 static int dynbc__estimate_order(const dynbc__run *run)
 {
-    return run->options.method == DYNBC_RADAU ? (run->options.order + 1) / 2 : run->control.order;
+    return run->method.estimator == DYNBC__BY_DEFECT ? (run->options.order + 1) / 2 : run->control.order;
 }
 
 /* Takes a step into the history's next slot, and estimates the error of each species. Radau's estimate is of a lower
@@ -9514,14 +9542,14 @@ static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double t, 
     dynbc__stepper *s = &run->stepper;
     const int order = run->control.order;
     double *y = dynbc__next_slot(&s->history);
-    if (run->options.method == DYNBC_BDF) {
+    if (run->method.estimator == DYNBC__BY_PREDICTOR) {
         if (!dynbc__bdf(s, order, step, order + 1, y, err)) return 0;
         dynbc__estimate_bdf(run, step, t, errors);
         if (s->history.count == 1 && run->options.reactions == DYNBC_REACTIONS_IMPLICIT)
             dynbc__sharpen_first_errors(run, step, t, errors);
         return 1;
     }
-    if (run->options.method == DYNBC_RADAU) {
+    if (run->method.estimator == DYNBC__BY_DEFECT) {
         const double excess = 1 - (dynbc__estimate_order(run) + 1.0) / (order + 1);
         if (!dynbc__radau_with_error(s, step, s->history.y[0], y, run->spare[0], err)) return 0;
         dynbc__raise_errors(s->system, dynbc__min(5 * pow(run->tolerance, excess), 1), run->spare[0], errors);
@@ -9551,7 +9579,7 @@ static double dynbc__step_factor(double error, int q) { return 0.75 * pow(dynbc_
 static double dynbc__longest_step(const dynbc__run *run, double t)
 {
     const double longest = run->options.max_step > 0 ? run->options.max_step : 1e100;
-    const int implicit = dynbc__method_of(run->options.method).implicit;
+    const int implicit = run->method.implicit;
     const double way = dynbc__max(t, implicit ? run->control.first_end : t) - run->origin;
     const double *window = run->stepper.system->window;
     if (!run->sampler.count || window[0] == window[1]) return longest;
@@ -9564,7 +9592,7 @@ static void dynbc__plan_next_step(dynbc__run *run, dynbc__interval step, double 
 {
     const dynbc__stepper *s = &run->stepper;
     dynbc__control *c = &run->control;
-    const int bdf = run->options.method == DYNBC_BDF;
+    const int bdf = run->method.multistep;
     const int is_far_too_short = c->order == 1 && s->history.count > 1 && ratio < 1e-2;
     if (step.h < 0.999 * c->step) return; /* it was cut short */
     if (bdf && ++c->steady <= c->order && !is_far_too_short) return;
@@ -9590,7 +9618,7 @@ static void dynbc__plan_next_step(dynbc__run *run, dynbc__interval step, double 
 static void dynbc__shorten_step(dynbc__run *run, double h, double ratio, int repeatedly)
 {
     dynbc__control *c = &run->control;
-    const int bdf = run->options.method == DYNBC_BDF, starting = bdf && run->stepper.history.count == 1;
+    const int bdf = run->method.multistep, starting = bdf && run->stepper.history.count == 1;
     const double factor = ratio > 0 ? dynbc__step_factor(ratio, starting ? 0 : dynbc__estimate_order(run)) : 0.25;
     c->step = h * dynbc__max(dynbc__min(factor, 0.7), starting ? 1e-4 : 0.1);
     if (bdf && repeatedly) c->order = dynbc__imax(c->order - 1, 1);
@@ -9605,10 +9633,10 @@ static void dynbc__start_control(dynbc__run *run, double t)
                                                 : DBL_MAX,
                                1e-3 * (t - run->time));
     c->step = c->first_step = dynbc__max(c->first_step, dynbc__min(run->shortest, t - run->time) + 1e-100);
-    if (t < DBL_MAX && run->options.method == DYNBC_BDF) /* so little of the way can hardly matter */
+    if (t < DBL_MAX && run->method.multistep) /* so little of the way can hardly matter */
         c->step = dynbc__max(c->step, dynbc__min(run->tolerance, 1e-3) * (t - run->time));
     if (run->options.max_step > 0) c->step = dynbc__min(c->step, run->options.max_step);
-    c->order = run->options.method == DYNBC_BDF ? 1 : run->options.order;
+    c->order = run->method.multistep ? 1 : run->options.order;
     c->rejected_end = c->block_start = run->time;
 }
 
@@ -9658,7 +9686,7 @@ static dynbc__interval dynbc__propose_step(dynbc__run *run, double t, int may_pa
     dynbc__control *c = &run->control;
     const double start = run->stepper.history.t[0], breakpoint = dynbc__next_breakpoint(run);
     const double stop = may_pass ? breakpoint : dynbc__min(breakpoint, t);
-    if (run->unsettled) c->step = dynbc__min(c->step, 0.6 * (breakpoint - start));
+    if (run->at_breakpoint) c->step = dynbc__min(c->step, 0.6 * (breakpoint - start));
     c->step = dynbc__max(c->step, shortest);
     const double taken = (start + c->step) - start;
     if (fabs(taken - c->step) > 1e-10 * c->step) c->step = taken; /* a tiny step must be a difference of times */
@@ -9719,13 +9747,12 @@ static void dynbc__accept_step(dynbc__run *run, dynbc__interval step, int order,
     dynbc__control *c = &run->control;
     double errors[DYNBC_MAX_SPECIES] = {0};
     if (ratio <= 1) dynbc__plan_next_step(run, step, ratio);
-    if (!dynbc__method_of(run->options.method).implicit && step.h >= 0.999 * c->step &&
-        2 * step.h < dynbc__longest_step(run, step.t)) {
+    if (!run->method.implicit && step.h >= 0.999 * c->step && 2 * step.h < dynbc__longest_step(run, step.t)) {
         dynbc__bdf_error(s, 1, step);
         dynbc__raise_errors(s->system, 1, s->residuals, errors);
         c->wasted_steps += dynbc__error_ratio(run, errors) < 0.1;
     }
-    run->unsettled = 0;
+    run->at_breakpoint = 0;
     dynbc__push(&s->history, step.t);
     dynbc__count_step(run, step, order);
     dynbc__watch_regrowth(run, step.h);
@@ -9737,7 +9764,7 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
     dynbc__stepper *s = &run->stepper;
     dynbc__control *c = &run->control;
     const double shortest = 16 * DBL_EPSILON * dynbc__max(fabs(s->history.t[0]), 1e-15 * c->first_step);
-    int may_pass = run->options.method == DYNBC_BDF;
+    int may_pass = run->method.multistep;
     if (!dynbc__cross_breakpoint(run, 0, err)) return 0;
     run->tolerance = dynbc__local_tolerance(&run->options, run->doubts.steps);
     for (int rejections = 0;; rejections++) {
@@ -9803,8 +9830,8 @@ static int dynbc__gets_on(dynbc__run *run, double t, dynbc_error *err)
                        step, run->time, t,
                        chatters
                            ? "if a reaction or D switches with u, smooth the switch, as by tanh; else try a fixed step"
-                       : run->options.method == DYNBC_BDF ? "try DYNBC_RADAU"
-                                                          : "try DYNBC_BDF");
+                       : run->method.multistep ? "try DYNBC_RADAU"
+                                               : "try DYNBC_BDF");
 }
 
 /* BDF may have passed t already, in an earlier advance. If the data at t leave their polynomial, it takes that step
@@ -9858,7 +9885,7 @@ static int dynbc__advance(dynbc__run *run, double t, dynbc_error *err)
 static double dynbc__solver_share(const dynbc_options *o, const dynbc__system *s)
 {
     if (s->negative_count) return 0.01;
-    const int by_newton = o->method == DYNBC_BDF && o->reactions == DYNBC_REACTIONS_IMPLICIT;
+    const int by_newton = dynbc__method_of(o->method).multistep && o->reactions == DYNBC_REACTIONS_IMPLICIT;
     return by_newton && dynbc__depends_on_y(s) ? 0.08 : 0.02;
 }
 
@@ -9868,6 +9895,7 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     const dynbc_options *o = &run->options;
     dynbc__stepper *s = &run->stepper;
     double slowest;
+    run->method = dynbc__method_of(o->method);
     s->system = sys;
     s->options = o;
     run->depth = 1e-30;
@@ -9879,8 +9907,8 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     if (!dynbc__create_stepper(pool, s)) return 0;
     run->between = DYNBC__RAW(pool, double, sys->size);
     for (int k = 0; k < 2; k++) run->spare[k] = DYNBC__RAW(pool, double, sys->size);
-    if (o->method == DYNBC_BDF && o->step == 0) dynbc__make_smooth(pool, run);
-    if (o->method == DYNBC_COMPONENT_SPLITTING) run->doubts.start = DYNBC__RAW(pool, double, sys->size);
+    if (run->method.multistep && o->step == 0) dynbc__make_smooth(pool, run);
+    if (run->method.estimator == DYNBC__NO_ESTIMATE) run->doubts.start = DYNBC__RAW(pool, double, sys->size);
     const int scans = (o->step == 0 && sys->window[0] < sys->window[1]) || dynbc__reaction_rows(sys) > 0;
     return dynbc__ok(pool) && (!scans || dynbc__create_sampler(pool, &run->sampler, sys));
 }
@@ -10041,10 +10069,10 @@ DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const doub
     const double t = dynbc__next_multiple(run), slack = 1e-10 * run->options.step;
     if (!dynbc__check_way(run, t, &e) || !dynbc__cross_breakpoint(run, dynbc__max(t - h->t[0] - 2 * slack, 0), &e))
         return dynbc__report(&e, err);
-    dynbc__pass_breakpoints(run, t - 2 * slack - 4 * dynbc__blur(t));
+    dynbc__pass_breakpoints(run, t - 2 * slack - 4 * dynbc__rounding_of(t));
     if (dynbc__import_values(run, t, u, "u", dynbc__next_slot(h), &e) && dynbc__adopt_values(run, t, &e)) {
-        if (run->unsettled) h->count = 0;
-        run->unsettled = 0;
+        if (run->at_breakpoint) h->count = 0;
+        run->at_breakpoint = 0;
         dynbc__push(h, t);
         run->reached++;
         dynbc__arrive(run, t, h->y[0], &e);
@@ -10183,7 +10211,7 @@ static int dynbc__dirichlet_rate(const dynbc__run *run, double *rate, double *wo
     const double t = run->time, step = run->stats.steps ? run->stats.step : run->fastest > 0 ? 1 / run->fastest : 1;
     DYNBC__CLEAR(rate, sys->size);
     if (run->is_steady) return 1;
-    if (run->options.method == DYNBC_BDF && run->options.step > 0 && h->count > run->options.order) {
+    if (run->method.multistep && run->options.step > 0 && h->count > run->options.order) {
         const dynbc__terms slope = dynbc__polynomial(h, run->options.order + 1, t, 0, 1);
         dynbc__combine(sys->size, &slope, rate);
         return 1;
@@ -13513,7 +13541,7 @@ static int dynbc__wants_derivative(dynbc__linear *s, const dynbc__demand *demand
     int keeps = s->has_derivative && !demand->renew && s->is_harmless && s->extra_iterations < DYNBC__DERIVATIVE_COST;
     if (s->strategy == DYNBC__BY_FACTOR) keeps = dynbc__factor_serves(s, demand);
     s->new_derivative = demand->reaction_rows && !keeps;
-    if (s->new_derivative) s->has_derivative = 0; /* until dynbc__rows_to_refill shows that it has been made */
+    if (s->new_derivative) s->has_derivative = 0; /* until dynbc__note_refill shows that it has been made */
     return s->new_derivative;
 }
 
@@ -13529,20 +13557,24 @@ static int dynbc__would_mislead(const dynbc__linear *s)
 }
 
 /* The number of first rows of each field that the owner must now fill anew. */
-static int dynbc__rows_to_refill(dynbc__linear *s, const dynbc__demand *demand)
+static int dynbc__rows_to_refill(const dynbc__linear *s, const dynbc__demand *demand)
+{
+    const dynbc__demand *old = &s->held;
+    const int n = s->is.a.row_count;
+    if (s->strategy == DYNBC__BY_FACTOR) return dynbc__factor_serves(s, demand) ? 0 : n;
+    if (demand->alpha != old->alpha || demand->versions[0] != old->versions[0]) return n;
+    const int rows = demand->versions[1] != old->versions[1] ? demand->surface_rows : 0;
+    if (!s->new_derivative && demand->reaction_rows == old->reaction_rows) return rows;
+    return dynbc__imax(rows, dynbc__imax(demand->reaction_rows, old->reaction_rows));
+}
+
+/* The owner has filled so many rows for this demand. */
+static void dynbc__note_refill(dynbc__linear *s, const dynbc__demand *demand, int rows)
 {
     const dynbc__demand old = s->held;
-    const int n = s->is.a.row_count;
-    int rows = demand->alpha != old.alpha || demand->versions[0] != old.versions[0] ? n
-               : demand->versions[1] != old.versions[1]                             ? demand->surface_rows
-                                                                                    : 0;
-    if (s->new_derivative || demand->reaction_rows != old.reaction_rows)
-        rows = dynbc__imax(rows, dynbc__imax(demand->reaction_rows, old.reaction_rows));
-    if (s->strategy == DYNBC__BY_FACTOR) rows = !dynbc__factor_serves(s, demand);
     s->has_varied |= old.alpha > 0 && !dynbc__same_versions(demand, &old);
     s->last_alpha = demand->alpha;
-    if (rows == 0) return 0;
-    if (s->strategy == DYNBC__BY_FACTOR) rows = n;
+    if (rows == 0) return;
     if (s->new_derivative || s->strategy == DYNBC__BY_FACTOR) s->extra_iterations = 0;
     if (s->new_derivative) s->is_harmless = dynbc__is_mild(s, demand);
     s->has_derivative |= s->new_derivative;
@@ -13556,7 +13588,6 @@ static int dynbc__rows_to_refill(dynbc__linear *s, const dynbc__demand *demand)
         dynbc__same_versions(demand, built) && !demand->reaction_rows && !built->reaction_rows)
         s->stale = 0; /* the matrix is again the one that it was built for */
     if (dynbc__would_mislead(s)) s->built = 0;
-    return rows;
 }
 
 static int dynbc__not_definite(dynbc__linear *s, dynbc_error *err)
@@ -14038,7 +14069,8 @@ struct dynbc__watch {
     double rounding[DYNBC_MAX_SPECIES]; /* of the solution before the step */
     double share;                       /* of the present correction that it leaves as an error; or DBL_MAX */
     double rate, rate_alpha,
-        rate_size; /* what a first correction left when last measured, and at which alpha and size */
+        rate_size;      /* what a first correction left when last measured, and at which alpha and size */
+    double contraction; /* the present correction over the one before */
     double *last_step;
     int known; /* corrections that the acceleration has seen */
     double weights[DYNBC_MAX_SPECIES];
@@ -14154,11 +14186,10 @@ static double dynbc__remaining_share(dynbc__watch *w, double rate)
     return dynbc__max(dynbc__min(rate, 0.9), 0.1) / (1 - dynbc__min(rate, 0.9));
 }
 
-/* Returns 0 if the derivative should be renewed first; or else turns the correction into the step to take. No one
- * derivative suits several stages, so after two renewals the acceleration gets its turn. */
-static int dynbc__approve(dynbc__watch *w, double *correction)
+/* Takes the size of a correction, its rate of convergence, and the share of it that will be left. */
+static void dynbc__measure_correction(dynbc__watch *w, const double *correction)
 {
-    dynbc__linear *s = w->linear;
+    const dynbc__linear *s = w->linear;
     const int *offsets = s->is.offsets, size = s->is.a.row_count;
     DYNBC__COPY(w->sizes[1], w->sizes[2], w->species);
     DYNBC__CLEAR(w->sizes[2], w->species);
@@ -14166,34 +14197,49 @@ static int dynbc__approve(dynbc__watch *w, double *correction)
         for (int k = 0; k < w->species; k++)
             w->sizes[2][k] += dynbc__rms(offsets[k + 1] - offsets[k], correction + at + offsets[k]) / w->stages;
     if (w->iteration == 0) DYNBC__COPY(w->sizes[0], w->sizes[2], w->species);
-    const double excess = dynbc__excess(w, 2),
-                 rate = w->has_previous ? excess / dynbc__max(dynbc__excess(w, 1), DBL_MIN) : 0;
-    const int patient = (w->stages > 1 || s->has_varied) && w->renewals > 1 && w->known < 4;
+    const double excess = dynbc__excess(w, 2);
+    w->contraction = w->has_previous ? excess / dynbc__max(dynbc__excess(w, 1), DBL_MIN) : 0;
     if (w->iteration == 1 && w->has_previous && w->stages == 1) {
-        w->rate = !w->nonlinear && w->rate_alpha == s->last_alpha ? dynbc__max(w->rate, rate) : rate;
+        w->rate =
+            !w->nonlinear && w->rate_alpha == s->last_alpha ? dynbc__max(w->rate, w->contraction) : w->contraction;
         w->rate_alpha = s->last_alpha;
         w->rate_size = dynbc__max(dynbc__excess(w, 1), DBL_MIN);
     }
-    w->share = dynbc__remaining_share(w, rate);
+    w->share = dynbc__remaining_share(w, w->contraction);
     if (w->share < DBL_MAX && w->share * excess > 1) w->share = DBL_MAX;
     w->iteration++;
-    if (w->share == DBL_MAX && w->nonlinear && w->has_previous && (w->strayed || (rate > DYNBC__SLOW && !patient))) {
-        w->renewals++;
-        w->strayed = w->has_previous = w->known = 0;
-        return 0;
-    }
+}
+
+/* Whether that correction should be made again, with a new derivative. No one derivative suits several stages, so after
+ * two renewals the acceleration gets its turn. */
+static int dynbc__needs_renewal(const dynbc__watch *w)
+{
+    const int patient = (w->stages > 1 || w->linear->has_varied) && w->renewals > 1 && w->known < 4;
+    return w->share == DBL_MAX && w->nonlinear && w->has_previous &&
+           (w->strayed || (w->contraction > DYNBC__SLOW && !patient));
+}
+
+static void dynbc__note_renewal(dynbc__watch *w)
+{
+    w->renewals++;
+    w->strayed = w->has_previous = w->known = 0;
+}
+
+/* Turns the correction into the step to take. */
+static void dynbc__turn_into_step(dynbc__watch *w, double *correction)
+{
+    dynbc__linear *s = w->linear;
     w->has_previous = 1;
-    if (w->share < DBL_MAX) return 1;
+    if (w->share < DBL_MAX) return;
     if (w->stages == 1 && w->iteration > 1 + w->nonlinear) s->extra_iterations++;
     if (w->stages == 1 && w->iteration == 1 && !s->is.negative_count) s->extra_iterations += 0.25;
     if (w->stages > 1 && w->iteration == 1) s->extra_iterations++;
     const double largest = dynbc__largest(w->species, w->sizes[2]);
     if (largest > 1e3 * DBL_MIN) dynbc__accelerate(w, correction, largest);
-    DYNBC__COPY(w->last_step, correction, w->stages * size);
-    return 1;
+    DYNBC__COPY(w->last_step, correction, w->stages * s->is.a.row_count);
 }
 
-/* Only a share of the approved step is to be taken, after which the derivative will be another. */
+/* Only a share of the step is to be taken, after which the derivative will be another. */
 static void dynbc__damp(dynbc__watch *w, double share, double *correction)
 {
     const int n = w->stages * w->linear->is.a.row_count;
@@ -14262,7 +14308,7 @@ static void dynbc__set_shift(dynbc__propagator *p, double shift, int rows)
     p->demand.fastest = p->largest;
     p->demand.surface_rows = rows;
     p->demand.versions[rows < a->row_count]++;
-    if (p->linear) dynbc__rows_to_refill(p->linear, &p->demand);
+    if (p->linear) dynbc__note_refill(p->linear, &p->demand, dynbc__rows_to_refill(p->linear, &p->demand));
 }
 
 static void dynbc__bound_spectrum(dynbc__propagator *p, int rows)
@@ -14305,7 +14351,7 @@ static dynbc__propagator *dynbc__new_propagator(dynbc__pool *pool, dynbc__expone
                                : 1e3 / dynbc__max(p->largest, DBL_MIN * 1e10),
                      n);
     if (!plain) p->linear = dynbc__new_definite(pool, &p->a, e->options.preconditioner, e->stats);
-    if (p->linear) dynbc__rows_to_refill(p->linear, &p->demand);
+    if (p->linear) dynbc__note_refill(p->linear, &p->demand, dynbc__rows_to_refill(p->linear, &p->demand));
     return dynbc__ok(pool) ? p : NULL;
 }
 
@@ -16815,11 +16861,11 @@ typedef struct dynbc__canvas {
 } dynbc__canvas;
 
 /* A point in space, or on the canvas: there x[0] is to the right, x[1] downwards, and x[2] is the nearness. */
-typedef struct dynbc__spot {
+typedef struct dynbc__position {
     double x[3];
     double place;     /* of its value on the colour bar, from 0 to 1 */
     double lambda[4]; /* its barycentric coordinates in the cell or facet */
-} dynbc__spot;
+} dynbc__position;
 
 typedef unsigned char dynbc__colour_map[17][3];
 
@@ -16853,20 +16899,20 @@ static dynbc__pen dynbc__grey_pen(int grey)
     return pen;
 }
 
-static dynbc__spot dynbc__spot_at(double x, double y)
+static dynbc__position dynbc__position_at(double x, double y)
 {
-    const dynbc__spot spot = {{x, y, 0}, 0, {0, 0, 0, 0}};
-    return spot;
+    const dynbc__position position = {{x, y, 0}, 0, {0, 0, 0, 0}};
+    return position;
 }
 
 /* (1 - part) a + part b */
-static dynbc__spot dynbc__between(const dynbc__spot *a, const dynbc__spot *b, double part)
+static dynbc__position dynbc__between(const dynbc__position *a, const dynbc__position *b, double part)
 {
-    dynbc__spot spot;
-    for (int k = 0; k < 3; k++) spot.x[k] = a->x[k] + part * (b->x[k] - a->x[k]);
-    for (int k = 0; k < 4; k++) spot.lambda[k] = a->lambda[k] + part * (b->lambda[k] - a->lambda[k]);
-    spot.place = a->place + part * (b->place - a->place);
-    return spot;
+    dynbc__position position;
+    for (int k = 0; k < 3; k++) position.x[k] = a->x[k] + part * (b->x[k] - a->x[k]);
+    for (int k = 0; k < 4; k++) position.lambda[k] = a->lambda[k] + part * (b->lambda[k] - a->lambda[k]);
+    position.place = a->place + part * (b->place - a->place);
+    return position;
 }
 
 /* Gives a pixel the colour of a place, unless something nearer is there. Returns whether it did. */
@@ -16894,16 +16940,16 @@ static void dynbc__tint(const dynbc__canvas *c, ptrdiff_t pixel, int grey, doubl
 /* The part of a pixel that a line of this radius covers, if its axis is so far from the pixel's middle. */
 static double dynbc__coverage(double distance, double radius) { return dynbc__clamp(radius + 0.5 - distance, 0, 1); }
 
-/* The pixels within a margin of some spots: from first[0] to last[0] in x, and from first[1] to last[1] in y. */
-static void dynbc__pixels_around(const dynbc__canvas *c, const dynbc__spot *spots, int count, double margin,
+/* The pixels within a margin of some positions: from first[0] to last[0] in x, and from first[1] to last[1] in y. */
+static void dynbc__pixels_around(const dynbc__canvas *c, const dynbc__position *positions, int count, double margin,
                                  int first[2], int last[2])
 {
     for (int a = 0; a < 2; a++) {
         const int size = a ? c->height : c->width;
         double low = DBL_MAX, high = -DBL_MAX;
         for (int i = 0; i < count; i++) {
-            low = dynbc__min(low, spots[i].x[a]);
-            high = dynbc__max(high, spots[i].x[a]);
+            low = dynbc__min(low, positions[i].x[a]);
+            high = dynbc__max(high, positions[i].x[a]);
         }
         first[a] = (int)dynbc__clamp(low - margin, 0, size);
         last[a] = (int)dynbc__clamp(high + margin, -1, size - 1);
@@ -16912,10 +16958,10 @@ static void dynbc__pixels_around(const dynbc__canvas *c, const dynbc__spot *spot
 
 /* A line with round ends, `lift` nearer than they are. Its axis is its nearest part, so that lines join smoothly.
  * With no pen it is drawn in ink with soft edges, over all else. */
-static void dynbc__draw_line(const dynbc__canvas *c, const dynbc__pen *pen, dynbc__spot a, dynbc__spot b, double radius,
-                             double lift)
+static void dynbc__draw_line(const dynbc__canvas *c, const dynbc__pen *pen, dynbc__position a, dynbc__position b,
+                             double radius, double lift)
 {
-    const dynbc__spot ends[2] = {a, b};
+    const dynbc__position ends[2] = {a, b};
     const double dx = b.x[0] - a.x[0], dy = b.x[1] - a.x[1];
     int first[2], last[2];
     dynbc__pixels_around(c, ends, 2, radius + 1, first, last);
@@ -16934,13 +16980,13 @@ static void dynbc__draw_line(const dynbc__canvas *c, const dynbc__pen *pen, dynb
         }
 }
 
-static void dynbc__draw_ink(const dynbc__canvas *c, dynbc__spot a, dynbc__spot b)
+static void dynbc__draw_ink(const dynbc__canvas *c, dynbc__position a, dynbc__position b)
 {
     dynbc__draw_line(c, NULL, a, b, c->unit / 2, 0);
 }
 
 /* The normal of a triangle on the canvas, as long as twice its area, if its corners had these heights. */
-static void dynbc__slope(const dynbc__spot p[3], double first, double second, double third, double normal[3])
+static void dynbc__slope(const dynbc__position p[3], double first, double second, double third, double normal[3])
 {
     const double a[3] = {p[1].x[0] - p[0].x[0], p[1].x[1] - p[0].x[1], second - first};
     const double b[3] = {p[2].x[0] - p[0].x[0], p[2].x[1] - p[0].x[1], third - first};
@@ -16948,7 +16994,7 @@ static void dynbc__slope(const dynbc__spot p[3], double first, double second, do
 }
 
 /* By how much a linear function with these values at the corners changes in the width of a pixel; never 0. */
-static double dynbc__steepness(const dynbc__spot p[3], double first, double second, double third)
+static double dynbc__steepness(const dynbc__position p[3], double first, double second, double third)
 {
     double normal[3];
     dynbc__slope(p, first, second, third, normal);
@@ -16969,7 +17015,7 @@ static void dynbc__tint_contour(const dynbc__canvas *c, ptrdiff_t pixel, const d
 
 /* Contours and the edges of the mesh are level lines of the place and of the barycentric coordinates, so each pixel
  * knows how far it is from them. */
-static void dynbc__draw_triangle(const dynbc__canvas *c, const dynbc__pen *pen, const dynbc__spot p[3])
+static void dynbc__draw_triangle(const dynbc__canvas *c, const dynbc__pen *pen, const dynbc__position p[3])
 {
     double normal[3], edge_steepness[4] = {0, 0, 0, 0};
     int first[2], last[2];
@@ -17146,26 +17192,27 @@ static void dynbc__move_cursor(dynbc__cursor *at, double along, double up)
     at->y += along * at->dy - up * at->dx;
 }
 
-static dynbc__spot dynbc__glyph_point(dynbc__cursor at, const char *point)
+static dynbc__position dynbc__glyph_point(dynbc__cursor at, const char *point)
 {
     dynbc__move_cursor(&at, point[0] - '0', point[1] - (point[1] < 'a' ? 'D' : 'd'));
-    return dynbc__spot_at(at.x, at.y);
+    return dynbc__position_at(at.x, at.y);
 }
 
 /* Each piece of a stroke is a parabola. Between two bends the pen passes half-way. */
 static void dynbc__draw_strokes(const dynbc__canvas *c, dynbc__cursor at, const char *strokes)
 {
     const double radius = 0.56 * fabs(at.dx + at.dy);
-    dynbc__spot pen = DYNBC__ZERO;
+    dynbc__position pen = DYNBC__ZERO;
     for (const char *point = strokes; *point; point += 2) {
         const int starts = point == strokes || *point == ' ';
         if (*point == ' ') point++;
-        const dynbc__spot from = pen, bend = dynbc__glyph_point(at, point);
-        dynbc__spot to = point[1] < 'a' ? dynbc__glyph_point(at, point + 2) : bend;
+        const dynbc__position from = pen, bend = dynbc__glyph_point(at, point);
+        dynbc__position to = point[1] < 'a' ? dynbc__glyph_point(at, point + 2) : bend;
         if (point[1] < 'a' && point[3] < 'a') to = dynbc__between(&bend, &to, 0.5);
         for (int k = 1; k <= 6 && !starts; k++) {
-            const dynbc__spot early = dynbc__between(&from, &bend, k / 6.0), late = dynbc__between(&bend, &to, k / 6.0);
-            const dynbc__spot next = dynbc__between(&early, &late, k / 6.0);
+            const dynbc__position early = dynbc__between(&from, &bend, k / 6.0),
+                                  late = dynbc__between(&bend, &to, k / 6.0);
+            const dynbc__position next = dynbc__between(&early, &late, k / 6.0);
             dynbc__draw_line(c, NULL, pen, next, radius, 0);
             pen = next;
         }
@@ -17176,9 +17223,9 @@ static void dynbc__draw_strokes(const dynbc__canvas *c, dynbc__cursor at, const 
 /* The middle of a pixel of the picture, where thin lines are sharp. */
 static double dynbc__snap(double x) { return 2 * floor(x / 2) + 1; }
 
-/* Draws text around a spot, or as near as the canvas allows; if `turned`, from the bottom up. It is `size` units high
- * for each of the font's, and no longer than `room`. */
-static void dynbc__draw_text(const dynbc__canvas *c, const char *text, dynbc__spot middle, double size, double room,
+/* Draws text around a position, or as near as the canvas allows; if `turned`, from the bottom up. It is `size` units
+ * high for each of the font's, and no longer than `room`. */
+static void dynbc__draw_text(const dynbc__canvas *c, const char *text, dynbc__position middle, double size, double room,
                              int turned)
 {
     const double width = dynbc__text_width(text), limits[2] = {(double)c->width, (double)c->height};
@@ -17281,17 +17328,17 @@ static double dynbc__axis_width(dynbc__span r, double length, const char *name)
     return 9 + dynbc__widest_label(&t) + (name && *name ? 22 : 0);
 }
 
-static dynbc__spot dynbc__moved(dynbc__spot spot, double distance, const double direction[3])
+static dynbc__position dynbc__moved(dynbc__position position, double distance, const double direction[3])
 {
-    dynbc__add3(spot.x, distance, direction, spot.x);
-    return spot;
+    dynbc__add3(position.x, distance, direction, position.x);
+    return position;
 }
 
 /* Whether a label of this many units would keep clear of all that is dark. */
-static int dynbc__has_room(const dynbc__canvas *c, dynbc__spot middle, double width)
+static int dynbc__has_room(const dynbc__canvas *c, dynbc__position middle, double width)
 {
-    const dynbc__spot ends[2] = {dynbc__spot_at(middle.x[0] - (width / 2 - 3) * c->unit, middle.x[1]),
-                                 dynbc__spot_at(middle.x[0] + (width / 2 - 3) * c->unit, middle.x[1])};
+    const dynbc__position ends[2] = {dynbc__position_at(middle.x[0] - (width / 2 - 3) * c->unit, middle.x[1]),
+                                     dynbc__position_at(middle.x[0] + (width / 2 - 3) * c->unit, middle.x[1])};
     int first[2], last[2];
     dynbc__pixels_around(c, ends, 2, 5 * c->unit, first, last);
     for (int y = first[1]; y <= last[1]; y++)
@@ -17301,7 +17348,7 @@ static int dynbc__has_room(const dynbc__canvas *c, dynbc__spot middle, double wi
 }
 
 /* An axis in any direction, with its ticks, labels and name on the side away from `inside`. */
-static void dynbc__draw_axis(const dynbc__canvas *c, dynbc__spot from, dynbc__spot to, dynbc__spot inside,
+static void dynbc__draw_axis(const dynbc__canvas *c, dynbc__position from, dynbc__position to, dynbc__position inside,
                              dynbc__span range, const char *name)
 {
     const double dx = to.x[0] - from.x[0], dy = to.x[1] - from.x[1], length = sqrt(dx * dx + dy * dy), unit = c->unit;
@@ -17314,10 +17361,10 @@ static void dynbc__draw_axis(const dynbc__canvas *c, dynbc__spot from, dynbc__sp
     for (int k = 0; k < t.count; k++) {
         char room[64];
         const char *label = dynbc__tick_label(&t, k, room);
-        dynbc__spot tick = dynbc__between(&from, &to, dynbc__place_in(range, (t.first + k) * t.step));
+        dynbc__position tick = dynbc__between(&from, &to, dynbc__place_in(range, (t.first + k) * t.step));
         for (int a = 0; a < 2; a++) tick.x[a] = dynbc__snap(tick.x[a]);
         dynbc__draw_ink(c, tick, dynbc__moved(tick, 4 * unit, out));
-        dynbc__spot middle = dynbc__moved(tick, 9 * unit, out);
+        dynbc__position middle = dynbc__moved(tick, 9 * unit, out);
         middle.x[0] += aside * (dynbc__text_width(label) / 2 + 3 * fabs(out[1])) * unit;
         middle.x[1] += out[1] * 5 * unit;
         if (dynbc__has_room(c, middle, dynbc__text_width(label))) dynbc__draw_text(c, label, middle, 1, DBL_MAX, 0);
@@ -17326,7 +17373,7 @@ static void dynbc__draw_axis(const dynbc__canvas *c, dynbc__spot from, dynbc__sp
     const double room = dynbc__max(length, 100 * unit), width = dynbc__min(dynbc__text_width(name), room / unit);
     const double labels = fabs(out[0]) * dynbc__widest_label(&t) + fabs(out[1]) * 10;
     const double depth = turned ? 10 : fabs(out[0]) * width + fabs(out[1]) * 10;
-    const dynbc__spot middle = dynbc__between(&from, &to, 0.5);
+    const dynbc__position middle = dynbc__between(&from, &to, 0.5);
     dynbc__draw_text(c, name, dynbc__moved(middle, (18 + labels + depth / 2) * unit, out), 1, room, turned);
 }
 
@@ -17345,8 +17392,9 @@ static void dynbc__draw_colour_bar(const dynbc__canvas *c, const dynbc__shown *f
                                    double bottom)
 {
     const double right = dynbc__snap(left + DYNBC__BAR_WIDTH * c->unit);
-    dynbc__spot corners[5] = {dynbc__spot_at(left, top), dynbc__spot_at(right, top), dynbc__spot_at(right, bottom),
-                              dynbc__spot_at(left, bottom), dynbc__spot_at(left, top)};
+    dynbc__position corners[5] = {dynbc__position_at(left, top), dynbc__position_at(right, top),
+                                  dynbc__position_at(right, bottom), dynbc__position_at(left, bottom),
+                                  dynbc__position_at(left, top)};
     dynbc__pen pen = f->pen;
     pen.show_mesh = 0;
     corners[0].place = corners[1].place = corners[4].place = 1;
@@ -17390,11 +17438,11 @@ static dynbc__span dynbc__extent(const dynbc__scene *s, int axis)
 }
 
 /* Corner k of the box is at the high end of the axes whose bits are set in k. */
-static dynbc__spot dynbc__box_corner(const dynbc__scene *s, int k)
+static dynbc__position dynbc__box_corner(const dynbc__scene *s, int k)
 {
-    dynbc__spot spot = DYNBC__ZERO;
-    for (int a = 0; a < 3; a++) spot.x[a] = k >> a & 1 ? s->box.high[a] : s->box.low[a];
-    return spot;
+    dynbc__position position = DYNBC__ZERO;
+    for (int a = 0; a < 3; a++) position.x[a] = k >> a & 1 ? s->box.high[a] : s->box.low[a];
+    return position;
 }
 
 /* Working from a corner of the box keeps the digits far from the origin. */
@@ -17406,16 +17454,16 @@ static double dynbc__along(const dynbc__scene *s, const double direction[3], con
 }
 
 /* From space to the canvas. In 1D the height is the value. */
-static dynbc__spot dynbc__view(const dynbc__scene *s, dynbc__spot spot)
+static dynbc__position dynbc__view(const dynbc__scene *s, dynbc__position position)
 {
     double turned[3];
-    for (int a = 0; a < 3; a++) turned[a] = dynbc__along(s, s->axes[a], spot.x) - s->seen.low[a];
+    for (int a = 0; a < 3; a++) turned[a] = dynbc__along(s, s->axes[a], position.x) - s->seen.low[a];
     const double scale = (s->right - s->left) / (s->seen.high[0] - s->seen.low[0]);
-    const double height = s->mesh->dim == 1 ? spot.place : turned[1] / (s->seen.high[1] - s->seen.low[1]);
-    spot.x[0] = s->left + scale * turned[0];
-    spot.x[1] = s->bottom - height * (s->bottom - s->top);
-    spot.x[2] = scale * turned[2];
-    return spot;
+    const double height = s->mesh->dim == 1 ? position.place : turned[1] / (s->seen.high[1] - s->seen.low[1]);
+    position.x[0] = s->left + scale * turned[0];
+    position.x[1] = s->bottom - height * (s->bottom - s->top);
+    position.x[2] = scale * turned[2];
+    return position;
 }
 
 /* Makes a unit vector of one of any size. Returns 0 for the zero vector. */
@@ -17477,8 +17525,8 @@ static int dynbc__choose_cuts(dynbc__scene *s, dynbc_error *err)
 {
     static const double coordinates[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
     const dynbc_picture *p = &s->picture;
-    const dynbc__spot low = dynbc__box_corner(s, 0), high = dynbc__box_corner(s, 7);
-    const dynbc__spot middle = dynbc__between(&low, &high, 0.5);
+    const dynbc__position low = dynbc__box_corner(s, 0), high = dynbc__box_corner(s, 7);
+    const dynbc__position middle = dynbc__between(&low, &high, 0.5);
     double normal[3];
     if (s->mesh->dim < 3 || p->whole) return 1;
     if (dynbc__direction(p->cut_normal, normal))
@@ -17497,7 +17545,7 @@ static int dynbc__set_view(dynbc__scene *s, dynbc_error *err)
     for (int k = 0; k < 9; k++)
         if (s->picture.stretch[k % 3] > 0) s->axes[k / 3][k % 3] *= s->picture.stretch[k % 3];
     for (int i = 0; i < (s->picture.hide_axes ? m->node_count : 8); i++) {
-        const dynbc__spot corner = dynbc__box_corner(s, i % 8);
+        const dynbc__position corner = dynbc__box_corner(s, i % 8);
         const double *x = s->picture.hide_axes ? dynbc__node(m->coords, i) : corner.x;
         double turned[3];
         for (int a = 0; a < 3; a++) turned[a] = dynbc__along(s, s->axes[a], x);
@@ -17732,10 +17780,10 @@ static void dynbc__draw_legends(const dynbc__scene *s)
         char number[40], text[48];
         snprintf(text, sizeof text, "t = %s", dynbc__format(number, 6, p->time));
         const double start = (s->left + s->right) / 2 - 24 * unit;
-        dynbc__draw_text(c, text, dynbc__spot_at(start + unit * dynbc__text_width(text) / 2, y), 1, DBL_MAX, 0);
+        dynbc__draw_text(c, text, dynbc__position_at(start + unit * dynbc__text_width(text) / 2, y), 1, DBL_MAX, 0);
         y -= 18 * unit;
     }
-    dynbc__draw_text(c, p->title, dynbc__spot_at((s->left + s->right) / 2, y - 2 * unit), 1.2, DBL_MAX, 0);
+    dynbc__draw_text(c, p->title, dynbc__position_at((s->left + s->right) / 2, y - 2 * unit), 1.2, DBL_MAX, 0);
 }
 
 static void dynbc__draw_flat_axes(const dynbc__scene *s)
@@ -17744,10 +17792,10 @@ static void dynbc__draw_flat_axes(const dynbc__scene *s)
     const int is_curve = s->mesh->dim == 1;
     const double x = dynbc__snap(s->left - dynbc__padding(s) * c->unit);
     const double y = dynbc__snap(s->bottom + dynbc__padding(s) * c->unit);
-    const dynbc__spot inside = dynbc__spot_at(s->right, s->top);
-    dynbc__draw_axis(c, dynbc__spot_at(s->left, y), dynbc__spot_at(s->right, y), inside, dynbc__extent(s, s->across),
-                     dynbc__axis_name(s, s->across));
-    dynbc__draw_axis(c, dynbc__spot_at(x, s->bottom), dynbc__spot_at(x, s->top), inside,
+    const dynbc__position inside = dynbc__position_at(s->right, s->top);
+    dynbc__draw_axis(c, dynbc__position_at(s->left, y), dynbc__position_at(s->right, y), inside,
+                     dynbc__extent(s, s->across), dynbc__axis_name(s, s->across));
+    dynbc__draw_axis(c, dynbc__position_at(x, s->bottom), dynbc__position_at(x, s->top), inside,
                      is_curve ? dynbc__shown_u(s)->range : dynbc__extent(s, s->up),
                      is_curve ? dynbc__shown_u(s)->name : dynbc__axis_name(s, s->up));
 }
@@ -17758,7 +17806,7 @@ static void dynbc__draw_box(const dynbc__scene *s)
 {
     const dynbc__canvas *c = &s->canvas;
     const dynbc__pen pale = dynbc__grey_pen(DYNBC__PALE - 20);
-    dynbc__spot corners[8];
+    dynbc__position corners[8];
     int nearest = 0;
     for (int k = 0; k < 8; k++) {
         corners[k] = dynbc__view(s, dynbc__box_corner(s, k));
@@ -17785,32 +17833,32 @@ static void dynbc__draw_box(const dynbc__scene *s)
 static const dynbc__shown *dynbc__on_band(const dynbc__scene *s) { return &s->shown[s->shown[1].values != NULL]; }
 
 /* Node i of a simplex, in space. */
-static dynbc__spot dynbc__node_spot(const dynbc__shown *f, const dynbc__simplices *simplices, int index, int i)
+static dynbc__position dynbc__node_spot(const dynbc__shown *f, const dynbc__simplices *simplices, int index, int i)
 {
     const int node = dynbc__simplex(simplices, index)[i];
-    dynbc__spot spot = DYNBC__ZERO;
-    DYNBC__COPY(spot.x, dynbc__node(simplices->coords, node), 3);
-    if (f->values) spot.place = dynbc__place_in(f->range, f->values[node]);
-    if (i <= simplices->dim) spot.lambda[i] = 1;
+    dynbc__position position = DYNBC__ZERO;
+    DYNBC__COPY(position.x, dynbc__node(simplices->coords, node), 3);
+    if (f->values) position.place = dynbc__place_in(f->range, f->values[node]);
+    if (i <= simplices->dim) position.lambda[i] = 1;
     for (int end = 0; end < 2 && i > simplices->dim; end++)
-        spot.lambda[dynbc__edges[i - simplices->dim - 1][end]] = 0.5;
-    return spot;
+        position.lambda[dynbc__edges[i - simplices->dim - 1][end]] = 0.5;
+    return position;
 }
 
 /* The point of an interval or a triangle that is these parts of the way to its vertices 1 and 2. */
-static dynbc__spot dynbc__inner_spot(const dynbc__shown *f, const dynbc__simplices *simplices, int index, double a,
-                                     double b)
+static dynbc__position dynbc__inner_spot(const dynbc__shown *f, const dynbc__simplices *simplices, int index, double a,
+                                         double b)
 {
-    dynbc__spot spot = {{0, 0, 0}, 0, {1 - a - b, a, b, 0}};
+    dynbc__position position = {{0, 0, 0}, 0, {1 - a - b, a, b, 0}};
     dynbc__basis basis;
-    dynbc__evaluate_basis(simplices->dim, simplices->degree, spot.lambda, &basis);
+    dynbc__evaluate_basis(simplices->dim, simplices->degree, position.lambda, &basis);
     for (int i = 0; i < simplices->size; i++) {
         if (basis.values[i] == 0) continue;
-        const dynbc__spot node = dynbc__node_spot(f, simplices, index, i);
-        dynbc__add3(spot.x, basis.values[i], node.x, spot.x);
-        spot.place += basis.values[i] * node.place;
+        const dynbc__position node = dynbc__node_spot(f, simplices, index, i);
+        dynbc__add3(position.x, basis.values[i], node.x, position.x);
+        position.place += basis.values[i] * node.place;
     }
-    return spot;
+    return position;
 }
 
 /* An interval, in several pieces if it is of degree 2, or a point. The radius is in units. */
@@ -17818,10 +17866,10 @@ static void dynbc__draw_interval(const dynbc__scene *s, const dynbc__shown *f, c
                                  const dynbc__simplices *intervals, int index, double radius, double lift)
 {
     const int pieces = intervals->degree == 1 ? 1 : 8;
-    dynbc__spot last = dynbc__view(s, dynbc__node_spot(f, intervals, index, 0));
+    dynbc__position last = dynbc__view(s, dynbc__node_spot(f, intervals, index, 0));
     for (int k = 1; k <= pieces; k++) {
         const double part = intervals->dim ? (double)k / pieces : 0;
-        const dynbc__spot next = dynbc__view(s, dynbc__inner_spot(f, intervals, index, part, 0));
+        const dynbc__position next = dynbc__view(s, dynbc__inner_spot(f, intervals, index, part, 0));
         dynbc__draw_line(&s->canvas, pen, last, next, radius * s->canvas.unit, lift);
         last = next;
     }
@@ -17837,9 +17885,9 @@ static void dynbc__draw_grid(const dynbc__scene *s)
         const dynbc__span range = a ? dynbc__shown_u(s)->range : dynbc__extent(s, s->across);
         const dynbc__ticks t = dynbc__fit_ticks(range, a ? 0 : sizes[0] / c->unit, a ? sizes[1] / c->unit : 0);
         for (int k = 0; k < t.count; k++) {
-            dynbc__spot from = dynbc__spot_at(s->left, s->bottom);
+            dynbc__position from = dynbc__position_at(s->left, s->bottom);
             from.x[a] = dynbc__snap(from.x[a] + dynbc__place_in(range, (t.first + k) * t.step) * sizes[a]);
-            dynbc__spot to = from;
+            dynbc__position to = from;
             to.x[1 - a] += sizes[1 - a];
             dynbc__draw_line(c, &pale, from, to, c->unit / 2, -1);
         }
@@ -17861,7 +17909,7 @@ static void dynbc__draw_curve(const dynbc__scene *s)
         dynbc__draw_interval(s, bulk, &rim, &cells, e, 2, 0);
         dynbc__draw_interval(s, bulk, &bulk->pen, &cells, e, 1.4, 1);
         for (int i = 0; s->picture.show_mesh && i < cells.size; i++) {
-            const dynbc__spot node = dynbc__view(s, dynbc__node_spot(bulk, &cells, e, i));
+            const dynbc__position node = dynbc__view(s, dynbc__node_spot(bulk, &cells, e, i));
             dynbc__draw_line(c, &rim, node, node, 3 * c->unit, 2);
         }
     }
@@ -17875,7 +17923,7 @@ static void dynbc__draw_curve(const dynbc__scene *s)
 /* A flat convex polygon in space; with two corners, a line. */
 typedef struct dynbc__polygon {
     int count;
-    dynbc__spot corners[8];
+    dynbc__position corners[8];
 } dynbc__polygon;
 
 static double dynbc__beyond(const dynbc__scene *s, int cut, const double x[3])
@@ -17889,7 +17937,7 @@ static void dynbc__clip(const dynbc__scene *s, const dynbc__polygon *p, int cut,
     dynbc__polygon kept;
     kept.count = 0;
     for (int i = 0; i < p->count && kept.count < DYNBC__COUNT(kept.corners) - 1; i++) {
-        const dynbc__spot *a = &p->corners[i], *b = &p->corners[(i + 1) % p->count];
+        const dynbc__position *a = &p->corners[i], *b = &p->corners[(i + 1) % p->count];
         const double from = side * dynbc__beyond(s, cut, a->x), to = side * dynbc__beyond(s, cut, b->x);
         if (from > 0) kept.corners[kept.count++] = *a;
         if ((from > 0) != (to > 0)) kept.corners[kept.count++] = dynbc__between(a, b, from / (from - to));
@@ -17903,15 +17951,15 @@ static void dynbc__draw_polygon(const dynbc__scene *s, const dynbc__pen *pen, co
 {
     const dynbc__canvas *c = &s->canvas;
     const dynbc__pen white = dynbc__grey_pen(DYNBC__PAPER);
-    dynbc__spot spots[DYNBC__COUNT(p->corners)];
-    for (int i = 0; i < p->count; i++) spots[i] = dynbc__view(s, p->corners[i]);
+    dynbc__position positions[DYNBC__COUNT(p->corners)];
+    for (int i = 0; i < p->count; i++) positions[i] = dynbc__view(s, p->corners[i]);
     for (int i = 2; i < p->count && !as_band; i++) {
-        const dynbc__spot triangle[3] = {spots[0], spots[i - 1], spots[i]};
+        const dynbc__position triangle[3] = {positions[0], positions[i - 1], positions[i]};
         dynbc__draw_triangle(c, pen, triangle);
     }
     for (int i = 1; i < p->count && as_band; i++) {
-        dynbc__draw_line(c, &white, spots[i - 1], spots[i], 3.7 * c->unit, 5 * c->unit);
-        dynbc__draw_line(c, pen, spots[i - 1], spots[i], 2.5 * c->unit, 10 * c->unit);
+        dynbc__draw_line(c, &white, positions[i - 1], positions[i], 3.7 * c->unit, 5 * c->unit);
+        dynbc__draw_line(c, pen, positions[i - 1], positions[i], 2.5 * c->unit, 10 * c->unit);
     }
 }
 
@@ -17968,8 +18016,8 @@ static void dynbc__draw_field(const dynbc__scene *s)
 }
 
 /* Draws where a cut passes through a flat tetrahedron, or as a band through a flat triangle. */
-static void dynbc__draw_section(const dynbc__scene *s, const dynbc__pen *pen, const dynbc__spot *vertices, int count,
-                                int cut)
+static void dynbc__draw_section(const dynbc__scene *s, const dynbc__pen *pen, const dynbc__position *vertices,
+                                int count, int cut)
 {
     double heights[4];
     int sides[2][4], counts[2] = {0, 0};
@@ -18003,7 +18051,7 @@ static void dynbc__draw_sections(const dynbc__scene *s, const dynbc__shown *f, c
             beyond += dynbc__beyond(s, cut, dynbc__node(simplices->coords, nodes[i])) > 0;
         if (beyond == 0 || beyond == simplices->size) continue;
         for (int child = 0; child < (simplices->degree == 1 ? 1 : 1 << simplices->dim); child++) {
-            dynbc__spot vertices[4];
+            dynbc__position vertices[4];
             for (int i = 0; i < count; i++) {
                 int own = 0;
                 while (nodes[own] != children[child * count + i]) own++;

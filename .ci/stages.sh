@@ -74,7 +74,7 @@ stage_full_disk() { check build full_disk && check "$SCRATCH/full_disk"; }
 stage_shared_files() { check build shared_files && check "$SCRATCH/shared_files"; }
 
 stage_killed_runs() {
-    check library && check cc -O1 -DDYNBC__IMPLEMENTED examples/solve.c tests/ci/kill_at.c "$WORK/library.o" -lm \
+    check library && check cc -O1 -DDYNBC_PREBUILT examples/solve.c tests/ci/kill_at.c "$WORK/library.o" -lm \
         -Wl,--wrap=fflush,--wrap=fclose,--wrap=rename -o "$SCRATCH/solve" &&
         check sh tests/ci/killed_runs.sh "$SCRATCH/solve"
 }
@@ -94,7 +94,7 @@ stage_locales() {
 # ---- The programs in the documentation ----
 
 run_program() {
-    library && cc -std=c99 -O1 "${WARNINGS[@]}" -I. -DDYNBC__IMPLEMENTED "$1" "$WORK/library.o" -lm -o "$1.out" &&
+    library && cc -std=c99 -O1 "${WARNINGS[@]}" -I. -DDYNBC_PREBUILT "$1" "$WORK/library.o" -lm -o "$1.out" &&
         env -C "$SCRATCH" "$1.out"
 }
 
@@ -124,7 +124,7 @@ stage_mypy() {
 # Flags for linting a program. The implementation is linted on its own, so programs that only call it skip it.
 lint_flags() {
     echo -std=c99 -I. -DWITH_CHOLMOD
-    [[ $1 != examples/* && $1 != tests/ci/* ]] || echo -DDYNBC__IMPLEMENTED
+    [[ $1 != examples/* && $1 != tests/ci/* ]] || echo -DDYNBC_PREBUILT
 }
 
 # Some of gcc's warnings come from its optimiser, while clang gives them all before it makes any code.
@@ -144,4 +144,4 @@ tidy() { clang-tidy --quiet "$@" 2>&1 | sed -n '/error:/p'; }
 stage_tidy_header() { check tidy dynbc.h -- -x c -std=c99 -DDYNBC_IMPLEMENTATION; }
 
 # The header has its own stage. From a caller, the analyser loses the link between a failed allocation and its status.
-stage_tidy() { for file in $(sources '*.c'); do check tidy "$file" -- $(lint_flags "$file") -DDYNBC__IMPLEMENTED; done; }
+stage_tidy() { for file in $(sources '*.c'); do check tidy "$file" -- $(lint_flags "$file") -DDYNBC_PREBUILT; done; }

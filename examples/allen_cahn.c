@@ -5,7 +5,8 @@
  * Noise separates into the phases u = -1 and u = 1. Their interfaces, of width eps, then move by their curvature, and
  * the free energy falls. Writes allen_cahn_1.png to allen_cahn_3.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/formula.h" /* for its noise */
 #include <stdio.h>
 

@@ -12,7 +12,8 @@
  * In the first, mu sets how slowly the wall relaxes; in the others, how much it holds. All three start from the same
  * noise. Writes cahn_hilliard_allen_cahn.png, cahn_hilliard_gms.png and cahn_hilliard_liu_wu.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/formula.h" /* for its noise */
 #include <stdio.h>
 

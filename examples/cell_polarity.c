@@ -7,7 +7,8 @@
  *
  * Activity spreads from a small patch, drains the bulk, and stalls. Writes cell_polarity_1.png to _3.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include <stdio.h>
 
 enum { INACTIVE, ACTIVE, SPECIES };

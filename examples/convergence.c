@@ -10,7 +10,8 @@
  *
  * prints the errors at t = 1/2 with the observed orders, and draws those for beta = 1 in convergence.svg. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/plot.h"
 
 enum { LEVELS = 5, NORMS = 3 };

@@ -8,7 +8,8 @@
  *
  * Prints how far the two models are apart for each k, and writes fast_exchange.svg. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/plot.h"
 
 static const double mu = 2, d = 0.25, end = 0.5;

@@ -4,7 +4,8 @@
  *
  *     cc -O2 examples/heat.c -lm -o heat && ./heat meshes/disk.msh */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include <math.h>
 #include <stdio.h>
 

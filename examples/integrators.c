@@ -6,7 +6,8 @@
  * from a much finer run on the same mesh. First comes error against work; then the splittings as the mesh is refined.
  * Writes integrators_work.svg, integrators_exponential.svg and integrators_splitting.svg. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/plot.h"
 #include <math.h>
 #include <stdio.h>

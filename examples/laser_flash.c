@@ -11,7 +11,8 @@
  *
  * The mesh is half a cross-section, with x as the radius. Writes laser_flash.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -6,7 +6,8 @@
  *
  *     (M + tau/2 A) u_new = (M - tau/2 A) u + tau b(t + tau/2). */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

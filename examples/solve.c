@@ -10,7 +10,8 @@
  * This file is the course of a run; its parts are in support/. */
 #define _XOPEN_SOURCE 700 /* NOLINT(bugprone-reserved-identifier): where there is POSIX, this asks for its truncate */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/solve_breakpoints.h"
 #include "support/solve_files.h"
 #include "support/solve_mesh.h"

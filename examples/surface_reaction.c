@@ -7,7 +7,8 @@
  * follows the reaction on the boundary nodes alone, in short steps of its own. Adaptive BDF gives the answer to
  * compare with. Writes surface_reaction.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include <math.h>
 #include <stdio.h>
 

@@ -7,7 +7,8 @@
  *
  * The state a = 1, s = 0.9 is steady, but noise grows into spots. Writes turing_spots.png and turing_spots_bulk.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include "support/formula.h" /* for its noise */
 #include <math.h>
 #include <stdio.h>

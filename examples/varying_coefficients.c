@@ -7,7 +7,8 @@
  * D depends on the place, mu and kappa on the label, and beta on the label and the time: it rises from 0 to 20 on the
  * top about t = 2. Writes varying_coefficients_before.png and varying_coefficients_after.png. */
 #define DYNBC_IMPLEMENTATION
-#include "../dynbc.h"
+#define DYNBC_STATIC
+#include "dynbc.h"
 #include <math.h>
 #include <stdio.h>
 

@@ -22,7 +22,7 @@ run $compile -DDYNBC_IMPLEMENTATION -x c -c "$root/dynbc.h" -o dynbc.o
 for file in $(ls examples/ | grep '\.c$'); do
     case $file in
     heat.c | solve.c) run $compile "examples/$file" -lm -o "${file%.c}" ;;
-    *) run $compile -DDYNBC__IMPLEMENTED "examples/$file" dynbc.o -lm -o "${file%.c}" ;;
+    *) run $compile -DDYNBC_PREBUILT "examples/$file" dynbc.o -lm -o "${file%.c}" ;;
     esac
     check succeeds
     check grep -qF "$file" examples/README.md

@@ -10,7 +10,7 @@ ln -s "$pictures/../../meshes" meshes
 ${CC:-cc} -O2 -DDYNBC_IMPLEMENTATION -x c -c "$pictures/../../dynbc.h" -o dynbc.o
 for name in solve heat convergence integrators varying_coefficients surface_reaction allen_cahn cahn_hilliard \
     laser_flash fast_exchange cell_polarity turing_spots; do
-    ${CC:-cc} -O2 -DDYNBC__IMPLEMENTED "$pictures/../$name.c" dynbc.o -lm -o "$name"
+    ${CC:-cc} -O2 -DDYNBC_PREBUILT "$pictures/../$name.c" dynbc.o -lm -o "$name"
     [ "$name" = solve ] || "./$name"
 done
 

@@ -13,7 +13,7 @@
 #ifndef FORMULA_H
 #define FORMULA_H
 
-#include "../../dynbc.h"
+#include "../dynbc.h"
 #include "formula_hints.h"
 #include "table.h"
 #include "text.h"

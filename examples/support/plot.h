@@ -8,7 +8,7 @@
 #ifndef PLOT_H
 #define PLOT_H
 
-#include "../../dynbc.h"
+#include "../dynbc.h"
 #include "text.h"
 #include <math.h>
 #include <stdio.h>

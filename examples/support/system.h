@@ -2,7 +2,7 @@
 #ifndef SYSTEM_H
 #define SYSTEM_H
 
-#include "../../dynbc.h"
+#include "../dynbc.h"
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
