@@ -10,7 +10,14 @@ static_linkage() {
     two_files gcc -std=c99 "${WARNINGS[@]}" -DDYNBC_STATIC -DDYNBC_IMPLEMENTATION= && ! nm -g program | grep dynbc
 }
 
+# An example needs nothing but the header beside it, and the folder of what it includes.
+example_alone() {
+    mkdir "$SCRATCH/alone" && cp -r dynbc.h examples/*.c examples/support "$SCRATCH/alone" &&
+        (cd "$SCRATCH/alone" && cc -std=c99 "${WARNINGS[@]}" -fsyntax-only ./*.c)
+}
+
 stage_drop_in() {
+    check example_alone
     cp dynbc.h tests/ci/drop_in_*.c "$SCRATCH" && cd "$SCRATCH" || return
     check two_files gcc -std=c99 "${WARNINGS[@]}"
     check two_files gcc -std=c99 "${WARNINGS[@]}" -O1 -DDYNBC_NO_SIMD

@@ -19,6 +19,11 @@ stage_tests() { check sh tests/run.sh; }
 stage_sanitizers() { check env CC=clang CFLAGS="$SANITIZERS" sh tests/run.sh; }
 stage_examples() { check sh tests/examples.sh; }
 
+stage_random_problems() {
+    check library && check cc -O1 -DDYNBC_PREBUILT examples/solve.c "$WORK/library.o" -lm -o "$SCRATCH/solve" &&
+        check /usr/bin/python3 tests/ci/random_problems.py "$SCRATCH/solve"
+}
+
 stage_fuzz() {
     for target in mesh formula table flags csv checkpoint; do check sh tests/fuzz/run.sh "$target" 10; done
 }
@@ -116,6 +121,8 @@ stage_docs() {
 # ---- Lint ----
 
 stage_format() { check clang-format --dry-run --Werror $(sources '*.[ch]'); }
+
+stage_flake8() { check /usr/bin/python3 -m flake8 --max-line-length 120 $(sources '*.py'); }
 
 stage_mypy() {
     check /usr/bin/mypy --strict --ignore-missing-imports --cache-dir "$SCRATCH" $(sources '*.py')
