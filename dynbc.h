@@ -162,8 +162,11 @@
  *         models              heat, Cahn-Hilliard and species, each as fields and terms
  *         integrators         one step of each method
  *         scan                what the data do within a step
- *         solver              options, the time loop, step control
+ *         run                 the state of a solver: options, breakpoints, floors
+ *         step control        fixed steps, and the error and length of adaptive ones
+ *         solver              the public calls
  *         results             measures, fluxes, steady states, eigenmodes
+ *         warnings            doubts about results
  *     Part III, machinery     speed and files
  *         kernels             threads, vector instructions
  *         quick assembly      node order, loops for linear elements
@@ -8633,7 +8636,7 @@ static const dynbc__integrand *dynbc__find_pole(const dynbc__sampler *l)
 }
 
 /* =====================================================================================================================
- * SECTION solver: options, the time loop, step control
+ * SECTION run: the state of a solver, its options, breakpoints and floors
  * ================================================================================================================== */
 
 typedef struct dynbc__control {
@@ -8917,6 +8920,7 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
     dynbc__stepper *s = &run->stepper;
     dynbc__sampler *l = &run->sampler;
     const dynbc__magnitudes attempted = s->sizes;
+    const dynbc__cause cause = s->system->cause;
     const double now = attempt.start, window_end = s->system->window[1];
     const double longest = 0.0471 * (t < DBL_MAX ? t - now : 1e3 * dynbc__max(now - run->origin, attempt.h));
     double scales[DYNBC_MAX_SPECIES] = {0}, lasting = longest;
@@ -8933,6 +8937,7 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
     }
     dynbc__pilot_step(run, now + lasting, lasting, scales);
     s->system->window[1] = window_end;
+    s->system->cause = cause;
     s->sizes = attempted;
     dynbc__linear_changed(s->jacobian.linear);
     for (int k = 0; k < s->system->species.count; k++) {
@@ -8944,6 +8949,8 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
     }
     dynbc__set_floors(run);
 }
+
+/* ---- Growth from values that have lost their digits ---- */
 
 /* The least rate at which these species would grow if they were raised together, a bit for each; or 0. By the theorem
  * of Collatz and Wielandt the true rate is no less. */
@@ -9158,6 +9165,10 @@ static void dynbc__count_step(dynbc__run *run, dynbc__interval step, int order)
     dynbc__watch_fronts(run);
     dynbc__keep_time(&run->doubts, dynbc__data_time(run->stepper.system, step.t));
 }
+
+/* =====================================================================================================================
+ * SECTION step control: fixed steps, and the error and length of adaptive ones
+ * ================================================================================================================== */
 
 /* ---- Why a step has failed ---- */
 
@@ -9386,13 +9397,18 @@ static void dynbc__make_smooth(dynbc__pool *pool, dynbc__run *run)
     }
 }
 
-/* Rayleigh's quotient of each species in the error e: the rate at which diffusion damps that. */
+/* Rayleigh's quotient of each species in the error e: the rate at which diffusion damps that. A coefficient that
+ * varies does not count, since it may yet fall. */
 static void dynbc__find_decay_rates(dynbc__run *run, const double *e)
 {
     const dynbc__system *s = run->stepper.system;
     double *r = run->stepper.work;
     DYNBC__CLEAR(r, s->size);
-    dynbc__residual(s, r, NULL, e, r); /* -A e */
+    DYNBC__FOR_TERMS (t, s) { /* r = -A e */
+        double *row = r + s->fields[t->row].offset;
+        if (t->role == DYNBC__OF_VALUE && !t->form->samples)
+            dynbc__multiply_add(row, -t->weight, &t->form->matrix, e + s->fields[t->column].offset, row);
+    }
     for (int k = 0; k < s->species.count; k++) {
         const dynbc__field *f = &s->fields[k];
         const double *u = e + f->offset;
@@ -9537,7 +9553,7 @@ static int dynbc__estimate_order(const dynbc__run *run)
 
 /* Takes a step into the history's next slot, and estimates the error of each species. Radau's estimate is of a lower
  * order than the method, and is scaled down as in Hairer and Wanner's code. */
-static int dynbc__attempt_step(dynbc__run *run, dynbc__interval step, double t, double *errors, dynbc_error *err)
+static int dynbc__step_with_errors(dynbc__run *run, dynbc__interval step, double t, double *errors, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
     const int order = run->control.order;
@@ -9699,29 +9715,20 @@ static dynbc__interval dynbc__propose_step(dynbc__run *run, double t, int may_pa
 
 /* ---- Adaptive steps ---- */
 
-/* A step of nearly the least length is taken whatever its error, which gets across a jump in the data. The method then
- * starts afresh. If that happens again and again, the solution is blowing up. */
-static int dynbc__force_step(dynbc__run *run, dynbc_error *err)
+/* A reaction with an infinite slope at 0 takes u there in a finite time, and Newton's method cannot find that root. */
+static int dynbc__has_reached_zero(const dynbc__run *run)
 {
-    if (++run->control.forced > 8)
-        return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED,
-                           "no step is short enough to meet the tolerance: the solution, of size %g, seems to blow up",
-                           dynbc__largest_size(&run->stepper));
-    dynbc__forget_history(run, 0);
-    return 1;
+    const dynbc__stepper *s = &run->stepper;
+    const double size = dynbc__rms(s->system->size, s->history.y[0]);
+    return s->system->field_count == 1 && s->system->cause == DYNBC__SOLUTION && size > 0 &&
+           size <= 1e-12 * run->scales[0].peak;
 }
 
-/* A reaction with an infinite slope at 0 takes u there in a finite time, and Newton's method cannot find that root.
- * Returns whether u has all but got there, and then puts it at rest. */
-static int dynbc__ends_at_zero(dynbc__run *run)
+static void dynbc__put_at_zero(dynbc__run *run)
 {
-    dynbc__stepper *s = &run->stepper;
-    const double size = dynbc__rms(s->system->size, s->history.y[0]);
-    if (s->system->field_count > 1 || size == 0 || size > 1e-12 * run->scales[0].peak) return 0;
-    DYNBC__CLEAR(s->history.y[0], s->system->size);
+    DYNBC__CLEAR(run->stepper.history.y[0], run->stepper.system->size);
     dynbc__forget_history(run, 1);
     run->control.forced = 0;
-    return 1;
 }
 
 /* Sets the allowed errors of the step just taken, and returns the largest ratio of an error to those. Times are only
@@ -9758,7 +9765,46 @@ static void dynbc__accept_step(dynbc__run *run, dynbc__interval step, int order,
     dynbc__watch_regrowth(run, step.h);
 }
 
-/* Tries steps until one meets the tolerance, and adds it to the history. BDF may pass t, unless it fails there. */
+/* What has come of a step. */
+typedef struct dynbc__attempt {
+    int solved;
+    double ratio; /* of its error to the allowed one; 0 if it was not solved */
+    double clear; /* the length of it in which the data hold nothing that it has overlooked */
+    dynbc_error outcome;
+} dynbc__attempt;
+
+/* Takes a step on the way to t into the history's next slot, and judges it. If it calls for pilot steps it is taken
+ * again, with the floors that they give. */
+static dynbc__attempt dynbc__try_step(dynbc__run *run, dynbc__interval step, double t, double shortest)
+{
+    dynbc__attempt a = DYNBC__ZERO;
+    double errors[DYNBC_MAX_SPECIES] = {0};
+    run->stepper.system->cause = DYNBC__SOLUTION;
+    a.clear = step.h;
+    a.solved = dynbc__step_with_errors(run, step, t, errors, &a.outcome) &&
+               dynbc__avoids_poles(run, step, dynbc__next_slot(&run->stepper.history), &a.outcome);
+    if (dynbc__needs_pilot(run, a.solved)) {
+        dynbc__take_pilot_steps(run, step, t);
+        return a.solved ? dynbc__try_step(run, step, t, shortest) : a;
+    }
+    if (a.solved) a.ratio = dynbc__judge_step(run, step, errors, shortest);
+    if (a.solved && a.ratio <= 1) a.clear = dynbc__clear_length(run, step, t, shortest);
+    return a;
+}
+
+/* Fails after an attempt of the least length. */
+static int dynbc__give_up(dynbc__run *run, dynbc__interval step, const dynbc__attempt *a, dynbc_error *err)
+{
+    if (a->solved)
+        dynbc__record(err, DYNBC_NOT_CONVERGED,
+                      "no step is short enough to meet the tolerance: the solution, of size %g, seems to blow up",
+                      dynbc__largest_size(&run->stepper));
+    else dynbc__pass_on(&a->outcome, err);
+    return dynbc__failed_step(run, step, err);
+}
+
+/* Tries steps until one meets the tolerance, and adds it to the history. BDF may pass t, unless it fails there. A few
+ * steps of the least length are taken whatever their error, which gets across a jump in the data. */
 static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
 {
     dynbc__stepper *s = &run->stepper;
@@ -9771,33 +9817,25 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
         const dynbc__magnitudes before = s->sizes;
         const dynbc__interval step = dynbc__propose_step(run, t, may_pass, shortest);
         const int order = c->order, at_limit = dynbc__min(c->step, step.h) <= 1.5 * shortest;
-        dynbc_error outcome = DYNBC__ZERO;
-        double errors[DYNBC_MAX_SPECIES] = {0};
-        s->system->cause = DYNBC__SOLUTION;
-        const int solved = dynbc__attempt_step(run, step, t, errors, &outcome) &&
-                           dynbc__avoids_poles(run, step, dynbc__next_slot(&s->history), &outcome);
-        if (at_limit && dynbc__ends_at_zero(run)) continue;
-        if (!solved && at_limit && step.t <= t)
-            return dynbc__pass_on(&outcome, err) || dynbc__failed_step(run, step, err);
-        const int is_piloted = dynbc__needs_pilot(run, solved);
-        if (is_piloted) dynbc__take_pilot_steps(run, step, t);
-        if (is_piloted && solved) continue; /* the same step again, with the new floors */
-        const double ratio = solved ? dynbc__judge_step(run, step, errors, shortest) : 0;
-        const double clear = solved && ratio <= 1 ? dynbc__clear_length(run, step, t, shortest) : step.h;
-        if (solved && ratio > 1 && at_limit && !dynbc__force_step(run, err)) return dynbc__failed_step(run, step, err);
-        if (solved && clear == step.h && (ratio <= 1 || at_limit)) {
-            if (step.h > 1e3 * shortest) c->forced = 0;
-            dynbc__accept_step(run, step, order, ratio);
+        const dynbc__attempt a = dynbc__try_step(run, step, t, shortest);
+        const int is_forced = a.ratio > 1 && at_limit && c->forced < 8;
+        if (is_forced) dynbc__forget_history(run, 0);
+        if (is_forced || (a.solved && a.ratio <= 1 && a.clear == step.h)) {
+            c->forced = step.h > 1e3 * shortest ? 0 : c->forced + is_forced;
+            dynbc__accept_step(run, step, order, a.ratio);
             return 1;
         }
         run->stats.rejected_steps++;
         s->sizes = before;
         dynbc__set_floors(run);
         c->steady = 0;
-        if (ratio > 1) c->rejected_end = step.t;
-        if (clear < step.h) c->step = clear;
-        else if (!solved && step.t > t) may_pass = 0;
-        else dynbc__shorten_step(run, step.h, ratio, rejections > 0);
+        if (a.ratio > 1) c->rejected_end = step.t;
+        if (a.clear < step.h) c->step = a.clear;
+        else if (!a.solved && step.t > t) may_pass = 0;
+        else if ((a.solved ? at_limit : step.h <= 1e3 * shortest) && dynbc__has_reached_zero(run))
+            dynbc__put_at_zero(run);
+        else if (!at_limit) dynbc__shorten_step(run, step.h, a.ratio, rejections > 0);
+        else return dynbc__give_up(run, step, &a, err);
     }
 }
 
@@ -9878,7 +9916,9 @@ static int dynbc__advance(dynbc__run *run, double t, dynbc_error *err)
     return 1;
 }
 
-/* ---- The public calls ---- */
+/* =====================================================================================================================
+ * SECTION solver: the public calls
+ * ================================================================================================================== */
 
 /* The share of a step's error that its solver may leave, without being mistaken for the method. Newton's linear solves
  * get a quarter of that. A saddle point's are only approximate, and their errors show more. */
@@ -10553,7 +10593,230 @@ DYNBC_API dynbc_status dynbc_solver_steady(dynbc_solver *solver, dynbc_error *er
     return dynbc__end_call(&scratch, err);
 }
 
-/* ---- Warnings ---- */
+/* ---- Eigenmodes ----
+ *
+ * The operator (A + shift M)^-1 M is symmetric in m, and its largest eigenvalues 1 / (rate + shift) belong to the
+ * smallest rates. Lanczos's method finds just one mode of each, so it is run again, away from the modes so far, until
+ * it finds no better one. */
+
+enum { DYNBC__MODE_STEPS = 240 };
+
+typedef struct dynbc__spectrum {
+    dynbc__jacobian jacobian;
+    dynbc__tridiagonal t;
+    int limit, next_look, crowded;
+    int wanted, found, converged; /* the last: of the present Ritz values, the largest first */
+    double *values, *modes;       /* of the operator, descending; one more than wanted fits */
+    double *ritz, *vectors;       /* T turned diagonal, and its eigenvectors by rows */
+    double *product, *work;
+} dynbc__spectrum;
+
+/* s->product = M x */
+static const double *dynbc__times_mass(const dynbc__spectrum *s, const double *x)
+{
+    DYNBC__CLEAR(s->product, s->t.n);
+    dynbc__residual(s->jacobian.system, s->product, x, NULL, s->product);
+    dynbc__scale(s->t.n, -1, s->product, s->product);
+    return s->product;
+}
+
+static double dynbc__mass_product(void *context, const double *x, const double *y)
+{
+    const dynbc__spectrum *s = (const dynbc__spectrum *)context;
+    return dynbc__dot(s->t.n, x, dynbc__times_mass(s, y));
+}
+
+static int dynbc__apply_resolvent(void *context, const double *x, double *y, dynbc_error *err)
+{
+    dynbc__spectrum *s = (dynbc__spectrum *)context;
+    const dynbc__goal goal = dynbc__goal_of(0, 1e-10);
+    return dynbc__solve_linearised(&s->jacobian, dynbc__times_mass(s, x), NULL, NULL, s->work, y, &goal, err);
+}
+
+/* Makes basis vector j orthonormal to the earlier ones and to the modes. Returns the length that it had kept. */
+static double dynbc__orthonormalise(dynbc__spectrum *s, int j)
+{
+    const int n = s->t.n;
+    double *v = dynbc__basis_vector(&s->t, j);
+    const double *mv = dynbc__times_mass(s, v);
+    for (int k = -s->found; k < j; k++) {
+        const double *other = k < 0 ? s->modes + (int64_t)(k + s->found) * n : dynbc__basis_vector(&s->t, k);
+        dynbc__add(n, 1, v, -dynbc__dot(n, other, mv), other, v);
+    }
+    const double length = sqrt(dynbc__mass_product(s, v, v));
+    if (length > 0) dynbc__scale(n, 1 / length, v, v);
+    return length;
+}
+
+/* Jacobi's method turns the symmetric matrix A of order m diagonal, with descending entries. The rows of V, which must
+ * be the identity, become the eigenvectors. */
+static void dynbc__diagonalise(ptrdiff_t m, double *a, double *v)
+{
+    for (int sweep = 0, turned = 1; turned && sweep < 40; sweep++) {
+        turned = 0;
+        for (ptrdiff_t p = 0; p < m; p++)
+            for (ptrdiff_t q = p + 1; q < m; q++) {
+                const double gap = a[p * m + p] - a[q * m + q], off = a[p * m + q];
+                const double small = 1e-15 * (fabs(a[p * m + p]) + fabs(a[q * m + q]));
+                if (fabs(off) <= small && gap >= -small) continue;
+                const double angle = atan2(2 * off, gap) / 2, cosine = cos(angle), sine = sin(angle);
+                for (ptrdiff_t k = 0; k < m; k++) dynbc__rotate(cosine, sine, &a[p * m + k], &a[q * m + k]);
+                for (ptrdiff_t k = 0; k < m; k++) dynbc__rotate(cosine, sine, &a[k * m + p], &a[k * m + q]);
+                for (ptrdiff_t k = 0; k < m; k++) dynbc__rotate(cosine, sine, &v[p * m + k], &v[q * m + k]);
+                a[p * m + q] = a[q * m + p] = 0;
+                turned = 1;
+            }
+    }
+}
+
+/* Whether the converged Ritz values, with the modes so far, are as many as wanted. */
+static int dynbc__has_modes(void *context, int m)
+{
+    dynbc__spectrum *s = (dynbc__spectrum *)context;
+    const int ends = dynbc__orthonormalise(s, m) < 0.1 || m == s->limit;
+    if (m < s->next_look && !ends) return 0;
+    s->next_look = m + 4 + m / 6;
+    DYNBC__CLEAR(s->ritz, m * m);
+    DYNBC__CLEAR(s->vectors, m * m);
+    for (ptrdiff_t j = 0; j < m; j++) {
+        s->ritz[j * m + j] = s->t.diagonal[j];
+        s->vectors[j * m + j] = 1;
+        if (j > 0) s->ritz[j * m + j - 1] = s->ritz[(j - 1) * m + j] = s->t.coupling[j - 1];
+    }
+    dynbc__diagonalise(m, s->ritz, s->vectors);
+    for (s->converged = 0; s->converged < m; s->converged++) {
+        const ptrdiff_t j = s->converged;
+        const double value = s->ritz[j * m + j], error = fabs(s->t.coupling[m - 1] * s->vectors[j * m + m - 1]);
+        int better = s->converged;
+        for (int k = 0; k < s->found; k++) better += s->values[k] * (1 + 1e-9) >= value + error;
+        if (better >= s->wanted && error <= 1e-4 * value) return 1;
+        if (error > 1e-8 * value + 1e-14 * s->ritz[0]) break;
+        if (better + 1 >= s->wanted) return ++s->converged;
+    }
+    return ends;
+}
+
+/* Sorts the converged Ritz vectors into the modes. Returns how many were good enough. */
+static int dynbc__keep_modes(dynbc__spectrum *s, ptrdiff_t m)
+{
+    const ptrdiff_t n = s->t.n;
+    for (int j = 0; j < s->converged; j++) {
+        const double value = s->ritz[j * m + j];
+        int place = s->found;
+        while (place > 0 && s->values[place - 1] * (1 + 1e-9) < value) place--;
+        if (place == s->wanted) return j;
+        double *mode = s->modes + place * n;
+        DYNBC__COPY(mode + n, mode, (s->found - place) * n);
+        DYNBC__COPY(s->values + place + 1, s->values + place, s->found - place);
+        s->values[place] = value;
+        s->found = dynbc__imin(s->found + 1, s->wanted);
+        DYNBC__CLEAR(mode, n);
+        for (int k = 0; k < m; k++)
+            dynbc__add(s->t.n, 1, mode, s->vectors[j * m + k], dynbc__basis_vector(&s->t, k), mode);
+    }
+    return s->converged;
+}
+
+static int dynbc__search_modes(dynbc__spectrum *s, int free_count, dynbc_error *err)
+{
+    dynbc__krylov k = {s->t.n, 0, s, dynbc__apply_resolvent, NULL, dynbc__mass_product, dynbc__has_modes, 0};
+    s->found = 0;
+    for (int64_t seed = 0; s->found < free_count;) {
+        for (int i = 0; i < k.n; i++) s->t.basis[i] = dynbc__scatter(seed++) - 0.5;
+        dynbc__clear_fixed(s->jacobian.system, s->t.basis);
+        for (int pass = 0; pass < 2; pass++) dynbc__orthonormalise(s, 0);
+        k.limit = s->limit = dynbc__imin(free_count - s->found, DYNBC__MODE_STEPS);
+        s->next_look = 8;
+        const int m = dynbc__lanczos(&k, &s->t, 0, err), kept = m ? dynbc__keep_modes(s, m) : 0;
+        if (kept) continue;
+        if (!m || (s->found == s->wanted && (s->converged || m < DYNBC__MODE_STEPS))) return m > 0;
+        s->crowded = s->found == 0;
+        return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the rates after the first %d lie too close together to be found",
+                           s->found);
+    }
+    return 1;
+}
+
+/* The shift is a guess at the lowest rates, and is raised until the matrix is definite. Where the rates crowd far
+ * above it, it is counted from the lowest that has been seen. */
+static int dynbc__find_modes(dynbc__pool *pool, dynbc__spectrum *s, dynbc__system *sys, const dynbc_options *o)
+{
+    const int n = s->t.n = sys->size;
+    int free_count = n, moves = 0;
+    double slowest, fastest, lowest = 0;
+    for (int i = 0; sys->fields[0].fixed && i < sys->space.counts[DYNBC_SURFACE]; i++)
+        free_count -= sys->fields[0].fixed[i] != 0;
+    if (!DYNBC__REQUIRE(pool->err, s->wanted <= free_count, "count is %d, but the problem has only %d unknowns",
+                        s->wanted, free_count))
+        return 0;
+    dynbc__node_rates(sys, &slowest, &fastest);
+    double shift =
+        fastest > 0 ? slowest / pow(n, 2.0 / dynbc__imax(sys->space.exact[sys->species.regions[0]].s.dim, 1)) : 1;
+    s->t.kept = dynbc__imin(free_count, DYNBC__MODE_STEPS) + 1;
+    s->t.basis = DYNBC__RAW(pool, double, (int64_t)s->t.kept *n);
+    s->modes = DYNBC__RAW(pool, double, (s->wanted + (int64_t)1) * n);
+    s->values = DYNBC__RAW(pool, double, s->wanted + 1);
+    double **const small[] = {&s->t.diagonal, &s->t.coupling, &s->ritz, &s->vectors};
+    for (int k = 0; k < DYNBC__COUNT(small); k++) *small[k] = DYNBC__RAW(pool, double, s->t.kept * s->t.kept);
+    s->product = DYNBC__RAW(pool, double, n);
+    s->work = DYNBC__RAW(pool, double, n);
+    if (!dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, shift, 0)) return 0;
+    for (int attempt = 0;; attempt++) {
+        dynbc_error outcome = DYNBC__ZERO;
+        s->crowded = 0;
+        if (dynbc__linearise(&s->jacobian, shift - lowest, 0, NULL, 0, 0, &outcome) &&
+            dynbc__search_modes(s, free_count, &outcome))
+            return 1;
+        if (!(dynbc__found_indefinite(s->jacobian.linear) || (s->crowded && moves++ < 4)) || attempt == 100)
+            return dynbc__pass_on(&outcome, pool->err);
+        if (s->crowded) lowest += 1 / s->ritz[0] - shift;
+        shift = s->crowded ? 1e-3 / s->ritz[0] : 4 * shift;
+        dynbc__linear_changed(s->jacobian.linear);
+    }
+}
+
+/* The rates are the Rayleigh quotients a(u, u), and each mode has its largest value positive. */
+static void dynbc__export_modes(dynbc__spectrum *s, dynbc__run *run, double *rates, double *modes)
+{
+    const int n = s->t.n, nodes = s->jacobian.system->space.mesh->node_count;
+    for (int k = 0; k < s->wanted; k++) {
+        double *mode = s->modes + (int64_t)k * n, top = 0;
+        for (int i = 0; i < n; i++) top = fabs(mode[i]) > fabs(top) ? mode[i] : top;
+        dynbc__scale(n, (top < 0 ? -1 : 1) / sqrt(dynbc__mass_product(s, mode, mode)), mode, mode);
+        DYNBC__CLEAR(s->work, n);
+        dynbc__residual(s->jacobian.system, s->work, NULL, mode, s->work);
+        rates[k] = 0 - dynbc__dot(n, mode, s->work);
+        if (k > 0) rates[k] = dynbc__max(rates[k], rates[k - 1]); /* where equal ones differ by rounding */
+        run->current = mode;
+        dynbc__export_values(run);
+        if (modes) DYNBC__COPY(modes + (int64_t)k * nodes, run->values, nodes);
+    }
+}
+
+DYNBC_API dynbc_status dynbc_eigenmodes(const dynbc_mesh *mesh, const dynbc_problem *problem, int count, double *rates,
+                                        double *modes, dynbc_error *err)
+{
+    dynbc_error e = DYNBC__ZERO;
+    dynbc__pool pool = {NULL, &e};
+    dynbc__spectrum s = DYNBC__ZERO;
+    dynbc_problem p = DYNBC__ZERO;
+    if (problem) p = *problem;
+    p.bulk_source = p.surface_source = p.bulk_reaction = p.surface_reaction = NULL;
+    p.bulk_reaction_du = p.surface_reaction_du = p.bulk_potential = p.surface_potential = NULL;
+    s.wanted = count;
+    const int given = DYNBC__GIVEN(mesh, "mesh", err, &e) && dynbc__require_range(count, 1, INT_MAX, "count", &e) &&
+                      DYNBC__REQUIRE(&e, rates, "rates is NULL") &&
+                      DYNBC__REQUIRE(&e, p.model == DYNBC_HEAT,
+                                     "problem.model: eigenmodes are those of DYNBC_HEAT, not of Cahn-Hilliard");
+    dynbc__run *run = given ? DYNBC__NEW(&pool, dynbc__run, 1) : NULL;
+    dynbc__system *sys = run ? dynbc__set_up(&pool, run, mesh, &p, 1) : NULL;
+    if (sys && dynbc__find_modes(&pool, &s, sys, &run->options)) dynbc__export_modes(&s, run, rates, modes);
+    return dynbc__end_call(&pool, err);
+}
+
+/* =====================================================================================================================
+ * SECTION warnings: doubts about results
+ * ================================================================================================================== */
 
 static dynbc_error *dynbc__next_warning(dynbc__run *run) { return &run->doubts.messages[run->doubts.count++]; }
 
@@ -10811,227 +11074,6 @@ DYNBC_API const char *dynbc_solver_warning(const dynbc_solver *solver, int index
     if (!solver || index < 0) return NULL;
     if (!solver->run->doubts.is_current) dynbc__find_warnings(solver->run);
     return index < solver->run->doubts.count ? solver->run->doubts.messages[index].message : NULL;
-}
-
-/* ---- Eigenmodes ----
- *
- * The operator (A + shift M)^-1 M is symmetric in m, and its largest eigenvalues 1 / (rate + shift) belong to the
- * smallest rates. Lanczos's method finds just one mode of each, so it is run again, away from the modes so far, until
- * it finds no better one. */
-
-enum { DYNBC__MODE_STEPS = 240 };
-
-typedef struct dynbc__spectrum {
-    dynbc__jacobian jacobian;
-    dynbc__tridiagonal t;
-    int limit, next_look, crowded;
-    int wanted, found, converged; /* the last: of the present Ritz values, the largest first */
-    double *values, *modes;       /* of the operator, descending; one more than wanted fits */
-    double *ritz, *vectors;       /* T turned diagonal, and its eigenvectors by rows */
-    double *product, *work;
-} dynbc__spectrum;
-
-/* s->product = M x */
-static const double *dynbc__times_mass(const dynbc__spectrum *s, const double *x)
-{
-    DYNBC__CLEAR(s->product, s->t.n);
-    dynbc__residual(s->jacobian.system, s->product, x, NULL, s->product);
-    dynbc__scale(s->t.n, -1, s->product, s->product);
-    return s->product;
-}
-
-static double dynbc__mass_product(void *context, const double *x, const double *y)
-{
-    const dynbc__spectrum *s = (const dynbc__spectrum *)context;
-    return dynbc__dot(s->t.n, x, dynbc__times_mass(s, y));
-}
-
-static int dynbc__apply_resolvent(void *context, const double *x, double *y, dynbc_error *err)
-{
-    dynbc__spectrum *s = (dynbc__spectrum *)context;
-    const dynbc__goal goal = dynbc__goal_of(0, 1e-10);
-    return dynbc__solve_linearised(&s->jacobian, dynbc__times_mass(s, x), NULL, NULL, s->work, y, &goal, err);
-}
-
-/* Makes basis vector j orthonormal to the earlier ones and to the modes. Returns the length that it had kept. */
-static double dynbc__orthonormalise(dynbc__spectrum *s, int j)
-{
-    const int n = s->t.n;
-    double *v = dynbc__basis_vector(&s->t, j);
-    const double *mv = dynbc__times_mass(s, v);
-    for (int k = -s->found; k < j; k++) {
-        const double *other = k < 0 ? s->modes + (int64_t)(k + s->found) * n : dynbc__basis_vector(&s->t, k);
-        dynbc__add(n, 1, v, -dynbc__dot(n, other, mv), other, v);
-    }
-    const double length = sqrt(dynbc__mass_product(s, v, v));
-    if (length > 0) dynbc__scale(n, 1 / length, v, v);
-    return length;
-}
-
-/* Jacobi's method turns the symmetric matrix A of order m diagonal, with descending entries. The rows of V, which must
- * be the identity, become the eigenvectors. */
-static void dynbc__diagonalise(ptrdiff_t m, double *a, double *v)
-{
-    for (int sweep = 0, turned = 1; turned && sweep < 40; sweep++) {
-        turned = 0;
-        for (ptrdiff_t p = 0; p < m; p++)
-            for (ptrdiff_t q = p + 1; q < m; q++) {
-                const double gap = a[p * m + p] - a[q * m + q], off = a[p * m + q];
-                const double small = 1e-15 * (fabs(a[p * m + p]) + fabs(a[q * m + q]));
-                if (fabs(off) <= small && gap >= -small) continue;
-                const double angle = atan2(2 * off, gap) / 2, cosine = cos(angle), sine = sin(angle);
-                for (ptrdiff_t k = 0; k < m; k++) dynbc__rotate(cosine, sine, &a[p * m + k], &a[q * m + k]);
-                for (ptrdiff_t k = 0; k < m; k++) dynbc__rotate(cosine, sine, &a[k * m + p], &a[k * m + q]);
-                for (ptrdiff_t k = 0; k < m; k++) dynbc__rotate(cosine, sine, &v[p * m + k], &v[q * m + k]);
-                a[p * m + q] = a[q * m + p] = 0;
-                turned = 1;
-            }
-    }
-}
-
-/* Whether the converged Ritz values, with the modes so far, are as many as wanted. */
-static int dynbc__has_modes(void *context, int m)
-{
-    dynbc__spectrum *s = (dynbc__spectrum *)context;
-    const int ends = dynbc__orthonormalise(s, m) < 0.1 || m == s->limit;
-    if (m < s->next_look && !ends) return 0;
-    s->next_look = m + 4 + m / 6;
-    DYNBC__CLEAR(s->ritz, m * m);
-    DYNBC__CLEAR(s->vectors, m * m);
-    for (ptrdiff_t j = 0; j < m; j++) {
-        s->ritz[j * m + j] = s->t.diagonal[j];
-        s->vectors[j * m + j] = 1;
-        if (j > 0) s->ritz[j * m + j - 1] = s->ritz[(j - 1) * m + j] = s->t.coupling[j - 1];
-    }
-    dynbc__diagonalise(m, s->ritz, s->vectors);
-    for (s->converged = 0; s->converged < m; s->converged++) {
-        const ptrdiff_t j = s->converged;
-        const double value = s->ritz[j * m + j], error = fabs(s->t.coupling[m - 1] * s->vectors[j * m + m - 1]);
-        int better = s->converged;
-        for (int k = 0; k < s->found; k++) better += s->values[k] * (1 + 1e-9) >= value + error;
-        if (better >= s->wanted && error <= 1e-4 * value) return 1;
-        if (error > 1e-8 * value + 1e-14 * s->ritz[0]) break;
-        if (better + 1 >= s->wanted) return ++s->converged;
-    }
-    return ends;
-}
-
-/* Sorts the converged Ritz vectors into the modes. Returns how many were good enough. */
-static int dynbc__keep_modes(dynbc__spectrum *s, ptrdiff_t m)
-{
-    const ptrdiff_t n = s->t.n;
-    for (int j = 0; j < s->converged; j++) {
-        const double value = s->ritz[j * m + j];
-        int place = s->found;
-        while (place > 0 && s->values[place - 1] * (1 + 1e-9) < value) place--;
-        if (place == s->wanted) return j;
-        double *mode = s->modes + place * n;
-        DYNBC__COPY(mode + n, mode, (s->found - place) * n);
-        DYNBC__COPY(s->values + place + 1, s->values + place, s->found - place);
-        s->values[place] = value;
-        s->found = dynbc__imin(s->found + 1, s->wanted);
-        DYNBC__CLEAR(mode, n);
-        for (int k = 0; k < m; k++)
-            dynbc__add(s->t.n, 1, mode, s->vectors[j * m + k], dynbc__basis_vector(&s->t, k), mode);
-    }
-    return s->converged;
-}
-
-static int dynbc__search_modes(dynbc__spectrum *s, int free_count, dynbc_error *err)
-{
-    dynbc__krylov k = {s->t.n, 0, s, dynbc__apply_resolvent, NULL, dynbc__mass_product, dynbc__has_modes, 0};
-    s->found = 0;
-    for (int64_t seed = 0; s->found < free_count;) {
-        for (int i = 0; i < k.n; i++) s->t.basis[i] = dynbc__scatter(seed++) - 0.5;
-        dynbc__clear_fixed(s->jacobian.system, s->t.basis);
-        for (int pass = 0; pass < 2; pass++) dynbc__orthonormalise(s, 0);
-        k.limit = s->limit = dynbc__imin(free_count - s->found, DYNBC__MODE_STEPS);
-        s->next_look = 8;
-        const int m = dynbc__lanczos(&k, &s->t, 0, err), kept = m ? dynbc__keep_modes(s, m) : 0;
-        if (kept) continue;
-        if (!m || (s->found == s->wanted && (s->converged || m < DYNBC__MODE_STEPS))) return m > 0;
-        s->crowded = s->found == 0;
-        return DYNBC__FAIL(err, DYNBC_NOT_CONVERGED, "the rates after the first %d lie too close together to be found",
-                           s->found);
-    }
-    return 1;
-}
-
-/* The shift is a guess at the lowest rates, and is raised until the matrix is definite. Where the rates crowd far
- * above it, it is counted from the lowest that has been seen. */
-static int dynbc__find_modes(dynbc__pool *pool, dynbc__spectrum *s, dynbc__system *sys, const dynbc_options *o)
-{
-    const int n = s->t.n = sys->size;
-    int free_count = n, moves = 0;
-    double slowest, fastest, lowest = 0;
-    for (int i = 0; sys->fields[0].fixed && i < sys->space.counts[DYNBC_SURFACE]; i++)
-        free_count -= sys->fields[0].fixed[i] != 0;
-    if (!DYNBC__REQUIRE(pool->err, s->wanted <= free_count, "count is %d, but the problem has only %d unknowns",
-                        s->wanted, free_count))
-        return 0;
-    dynbc__node_rates(sys, &slowest, &fastest);
-    double shift =
-        fastest > 0 ? slowest / pow(n, 2.0 / dynbc__imax(sys->space.exact[sys->species.regions[0]].s.dim, 1)) : 1;
-    s->t.kept = dynbc__imin(free_count, DYNBC__MODE_STEPS) + 1;
-    s->t.basis = DYNBC__RAW(pool, double, (int64_t)s->t.kept *n);
-    s->modes = DYNBC__RAW(pool, double, (s->wanted + (int64_t)1) * n);
-    s->values = DYNBC__RAW(pool, double, s->wanted + 1);
-    double **const small[] = {&s->t.diagonal, &s->t.coupling, &s->ritz, &s->vectors};
-    for (int k = 0; k < DYNBC__COUNT(small); k++) *small[k] = DYNBC__RAW(pool, double, s->t.kept * s->t.kept);
-    s->product = DYNBC__RAW(pool, double, n);
-    s->work = DYNBC__RAW(pool, double, n);
-    if (!dynbc__prepare_jacobian(pool, &s->jacobian, sys, o, shift, 0)) return 0;
-    for (int attempt = 0;; attempt++) {
-        dynbc_error outcome = DYNBC__ZERO;
-        s->crowded = 0;
-        if (dynbc__linearise(&s->jacobian, shift - lowest, 0, NULL, 0, 0, &outcome) &&
-            dynbc__search_modes(s, free_count, &outcome))
-            return 1;
-        if (!(dynbc__found_indefinite(s->jacobian.linear) || (s->crowded && moves++ < 4)) || attempt == 100)
-            return dynbc__pass_on(&outcome, pool->err);
-        if (s->crowded) lowest += 1 / s->ritz[0] - shift;
-        shift = s->crowded ? 1e-3 / s->ritz[0] : 4 * shift;
-        dynbc__linear_changed(s->jacobian.linear);
-    }
-}
-
-/* The rates are the Rayleigh quotients a(u, u), and each mode has its largest value positive. */
-static void dynbc__export_modes(dynbc__spectrum *s, dynbc__run *run, double *rates, double *modes)
-{
-    const int n = s->t.n, nodes = s->jacobian.system->space.mesh->node_count;
-    for (int k = 0; k < s->wanted; k++) {
-        double *mode = s->modes + (int64_t)k * n, top = 0;
-        for (int i = 0; i < n; i++) top = fabs(mode[i]) > fabs(top) ? mode[i] : top;
-        dynbc__scale(n, (top < 0 ? -1 : 1) / sqrt(dynbc__mass_product(s, mode, mode)), mode, mode);
-        DYNBC__CLEAR(s->work, n);
-        dynbc__residual(s->jacobian.system, s->work, NULL, mode, s->work);
-        rates[k] = 0 - dynbc__dot(n, mode, s->work);
-        if (k > 0) rates[k] = dynbc__max(rates[k], rates[k - 1]); /* where equal ones differ by rounding */
-        run->current = mode;
-        dynbc__export_values(run);
-        if (modes) DYNBC__COPY(modes + (int64_t)k * nodes, run->values, nodes);
-    }
-}
-
-DYNBC_API dynbc_status dynbc_eigenmodes(const dynbc_mesh *mesh, const dynbc_problem *problem, int count, double *rates,
-                                        double *modes, dynbc_error *err)
-{
-    dynbc_error e = DYNBC__ZERO;
-    dynbc__pool pool = {NULL, &e};
-    dynbc__spectrum s = DYNBC__ZERO;
-    dynbc_problem p = DYNBC__ZERO;
-    if (problem) p = *problem;
-    p.bulk_source = p.surface_source = p.bulk_reaction = p.surface_reaction = NULL;
-    p.bulk_reaction_du = p.surface_reaction_du = p.bulk_potential = p.surface_potential = NULL;
-    s.wanted = count;
-    const int given = DYNBC__GIVEN(mesh, "mesh", err, &e) && dynbc__require_range(count, 1, INT_MAX, "count", &e) &&
-                      DYNBC__REQUIRE(&e, rates, "rates is NULL") &&
-                      DYNBC__REQUIRE(&e, p.model == DYNBC_HEAT,
-                                     "problem.model: eigenmodes are those of DYNBC_HEAT, not of Cahn-Hilliard");
-    dynbc__run *run = given ? DYNBC__NEW(&pool, dynbc__run, 1) : NULL;
-    dynbc__system *sys = run ? dynbc__set_up(&pool, run, mesh, &p, 1) : NULL;
-    if (sys && dynbc__find_modes(&pool, &s, sys, &run->options)) dynbc__export_modes(&s, run, rates, modes);
-    return dynbc__end_call(&pool, err);
 }
 
 /* #####################################################################################################################

@@ -5,6 +5,7 @@ static double spike(const dynbc_point *p) { return exp(-1e3 * p->x * p->x); }
 static double flash(const dynbc_point *p) { return p->x < 0.5 ? 1e4 * exp(-1e4 * p->t) : 0; }
 static double opposite_flashes(const dynbc_point *p) { return (1 - 2 * p->x) * 1e4 * exp(-1e4 * p->t); }
 static double fisher(const dynbc_point *p) { return 1e3 * p->u * (1 - p->u); }
+static double freezing(const dynbc_point *p) { return exp(-1e3 * p->t) + 1e-9; }
 static double left_tenth(const dynbc_point *p) { return p->x < 0.1; }
 
 /* Against Radau's method, which allows nothing for damping. */
@@ -24,6 +25,7 @@ static void errors_that_survive_count(void)
     check_error("a spike", (dynbc_problem){.initial = spike}, 0.3, 1e-5);
     check_error("a flash", (dynbc_problem){.surface_source = flash}, 0.3, 3e-5);
     check_error("flashes with no net heat", (dynbc_problem){.surface_source = opposite_flashes}, 0.3, 1e-4);
+    check_error("a D that dies away", (dynbc_problem){.initial = left_tenth, .varying_diffusivity = freezing}, 1, 1e-5);
     check_error("a front", (dynbc_problem){.initial = left_tenth, .bulk_reaction = fisher}, 0.012, 3e-4);
 }
 
