@@ -683,7 +683,7 @@ DYNBC_API dynbc_status dynbc_solver_advance(dynbc_solver *solver, double t, dynb
 DYNBC_API dynbc_status dynbc_solver_step(dynbc_solver *solver, dynbc_error *err);
 
 /* Takes u as the result of the next fixed step. BDF of order k needs k - 1 such starting values; those that you do
- * not supply it computes, by the implicit Euler method for k = 2, and by Radau IIA of order 3, or 5 for k = 5. */
+ * not supply it computes, by Radau IIA; for k = 2 and no breakpoints, by the implicit Euler method. */
 DYNBC_API dynbc_status dynbc_solver_supply_step(dynbc_solver *solver, const double *u, dynbc_error *err);
 
 /* Starts afresh from the values u at the time t, from which steps are then counted. Call it, with the solver's own
@@ -9715,13 +9715,17 @@ static dynbc__interval dynbc__propose_step(dynbc__run *run, double t, int may_pa
 
 /* ---- Adaptive steps ---- */
 
-/* A reaction with an infinite slope at 0 takes u there in a finite time, and Newton's method cannot find that root. */
-static int dynbc__has_reached_zero(const dynbc__run *run)
+/* A reaction with an infinite slope at 0 takes u there in a finite time, and Newton's method cannot find that root.
+ * Returns whether u is tiny, and would get there at its last speed within the time h. */
+static int dynbc__reaches_zero(const dynbc__run *run, double h)
 {
     const dynbc__stepper *s = &run->stepper;
-    const double size = dynbc__rms(s->system->size, s->history.y[0]);
-    return s->system->field_count == 1 && s->system->cause == DYNBC__SOLUTION && size > 0 &&
-           size <= 1e-12 * run->scales[0].peak;
+    const dynbc__history *past = &s->history;
+    const int n = s->system->size;
+    const double size = dynbc__rms(n, past->y[0]);
+    if (s->system->field_count > 1 || size == 0 || size > 1e-12 * run->scales[0].peak) return 0;
+    dynbc__add(n, 1, past->y[0], -1, past->y[1], s->residuals);
+    return dynbc__rms(n, s->residuals) * h > size * (past->t[0] - past->t[1]);
 }
 
 static void dynbc__put_at_zero(dynbc__run *run)
@@ -9832,8 +9836,7 @@ static int dynbc__adaptive_step(dynbc__run *run, double t, dynbc_error *err)
         if (a.ratio > 1) c->rejected_end = step.t;
         if (a.clear < step.h) c->step = a.clear;
         else if (!a.solved && step.t > t) may_pass = 0;
-        else if ((a.solved ? at_limit : step.h <= 1e3 * shortest) && dynbc__has_reached_zero(run))
-            dynbc__put_at_zero(run);
+        else if (dynbc__reaches_zero(run, 1e5 * shortest)) dynbc__put_at_zero(run);
         else if (!at_limit) dynbc__shorten_step(run, step.h, a.ratio, rejections > 0);
         else return dynbc__give_up(run, step, &a, err);
     }
