@@ -158,7 +158,7 @@ for mesh in '--interval 0,1,5 --line 0,1' '--rectangle 0,1,0,1,3,3 --periodic bo
     check reports mass 2 1e-9
     check reports flux 0 0
     check grep -q 'NumberOfCells="0"' g2.vtu
-    run ./solve $mesh --periodic left,right --surface-species b && check fails 2 'no surface'
+    run ./solve $mesh --periodic left,right --surface-species b && check fails 2 '--surface-species: the mesh has no'
 done
 
 finish

@@ -116,8 +116,9 @@ static inline int date_read_zone(const char *word, size_t length, date_time *d)
     static const struct {
         const char *name;
         int hours;
-    } zones[] = {{"Z", 0},    {"UTC", 0},  {"GMT", 0},  {"BST", 1},  {"CET", 1},  {"CEST", 2}, {"EST", -5},
-                 {"EDT", -4}, {"CST", -6}, {"CDT", -5}, {"MST", -7}, {"MDT", -6}, {"PST", -8}, {"PDT", -7}};
+    } zones[] = {{"Z", 0},    {"UTC", 0},  {"GMT", 0},  {"BST", 1},  {"CET", 1},  {"CEST", 2},
+                 {"MEZ", 1},  {"MESZ", 2}, {"EST", -5}, {"EDT", -4}, {"CST", -6}, {"CDT", -5},
+                 {"MST", -7}, {"MDT", -6}, {"PST", -8}, {"PDT", -7}};
     for (size_t k = 0; k < sizeof zones / sizeof *zones; k++) {
         if (length != strlen(zones[k].name) || !text_begins_with(word, zones[k].name)) continue;
         d->seconds -= 3600.0 * zones[k].hours;

@@ -242,6 +242,7 @@ static inline void print_help(void)
 static inline void print_as_flags(const char *message)
 {
     static const char *const words[][2] = {{"problem.varying_", "--"},
+                                           {"problem.region", "--surface-species"},
                                            {"picture.", "--"},
                                            {"options.", "--"},
                                            {"problem.", "--"},

@@ -71,7 +71,8 @@ static inline int table_find_column(const table_layout *layout, csv_cell given, 
     const long number = strtol(name, &rest, 10);
     const int is_number = !is_quoted && *name && !*rest;
     const int is_counted = is_number && number >= 1 && (number <= layout->cell_count || number <= layout->width);
-    const int headed = table_find_heading(layout, name, is_number ? TABLE_WHOLE_HEADING : 1);
+    const int least_for_number = is_counted ? TABLE_WHOLE_HEADING : TABLE_WHOLE_WORD;
+    const int headed = table_find_heading(layout, name, is_number ? least_for_number : 1);
     const int shown = text_fit(name, 60);
     *column = is_counted && headed == TABLE_NO_COLUMN ? (int)number - 1 : headed;
     if (is_counted && number <= layout->width && *column != number - 1)
@@ -84,14 +85,6 @@ static inline int table_find_column(const table_layout *layout, csv_cell given, 
         snprintf(cause, sizeof cause, "there is no column \"%.*s\"", shown, name);
     else return 1;
     return table_refuse_columns(layout, cause, error);
-}
-
-/* The next column with values, or the width. */
-static inline int table_next_column(const table_layout *layout, int column)
-{
-    do column++;
-    while (column < layout->width && layout->kinds[column] == TABLE_TEXT);
-    return column;
 }
 
 /* Whether the first column is headed as the number of the row is: by such a word, or not at all. */
@@ -108,14 +101,6 @@ static inline int table_has_index(const table_layout *layout)
             if (table_likeness(heading, names[k]) >= TABLE_WHOLE_WORD) return 1;
     }
     return is_blank;
-}
-
-/* The first column, or the second if only that has times. */
-static inline int table_usual_x(const table_layout *layout)
-{
-    const int second = table_next_column(layout, layout->first);
-    const int has_times = second < layout->width && layout->kinds[second] != TABLE_NUMBER;
-    return layout->kinds[layout->first] == TABLE_NUMBER && has_times ? second : layout->first;
 }
 
 /* For a Y that the user has named, the headings may point to another X. */

@@ -102,15 +102,30 @@ static inline double table_read_number(table_reader *r, int axis, csv_cell cell)
     return unit.length == usual->length && memcmp(unit.text, usual->text, unit.length) == 0 ? value : NAN;
 }
 
+/* Adds a cell to a text, with a blank between them. */
+static inline void table_append(char *text, csv_cell cell)
+{
+    char *end = text + strlen(text);
+    if (end > text) *end++ = ' ';
+    csv_copy(cell, end, CSV_MAX_TEXT);
+}
+
+static inline int table_is_half_of_day(csv_cell cell)
+{
+    return cell.length == 2 && (text_begins_with(cell.text, "AM") || text_begins_with(cell.text, "PM"));
+}
+
 /* The seconds from the first row, or NaN. A time without a date that falls back by half a day is past midnight. */
 static inline double table_read_time(table_reader *r, const table_line *line)
 {
     const table_columns *columns = &r->source->columns;
     const int is_first = columns->partner < 0 || r->source->layout.kinds[columns->x] == TABLE_DATE;
-    char text[2 * CSV_MAX_TEXT];
-    size_t length = strlen(csv_copy(table_cell(line, is_first ? columns->x : columns->partner), text, CSV_MAX_TEXT));
-    text[length++] = ' ';
-    csv_copy(table_cell(line, is_first ? columns->partner : columns->x), text + length, CSV_MAX_TEXT);
+    const int last = is_first && columns->partner >= 0 ? columns->partner : columns->x;
+    const csv_cell next = table_cell(line, last + 1);
+    char text[3 * CSV_MAX_TEXT] = "";
+    if (columns->partner >= 0) table_append(text, table_cell(line, is_first ? columns->x : columns->partner));
+    table_append(text, table_cell(line, last));
+    if (table_is_half_of_day(next)) table_append(text, next);
     date_time d;
     if (!date_parse(text, &d) || (columns->partner >= 0 && !d.has_time)) return NAN;
     const int is_next_day =
@@ -244,7 +259,7 @@ static inline int table_read_rows(table_reader *r)
 static inline int table_check_above(const table_source *s, text_error *error)
 {
     table_line line;
-    if (!s->layout.above) return 1;
+    if (!s->layout.above || s->layout.is_plain) return 1;
     table_split(s->layout.above, s->layout.separator, &line);
     const csv_cell x = table_cell(&line, s->columns.x);
     if (line.is_comment || table_is_gap(x) || table_kind_of(table_cell(&line, s->columns.y)) != TABLE_NUMBER) return 1;
@@ -312,6 +327,19 @@ static inline void table_reverse(table *t, int has_times)
     for (int k = t->count - 1; has_times && k >= 0; k--) t->rows[k].x -= t->rows[0].x;
 }
 
+/* Arduino's serial monitor begins a line with "23:50:00.123 -> ". The arrow becomes the separator of what follows. */
+static inline void table_replace_arrows(char *text)
+{
+    enum { TIME_LENGTH = 12 };
+    for (char *arrow = strstr(text, " -> "); arrow; arrow = strstr(arrow + 1, " -> ")) {
+        if (arrow - text < TIME_LENGTH || strspn(arrow - TIME_LENGTH, "0123456789:.") != TIME_LENGTH) continue;
+        const char separator = arrow[strcspn(arrow, ",;\t\n")];
+        if (separator == '\n' || separator == '\0') continue;
+        arrow[1] = separator;
+        arrow[2] = ' ';
+    }
+}
+
 /* `columns` is "Y", "X,Y" or NULL. The text is changed. Returns 1, or 0 and the error; the caller frees t->rows. */
 static inline int table_parse(table *t, char *text, const char *columns, date_order order, text_error *error)
 {
@@ -320,6 +348,7 @@ static inline int table_parse(table *t, char *text, const char *columns, date_or
     for (const char *line = text; *line; line = text_next_line(line)) s.line_count += *line != '\n';
     if (s.line_count > TABLE_MAX_LINES) return text_fail(error, 0, "more than the limit of %d lines", TABLE_MAX_LINES);
     text_make_plain(text);
+    table_replace_arrows(text);
     if (!table_find_layout(&s.layout, text, error) || !table_find_columns(&s.layout, columns, &s.columns, error) ||
         !table_check_above(&s, error) || !table_find_mark(&s, error) || !table_read_in_order(&s, order, t, error))
         return 0;

@@ -8,6 +8,8 @@
 enum { TABLE_MAX_COLUMNS = 1000, TABLE_MAX_HEADINGS = 4 };
 enum { TABLE_SAMPLE_ROWS = 100, TABLE_SAMPLE_LINES = 10000 }; /* what is looked at, from the top */
 
+static const char table_separators[] = "\t;| ,";
+
 /* ---- Lines and cells ---- */
 
 typedef struct table_line {
@@ -44,6 +46,12 @@ static inline int table_count_digits(csv_cell cell)
     return count;
 }
 
+/* Without a unit, and with either decimal mark. */
+static inline int table_is_number(csv_cell cell)
+{
+    return !isnan(csv_number(cell, '.')) || !isnan(csv_number(cell, ','));
+}
+
 typedef enum table_kind { TABLE_TEXT, TABLE_NUMBER, TABLE_DATE, TABLE_TIME, TABLE_KINDS } table_kind;
 
 /* A date with a time of day is a time. */
@@ -53,7 +61,7 @@ static inline table_kind table_kind_of(csv_cell cell)
     csv_cell number = cell;
     date_time d;
     csv_take_unit(&number);
-    if (!isnan(csv_number(number, '.')) || !isnan(csv_number(number, ','))) return TABLE_NUMBER;
+    if (table_is_number(number)) return TABLE_NUMBER;
     if (!date_parse(csv_copy(cell, text, sizeof text), &d)) return TABLE_TEXT;
     for (date_order order = DATE_DAY_FIRST; !d.has_time && order < DATE_ANY_ORDER; order++)
         if (date_day(&d, order)) return TABLE_DATE;
@@ -84,6 +92,7 @@ static inline table_weight table_weigh(const table_line *line)
 
 typedef struct table_layout {
     char separator;
+    int is_plain;                             /* see table_find_plain_rows */
     const char *rows;                         /* where they begin */
     const char *above;                        /* the last line before them that is not empty, or NULL */
     const char *headings[TABLE_MAX_HEADINGS]; /* lines of names and units, from the top */
@@ -93,6 +102,45 @@ typedef struct table_layout {
     table_kind kinds[TABLE_MAX_COLUMNS]; /* of most of a column's values */
     int first;                           /* the column in which the rows' values begin */
 } table_layout;
+
+/* The first column from this one on whose cell is not empty, or the count of the cells. */
+static inline int table_next_filled(const table_line *line, int column)
+{
+    while (column < line->count && line->cells[column].length == 0) column++;
+    return column;
+}
+
+/* A plain table has rows of just two numbers. Lines that do not begin with a number may stand above and below them,
+ * whatever else they hold; but one like "Rate,1000" only above a heading. Returns whether the text is such a table. */
+static inline int table_find_plain_rows(table_layout *layout, const char *text, char separator)
+{
+    int rows = 0;
+    int is_barred = 0; /* no row may follow */
+    table_line line;
+    *layout = (table_layout){.separator = separator};
+    for (int lines = 0; *text && lines < TABLE_SAMPLE_LINES && rows < TABLE_SAMPLE_ROWS; lines++) {
+        table_split(text, separator, &line);
+        text = line.next;
+        if (rows == 0) layout->above = layout->rows;
+        if (rows == 0 && line.filled > 0) layout->rows = line.start;
+        if (line.is_comment || line.filled == 0) continue;
+        const int first = table_next_filled(&line, 0);
+        const int second = table_next_filled(&line, first + 1);
+        const csv_cell third = table_cell(&line, table_next_filled(&line, second + 1));
+        const int has_x = table_is_number(table_cell(&line, first));
+        const int has_y = table_is_number(table_cell(&line, second));
+        const int has_more = third.length > 0 && !csv_is_comment(third.text, separator);
+        if (has_x && has_y && !has_more && !is_barred) {
+            if (rows++ == 0) layout->first = first;
+        } else if (has_x || (has_y && rows > 0)) {
+            return 0;
+        } else {
+            is_barred = has_y || rows > 0;
+        }
+    }
+    layout->is_plain = rows >= 2;
+    return layout->is_plain;
+}
 
 static inline int table_find_greatest(const int *values, int count)
 {
@@ -106,15 +154,14 @@ static inline int table_find_greatest(const int *values, int count)
  * sense of most digits in them is the file's. Returns whether there is one. */
 static inline int table_find_separator(table_layout *layout, const char *text)
 {
-    static const char separators[] = "\t;| ,";
-    enum { SEPARATORS = sizeof separators - 1 };
+    enum { SEPARATORS = sizeof table_separators - 1 };
     int counts[SEPARATORS][TABLE_MAX_COLUMNS] = {{0}};
     int digits[SEPARATORS][TABLE_MAX_COLUMNS] = {{0}};
     table_line line;
     for (int lines = 0, rows = 0; *text && lines < TABLE_SAMPLE_LINES && rows < TABLE_SAMPLE_ROWS; lines++) {
         int is_row = 0;
         for (int k = 0; k < SEPARATORS; k++) {
-            table_split(text, separators[k], &line);
+            table_split(text, table_separators[k], &line);
             const table_weight weight = table_weigh(&line);
             counts[k][weight.first] += weight.digits > 0;
             digits[k][weight.first] += weight.digits;
@@ -128,7 +175,7 @@ static inline int table_find_separator(table_layout *layout, const char *text)
         const int first = table_find_greatest(counts[k], TABLE_MAX_COLUMNS);
         if (digits[k][first] <= most) continue;
         most = digits[k][first];
-        layout->separator = separators[k];
+        layout->separator = table_separators[k];
         layout->first = first;
     }
     return most > 0;
@@ -158,6 +205,22 @@ static inline void table_survey(table_layout *layout, const char *text)
     }
 }
 
+/* The next column with values, or the width. */
+static inline int table_next_column(const table_layout *layout, int column)
+{
+    do column++;
+    while (column < layout->width && layout->kinds[column] == TABLE_TEXT);
+    return column;
+}
+
+/* The first column, or the second if only that has times. */
+static inline int table_usual_x(const table_layout *layout)
+{
+    const int second = table_next_column(layout, layout->first);
+    const int has_times = second < layout->width && layout->kinds[second] != TABLE_NUMBER;
+    return layout->kinds[layout->first] == TABLE_NUMBER && has_times ? second : layout->first;
+}
+
 static inline int table_has_value(const table_layout *layout, const table_line *line, int column)
 {
     const table_kind kind = line->is_comment ? TABLE_TEXT : table_kind_of(table_cell(line, column));
@@ -167,10 +230,12 @@ static inline int table_has_value(const table_layout *layout, const table_line *
 /* The rows begin with the first full one, or with those just above it that have nothing but gaps. */
 static inline void table_find_rows(table_layout *layout, const char *text)
 {
+    const int x = table_usual_x(layout);
     table_line line;
+    layout->above = NULL;
     for (layout->rows = text; *text; text = line.next) {
         table_split(text, layout->separator, &line);
-        if (table_has_value(layout, &line, layout->first)) {
+        if (table_has_value(layout, &line, layout->first) && table_has_value(layout, &line, x)) {
             if (table_weigh(&line).digits > 0) return;
         } else if (line.filled > 0) {
             layout->above = text;
@@ -251,12 +316,15 @@ static inline void table_find_compact_dates(table_layout *layout)
 
 static inline int table_find_layout(table_layout *layout, const char *text, text_error *error)
 {
-    *layout = (table_layout){0};
-    if (!table_find_separator(layout, text))
-        return text_fail(error, 0,
-                         "no line is a row; a table needs two columns of numbers, or one of times and one more");
-    table_survey(layout, text);
-    table_find_rows(layout, text);
+    const char *separator = table_separators;
+    while (*separator && !table_find_plain_rows(layout, text, *separator)) separator++;
+    if (!layout->is_plain) {
+        if (!table_find_separator(layout, text))
+            return text_fail(error, 0,
+                             "no line is a row; a table needs two columns of numbers, or one of times and one more");
+        table_survey(layout, text);
+        table_find_rows(layout, text);
+    }
     table_survey(layout, layout->rows);
     table_find_headings(layout, text);
     table_find_compact_dates(layout);
