@@ -42,25 +42,33 @@ static int begin_level(job *j, int level)
     j->options = options_from(j);
     if (halve != HALVE_MESH) j->options.step = ldexp(j->options.step, -level);
     j->solver = create_solver(j, &j->options, &j->err);
-    return went_well(j) && find_presences(j);
+    return went_well(j) && begin_steps(j) && find_presences(j);
 }
 
-/* To an output time. */
+/* To an output time. The rounding of a checkpoint's steps may have taken the solver just beyond it. */
 static int advance(job *j, double t)
 {
-    dynbc_solver_advance(j->solver, t, &j->err);
+    dynbc_solver_advance(j->solver, fmax(t, dynbc_solver_time(j->solver)), &j->err);
     return went_well(j);
 }
 
+static double output_time(const job *j, long long frame, int frames)
+{
+    return j->first_output + (j->end - j->first_output) * ((double)frame / frames);
+}
+
 /* From the start to the end, and to the steady state if that is wanted. Where no time passes, that is the one frame. A
- * run that is resumed has the output times of the unbroken one. */
+ * run that is resumed has the output times of the unbroken one, also those since its last whole step, which they
+ * divide. */
 static int follow(job *j, int with_frames)
 {
     const int steady = j->flags.of[STEADY] != NULL, at_once = is_steady_at_once(j);
     const int frames = with_frames && !at_once ? flag_count(&j->flags, FRAMES, 0, 20) : 0;
+    for (int frame = 1; frame < frames && is_later(j->start, output_time(j, frame, frames)); frame++)
+        if (!advance(j, output_time(j, frame, frames))) return 0;
     if (frames && (!advance(j, j->start) || !write_frame(j))) return 0;
     for (long long frame = 1; frame <= frames; frame++) {
-        const double t = j->first_output + (j->end - j->first_output) * ((double)frame / frames);
+        const double t = output_time(j, frame, frames);
         if (j->is_resumed && !is_later(t, j->start)) continue;
         if (!advance(j, frame == frames ? j->end : t) || !write_frame(j)) return 0;
     }
@@ -88,6 +96,7 @@ static int prepare(job *j)
     j->start = flag_number(f, START, 0, 0);
     j->end = flag_number(f, END, 0, f->of[STEADY] || f->of[EIGENMODES] ? j->start : j->start + 1);
     j->first_output = j->start;
+    j->solver_start = j->start;
     if (!read_species(j) || !check_paths(j) || !open_checkpoint(j)) return 0;
     check_table_ranges(j);
     return read_breakpoints(j) && prepare_mesh(j) && name_groups(j) && set_problems(j) && read_flux_labels(j) &&
@@ -145,6 +154,7 @@ static void end_job(job *j)
     free(j->periodic_sides.labels);
     free(j->flux_labels.labels);
     free(j->start_values);
+    free(j->last_steps.values);
     free(j->checkpoint_text);
     free(j->group_texts);
     free(j->names[DYNBC_BULK]);

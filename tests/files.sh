@@ -61,7 +61,7 @@ run ./solve $rod --checkpoint new.txt --continue && check fails 0 'warning: ther
 run ./solve $rod --checkpoint typo.txt --continue --history h.csv && check fails 1 'leave out --continue'
 check has_times h.csv '0 0.5 1 1.5 2'
 
-sed '1s/1/2/' c.txt >later.txt
+sed '1s/1/3/' c.txt >later.txt
 sed '$d' c.txt >unended.txt
 sed '7s/,[^,]*$//' c.txt >damaged.txt
 cp c.txt before.txt
@@ -84,6 +84,32 @@ done <<END
 2|not --levels|$rod --checkpoint c.txt --exact t --levels 2
 END
 check cmp -s c.txt before.txt
+
+# Fixed steps go on as if unbroken: from the end of a step or from within one, and just after a jump. BDF 2
+# starts by another method if there is any breakpoint, so the parts that end before the jump get one too.
+swing='--interval 0,1,4 --species a --initial x --bulk-source 5*sin(9*t)+(t>0.42) --step 0.1 --breakpoints 2'
+for method in '--order 1' '--order 2' '--order 5' '--method radau' '--method force-splitting' \
+    '--surface-species b --exchange a->b:a-b^2'; do
+    run ./solve $swing $method --end 1 --frames 40 --probe 0 --history whole.csv
+    wanted=$(tail -n 1 whole.csv | cut -d, -f2)
+    rm -f fixed.txt
+    resume=
+    for frames in 2 4 12 18 20 27 40; do
+        run ./solve $swing $method --end $frames/40 --frames $frames --probe 0 --history parts.csv \
+            --checkpoint fixed.txt $resume
+        resume=--continue
+    done
+    check holds "near(x, $wanted, 1e-7)" '{ split($0, cells, ","); x = cells[2] }' parts.csv
+done
+
+# With another step, or as a restart, a run takes just the values at the checkpoint's time. Here u = t.
+run ./solve $rod --step 0.3 --checkpoint fixed.txt
+run ./solve --interval 0,1,2 --restart fixed.txt --end 0 && check reports mass 1 1e-7
+sed 's/^steps .*/steps 7/' fixed.txt >damaged_steps.txt
+run ./solve $rod --step 0.3 --checkpoint damaged_steps.txt --continue && check fails 1 'the steps do not fit'
+run ./solve $rod --step 0.25 --end 2 --checkpoint fixed.txt --continue && check reports mass 2 1e-7
+cp "$root/tests/cases/checkpoint_version_2.txt" stored.txt
+run ./solve $rod --step 0.3 --end 2 --checkpoint stored.txt --continue && check reports mass 2 1e-7
 
 # ---- What the releases have stored. The total of both species is 1/2 and the integral of the table. ----
 

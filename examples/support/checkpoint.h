@@ -5,7 +5,16 @@
 #include "csv.h"
 #include <inttypes.h>
 
-enum { CHECKPOINT_VERSION = 1, CHECKPOINT_MAX_MEGABYTES = sizeof(size_t) > 4 ? 100000 : 1000 };
+enum { CHECKPOINT_VERSION = 2, CHECKPOINT_MAX_MEGABYTES = sizeof(size_t) > 4 ? 100000 : 1000 };
+enum { CHECKPOINT_MAX_STEPS = 6, CHECKPOINT_MAX_COLUMNS = (1 + CHECKPOINT_MAX_STEPS) * DYNBC_MAX_SPECIES };
+
+/* The last fixed steps. A checkpoint without them has the version 1. */
+typedef struct checkpoint_steps {
+    int count;
+    double length;
+    double time;    /* at the end of the last */
+    double *values; /* at the end of each, from the earliest: those of all species, one after the other */
+} checkpoint_steps;
 
 /* What is written, and what a file must agree with. */
 typedef struct checkpoint_state {
@@ -15,10 +24,11 @@ typedef struct checkpoint_state {
     const char *names[DYNBC_MAX_SPECIES];
     dynbc_region regions[DYNBC_MAX_SPECIES];
     const double *values[DYNBC_MAX_SPECIES];
+    checkpoint_steps steps;
 } checkpoint_state;
 
 typedef struct checkpoint_line {
-    char text[100 + 50 * DYNBC_MAX_SPECIES];
+    char text[100 + 50 * CHECKPOINT_MAX_COLUMNS];
 } checkpoint_line;
 
 /* FNV-1a, over the node numbers of all cells. */
@@ -51,6 +61,9 @@ static inline checkpoint_line checkpoint_names_line(const checkpoint_state *stat
 {
     checkpoint_line line = {"x,y,z"};
     for (int k = 0; k < state->species_count; k++) snprintf(line.text + strlen(line.text), 50, ",%s", state->names[k]);
+    for (int step = 1; step <= state->steps.count; step++)
+        for (int k = 0; k < state->species_count; k++)
+            snprintf(line.text + strlen(line.text), 50, ",%s@%d", state->names[k], step);
     return line;
 }
 
@@ -58,21 +71,26 @@ static inline checkpoint_line checkpoint_names_line(const checkpoint_state *stat
 static inline void checkpoint_print(FILE *file, void *user)
 {
     const checkpoint_state *state = user;
-    fprintf(file, "dynbc checkpoint %d\n", CHECKPOINT_VERSION);
+    const checkpoint_steps *steps = &state->steps;
+    const size_t nodes = (size_t)state->mesh->node_count;
+    fprintf(file, "dynbc checkpoint %d\n", steps->count ? CHECKPOINT_VERSION : 1);
     fprintf(file, "time %.17g\n", state->time);
+    if (steps->count) fprintf(file, "steps %d\nlength %.17g\nuntil %.17g\n", steps->count, steps->length, steps->time);
     fprintf(file, "%s\n", checkpoint_mesh_line(state->mesh).text);
     fprintf(file, "%s\n", checkpoint_species_line(state).text);
     fprintf(file, "%s\n", checkpoint_names_line(state).text);
-    for (int i = 0; i < state->mesh->node_count && !ferror(file); i++) {
-        const double *x = state->mesh->coords + 3 * (size_t)i;
+    for (size_t i = 0; i < nodes && !ferror(file); i++) {
+        const double *x = state->mesh->coords + 3 * i;
         fprintf(file, "%.17g,%.17g,%.17g", x[0], x[1], x[2]);
         for (int k = 0; k < state->species_count; k++) fprintf(file, ",%.17g", state->values[k][i]);
+        for (int k = 0; k < steps->count * state->species_count; k++)
+            fprintf(file, ",%.17g", steps->values[(size_t)k * nodes + i]);
         fputc('\n', file);
     }
     fputs("end\n", file);
 }
 
-/* ---- Reading: first the time, and then, once there is a mesh, the rest ---- */
+/* ---- Reading: first the time and the steps, and then, once there is a mesh, the rest ---- */
 
 typedef struct checkpoint_reader {
     const char *text, *at;
@@ -101,10 +119,26 @@ static inline int checkpoint_read_time(checkpoint_reader *r, double *time)
 {
     const double version = checkpoint_read_number(r, "dynbc checkpoint ");
     if (isnan(version)) return text_fail(r->error, 0, "this is no checkpoint, or it has been changed");
-    if (version != CHECKPOINT_VERSION)
+    if (version != 1 && version != CHECKPOINT_VERSION)
         return text_fail(r->error, 1, "this checkpoint has the version %g, and needs a later solve", version);
     *time = checkpoint_read_number(r, "time ");
     return *time >= 0 || text_fail(r->error, 2, "the time is missing: the checkpoint is damaged");
+}
+
+/* All but their values. The time is that of the checkpoint. */
+static inline int checkpoint_read_steps(checkpoint_reader *r, double time, checkpoint_steps *steps)
+{
+    checkpoint_reader ahead = *r;
+    const double count = checkpoint_read_number(&ahead, "steps ");
+    if (isnan(count)) return 1;
+    *r = ahead;
+    steps->length = checkpoint_read_number(r, "length ");
+    steps->time = checkpoint_read_number(r, "until ");
+    const int is_count = count >= 1 && count <= CHECKPOINT_MAX_STEPS && count == floor(count);
+    if (!is_count || !(steps->time <= time && time - steps->time < 2 * steps->length))
+        return text_fail(r->error, 3, "the steps do not fit the time: the checkpoint is damaged");
+    steps->count = (int)count;
+    return 1;
 }
 
 static inline int checkpoint_expect(checkpoint_reader *r, const char *wanted, const char *cause)
@@ -145,24 +179,25 @@ static inline double checkpoint_slack(const dynbc_mesh *mesh)
     return 1e-9 * extent + 1e-14 * largest;
 }
 
-/* Fills in the values of all species, one after the other. */
+/* Fills in the values of all species, one after the other, and after them those of the steps. */
 static inline int checkpoint_read_values(checkpoint_reader *r, const checkpoint_state *state, double *values)
 {
     const size_t nodes = (size_t)state->mesh->node_count;
     const double slack = checkpoint_slack(state->mesh);
+    const int columns = (1 + state->steps.count) * state->species_count;
     if (!checkpoint_expect(r, checkpoint_mesh_line(state->mesh).text, "of another mesh") ||
         !checkpoint_expect(r, checkpoint_species_line(state).text, "of other species") ||
         !checkpoint_expect(r, checkpoint_names_line(state).text, "damaged"))
         return 0;
     for (size_t i = 0; i < nodes; i++) {
         const double *x = state->mesh->coords + 3 * i;
-        double row[3 + DYNBC_MAX_SPECIES] = {0};
-        if (!checkpoint_read_row(r, 3 + state->species_count, row)) return 0;
+        double row[3 + CHECKPOINT_MAX_COLUMNS] = {0};
+        if (!checkpoint_read_row(r, 3 + columns, row)) return 0;
         if (hypot(hypot(row[0] - x[0], row[1] - x[1]), row[2] - x[2]) > slack)
             return text_fail(r->error, text_line_of(r->text, r->at - 1),
                              "the checkpoint is of another mesh: here this node is at (%.10g, %.10g, %.10g)", x[0],
                              x[1], x[2]);
-        for (int k = 0; k < state->species_count; k++) values[(size_t)k * nodes + i] = row[3 + k];
+        for (int k = 0; k < columns; k++) values[(size_t)k * nodes + i] = row[3 + k];
     }
     return checkpoint_expect(r, "end", "damaged");
 }

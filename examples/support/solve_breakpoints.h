@@ -43,7 +43,7 @@ static int add_switching_times(job *j, const flag_value *value, int node)
     const int count = s->is_sample ? 1 : s->count;
     search_outcome outcome = SEARCH_COMPLETE;
     for (int k = 0; k < count && outcome == SEARCH_COMPLETE; k++)
-        outcome = switches_find(&s->at[k], j->start, end, &j->breakpoints);
+        outcome = switches_find(&s->at[k], j->solver_start, end, &j->breakpoints);
     free(s);
     if (outcome == SEARCH_TOO_LONG)
         warn("%s jumps or bends more than %d times, too often for the steps to follow. Use its mean over a period, or "
@@ -69,7 +69,7 @@ static search_outcome add_peaks(job *j, const flag_value *value, int node, time_
 {
     signals *s = collect_signals(j, value, node);
     if (!s) return SEARCH_OUT_OF_MEMORY;
-    const formula_range run = {j->start, j->end};
+    const formula_range run = {j->solver_start, j->end};
     search_outcome outcome = SEARCH_COMPLETE;
     for (int k = 0; s->is_sample && k < s->extreme_count && outcome == SEARCH_COMPLETE; k++)
         outcome = peaks_find(&s->extremes[k].signal, run, &j->breakpoints, peaks);

@@ -73,10 +73,13 @@ typedef struct job {
     int species_count, exchange_count;
     label_set layers, periodic_sides, flux_labels;
     double start, end;
-    double first_output;   /* the start, unless the run is resumed */
-    int is_resumed;        /* from a checkpoint */
-    char *checkpoint_text; /* until there is a mesh to read it for */
-    time_list breakpoints; /* ascending */
+    double first_output;           /* the start, unless the run is resumed */
+    double solver_start;           /* the start, or the end of the earliest step that a checkpoint supplies */
+    checkpoint_steps stored_steps; /* those read from the checkpoint; their values follow start_values */
+    checkpoint_steps last_steps;   /* for the next checkpoint */
+    int is_resumed;                /* from a checkpoint */
+    char *checkpoint_text;         /* until there is a mesh to read it for */
+    time_list breakpoints;         /* ascending */
 
     dynbc_mesh *linear, *quadratic; /* the mesh of this level, and for degree 2 the one made from it */
     const dynbc_mesh *mesh;         /* whichever is solved on */
@@ -201,6 +204,18 @@ static int is_lumped(const dynbc_options *o)
 }
 
 static int is_steady_at_once(const job *j) { return j->flags.of[STEADY] && j->end == j->first_output; }
+
+/* How many values all species have together. */
+static size_t count_values(const job *j) { return (size_t)j->species_count * (size_t)j->mesh->node_count; }
+
+/* Those of all species, one after the other. */
+static void copy_values(const job *j, const dynbc_solver *solver, double *values)
+{
+    const size_t nodes = (size_t)j->mesh->node_count;
+    for (int k = 0; k < j->species_count; k++)
+        memcpy(values + (size_t)k * nodes, dynbc_solver_values(dynbc_solver_species(solver, k)),
+               nodes * sizeof *values);
+}
 
 static species *species_of(job *j, const flag_value *value)
 {

@@ -12,9 +12,9 @@
 static double evaluate(const job *j, const flag_value *value, int part, const dynbc_point *p)
 {
     if (!value) return 0;
-    if (!(p->t < j->start)) return formula_value(&value->list, part, p);
+    if (!(p->t < j->solver_start)) return formula_value(&value->list, part, p);
     dynbc_point at_start = *p;
-    at_start.t = j->start;
+    at_start.t = j->solver_start;
     return formula_value(&value->list, part, &at_start);
 }
 
@@ -78,9 +78,11 @@ static double surface_reaction(const dynbc_point *p)
     return value_of(SURFACE_REACTION, 0, p) + exchanged(DYNBC_SURFACE, p);
 }
 
-static int observe(const dynbc_solver *solver, void *bar)
+static int observe(const dynbc_solver *solver, void *user)
 {
-    progress_update(bar, dynbc_solver_time(solver));
+    job *j = user;
+    if (j->bar.visible) progress_update(&j->bar, dynbc_solver_time(solver));
+    if (j->last_steps.values) keep_step(j);
     return 0;
 }
 
@@ -181,9 +183,9 @@ static dynbc_options options_from(job *j)
                            .mean_bulk_load = f->of[MEAN_BULK_LOAD] != NULL,
                            .preconditioner = (dynbc_preconditioner)flag_choice(f, PRECONDITIONER),
                            .lanczos = (dynbc_lanczos)flag_choice(f, LANCZOS),
-                           .observer = j->bar.visible ? observe : NULL,
+                           .observer = j->bar.visible || keeps_steps(j) ? observe : NULL,
                            .observes_progress = 1,
-                           .user = &j->bar,
+                           .user = j,
                            .breakpoints = j->breakpoints.times,
                            .breakpoint_count = j->breakpoints.count};
 }
@@ -210,7 +212,7 @@ static int read_initial_values(job *j)
     const size_t nodes = (size_t)j->mesh->node_count;
     if (!has_file && j->start == 0) return 1;
     free(j->start_values);
-    j->start_values = calloc((size_t)j->species_count * nodes, sizeof *j->start_values);
+    j->start_values = calloc((size_t)(1 + j->stored_steps.count) * count_values(j), sizeof *j->start_values);
     if (!j->start_values) return out_of_memory(j);
     if (!has_file) return 1;
     for (int k = 0; k < j->species_count; k++) {
@@ -224,12 +226,9 @@ static int read_initial_values(job *j)
 static dynbc_solver *create_solver(const job *j, const dynbc_options *options, dynbc_error *err)
 {
     dynbc_solver *solver = dynbc_solver_create_coupled(j->mesh, j->problems, j->species_count, options, err);
-    if (!solver || j->start == 0) return solver;
-    const size_t nodes = (size_t)j->mesh->node_count;
-    for (int k = 0; k < j->species_count; k++)
-        memcpy(j->start_values + (size_t)k * nodes, dynbc_solver_values(dynbc_solver_species(solver, k)),
-               nodes * sizeof *j->start_values);
-    dynbc_solver_restart(solver, j->start, j->start_values, err);
+    if (!solver || j->solver_start == 0) return solver;
+    copy_values(j, solver, j->start_values);
+    dynbc_solver_restart(solver, j->solver_start, j->start_values, err);
     return solver;
 }
 

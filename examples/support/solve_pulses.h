@@ -59,7 +59,7 @@ static void scan_step(pulse_scan *s, double from, double to)
 static void scan_run(pulse_scan *s)
 {
     const time_list *breakpoints = &s->job->breakpoints;
-    const double start = s->job->start, end = s->job->end;
+    const double start = s->job->solver_start, end = s->job->end;
     int next = 0, steps = 1;
     double t = start;
     while (next < breakpoints->count && breakpoints->times[next] <= start) next++;

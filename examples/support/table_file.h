@@ -335,8 +335,8 @@ static inline void table_replace_arrows(char *text)
         if (arrow - text < TIME_LENGTH || strspn(arrow - TIME_LENGTH, "0123456789:.") != TIME_LENGTH) continue;
         const char separator = arrow[strcspn(arrow, ",;\t\n")];
         if (separator == '\n' || separator == '\0') continue;
-        arrow[1] = separator;
-        arrow[2] = ' ';
+        memset(arrow, ' ', 3);
+        arrow[3] = separator;
     }
 }
 
