@@ -6576,7 +6576,7 @@ static void dynbc__fill_matrix(dynbc__jacobian *j, int nodes)
     for (int k = 0; k < s->field_count; k++) {
         const dynbc__field *f = &s->fields[k];
         dynbc_matrix top = dynbc__rows_of(&j->matrix, 0, f->offset + dynbc__imin(nodes, f->count));
-        DYNBC__CLEAR(top.values + top.row_start[f->offset], dynbc__entry_count(&top) - top.row_start[f->offset]);
+        for (int entry = top.row_start[f->offset]; entry < dynbc__entry_count(&top); entry++) top.values[entry] = 0;
         DYNBC__FOR_TERMS (t, s) {
             const double weight = dynbc__weight_in(j, t, alpha) / (f->per_step ? alpha : 1);
             if (t->row == k && weight != 0)

@@ -108,7 +108,7 @@ run ./solve --interval 0,1,2 --restart fixed.txt --end 0 && check reports mass 1
 sed 's/^steps .*/steps 7/' fixed.txt >damaged_steps.txt
 run ./solve $rod --step 0.3 --checkpoint damaged_steps.txt --continue && check fails 1 'the steps do not fit'
 run ./solve $rod --step 0.25 --end 2 --checkpoint fixed.txt --continue && check reports mass 2 1e-7
-cp "$root/tests/cases/checkpoint_version_2.txt" stored.txt
+cp "$root/tests/data/release_1.2/checkpoint_with_steps.txt" stored.txt
 run ./solve $rod --step 0.3 --end 2 --checkpoint stored.txt --continue && check reports mass 2 1e-7
 
 # ---- What the releases have stored. The total of both species is 1/2 and the integral of the table. ----

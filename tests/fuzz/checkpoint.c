@@ -22,10 +22,11 @@ static void read_as_checkpoint(const char *text)
         .mesh = mesh, .species_count = 2, .names = {"c", "B"}, .regions = {DYNBC_BULK, DYNBC_SURFACE}};
     text_error error = {0};
     checkpoint_reader reader = {text, text, &error};
-    double values[10] = {0};
-    if (!checkpoint_read_time(&reader, &state.time) || !checkpoint_read_values(&reader, &state, values))
+    double values[10 * (1 + CHECKPOINT_MAX_STEPS)] = {0};
+    if (!checkpoint_read_time(&reader, &state.time) || !checkpoint_read_steps(&reader, state.time, &state.steps) ||
+        !checkpoint_read_values(&reader, &state, values))
         check_refusal(&error, strlen(text));
-    for (int k = 0; k < 10; k++) require(isfinite(values[k]));
+    for (size_t k = 0; k < sizeof values / sizeof *values; k++) require(isfinite(values[k]));
     dynbc_mesh_free(mesh);
 }
 
