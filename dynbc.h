@@ -82,7 +82,7 @@
  *   - The floor is problem.absolute_tolerance / options.tolerance. By default it is found, as the largest of
  *       1e-30 of the largest scale that the species has had, its peak;
  *       1e-6 of its peak, times the largest share of its own peak that any species still has;
- *       1e-3 of the scale that it is about to have, until it first outgrows that floor.
+ *       1e-3 of the scale that it is about to have, until it outgrows that; less, if a reaction amplifies it meanwhile.
  * That last scale comes from pilot steps: long implicit Euler steps, with the data as they are now and as they will be
  * up to the end of the advance. They are taken when a species grows a thousandfold, as one does that starts from rest.
  * Values below the floor lose their digits: see dynbc_solver_warning. So do values that are tiny beside the rest of
@@ -701,7 +701,7 @@ DYNBC_API double dynbc_solver_time(const dynbc_solver *solver);
 /* What the solver doubts about its results since the start or restart: one message for each index from 0, then NULL.
  * Ask once a run has ended. The first call after a step asks the callbacks again, and can cost as much as the run; the
  * messages last until the next such call. It finds
- *   - a species that has sunk below its floor, and could then grow back;
+ *   - a species that has sunk below its floor, or in a region below its allowed error, and could then grow back;
  *   - a front that has run further into an empty region than an iterative solve keeps that clean: to a growth by e^80
  *     there with multigrid, and e^40 with Jacobi or your own solver. A factorisation has no such limit;
  *   - with consistent mass: values at the end of an advance that the maximum principle forbids, amounts that are
@@ -8566,27 +8566,33 @@ static double dynbc__duration(const dynbc__sampler *l, const dynbc__signal *sign
     return fabs(longest);
 }
 
-/* The rate at which a bulk reaction lets its species grow where that is least at the end of the path, if it is below
- * `tiny` there and yet not zero; or else 0. */
-static double dynbc__growth_where_empty(const dynbc__sampler *l, const dynbc__signal *signal, double tiny)
+/* A species at the end of the path, at the point of its reaction's signal where it is least but not zero. */
+typedef struct dynbc__low_point {
+    double least;  /* the size of its values at all points */
+    double growth; /* the rate at which the reaction lets it grow there, if it is tiny; or else 0 */
+} dynbc__low_point;
+
+static dynbc__low_point dynbc__find_low_point(const dynbc__sampler *l, const dynbc__signal *signal, double tiny)
 {
     const dynbc__sample_set *set = signal->set;
     const int own = signal->f->own, count = l->system->species.count;
     const double t = dynbc__data_time(l->system, l->path.t);
-    double shifts[DYNBC_MAX_SPECIES] = {0}, least = tiny, volume = 0;
-    int emptiest = -1;
+    double shifts[DYNBC_MAX_SPECIES] = {0}, lowest = tiny, volume = 0;
+    dynbc__low_point low = {DBL_MAX, 0};
+    int at = -1;
     for (int k = 0; k < set->count; k++) {
         const double u = fabs(set->species[1][k * count + own]);
         volume += set->points[k].weight;
-        if (u == 0 || u >= least) continue;
-        least = u;
-        emptiest = k;
+        low.least = dynbc__min(low.least, u);
+        if (u == 0 || u >= lowest) continue;
+        lowest = u;
+        at = k;
     }
-    if (emptiest < 0) return 0;
+    if (at < 0) return low;
     shifts[own] = tiny;
-    const double rise =
-        dynbc__value_on_path(signal, emptiest, t, 1, shifts) - dynbc__value_on_path(signal, emptiest, t, 1, NULL);
-    return dynbc__finite(rise) ? rise / tiny * volume / l->masses[own] : 0;
+    const double rise = dynbc__value_on_path(signal, at, t, 1, shifts) - dynbc__value_on_path(signal, at, t, 1, NULL);
+    if (dynbc__finite(rise)) low.growth = rise / tiny * volume / l->masses[own];
+    return low;
 }
 
 /* ---- Poles ---- */
@@ -8652,16 +8658,20 @@ typedef struct dynbc__control {
     int block_steps, slow_blocks, wasted_steps;
 } dynbc__control;
 
-/* What the floor of a species is found from. All are scales. */
+/* What the floor of a species is found from: its scales. */
 typedef struct dynbc__scales {
     double last, peak; /* after the last step, and the largest so far */
     double predicted;  /* by the last pilot steps */
+    double due;        /* the time of that prediction */
     double at_pilot;   /* that it had at their time */
     double known;      /* the most that they or the attempt before them have shown, or that at the start */
     int is_rising;     /* whether it has yet to outgrow the floor that they gave it */
 } dynbc__scales;
 
 enum { DYNBC__KEPT_TIMES = 512 };
+
+/* Whether a species is everywhere, or was before it left a region. */
+typedef enum dynbc__filling { DYNBC__NEVER_FILLED, DYNBC__FILLED, DYNBC__EMPTIED } dynbc__filling;
 
 /* What a run keeps for dynbc_solver_warning. */
 typedef struct dynbc__doubts {
@@ -8672,12 +8682,14 @@ typedef struct dynbc__doubts {
     double regrowth;      /* the logarithm of the factor by which species below their floors could grow */
     double regrown_floor; /* of the first species for which that was large; or 0 */
     int regrown;          /* that species */
-    double front_growth[DYNBC_MAX_SPECIES]; /* the like for the empty region ahead of a front */
-    int noisy_front; /* a species for which that has passed the limit of the linear solver; or -1 */
+    double empty_growth[DYNBC_MAX_SPECIES]; /* the like for the region in which a species is all but 0 */
+    dynbc__filling fillings[DYNBC_MAX_SPECIES];
+    int refilled;    /* a species that has grown back into a region that it had left; or -1 */
+    int noisy_front; /* a species whose growth there has passed the limit of the linear solver; or -1 */
     double *start;   /* the initial values, for the component splitting */
     char names[DYNBC_MAX_SPECIES][64];
     int count, is_current; /* of the messages */
-    dynbc_error messages[DYNBC_MAX_SPECIES + 3];
+    dynbc_error messages[DYNBC_MAX_SPECIES + 4];
 } dynbc__doubts;
 
 /* Users hold one of these, which stands for one species of a run. */
@@ -8821,6 +8833,13 @@ static int dynbc__cross_breakpoint(dynbc__run *run, double slack, dynbc_error *e
 
 #define DYNBC__PILOT_SHARE 1e-3
 
+/* What a scale at the time t is worth now, if until then a reaction lets the species grow, and its errors with it. */
+static double dynbc__discounted(const dynbc__run *run, int species, double scale, double t)
+{
+    const double growth = run->stepper.jacobian.growth[species] * (t - run->stepper.history.t[0]);
+    return scale * exp(-dynbc__min(dynbc__max(growth, 0), 200));
+}
+
 static void dynbc__set_floors(dynbc__run *run)
 {
     const int count = run->stepper.system->species.count;
@@ -8830,7 +8849,8 @@ static void dynbc__set_floors(dynbc__run *run)
     for (int k = 0; k < count; k++) {
         const dynbc__scales *r = &run->scales[k];
         const double given = run->problems[k].absolute_tolerance / run->options.tolerance;
-        const double found = dynbc__max(depth * r->peak, r->is_rising ? DYNBC__PILOT_SHARE * r->predicted : 0);
+        const double coming = r->is_rising ? dynbc__discounted(run, k, r->predicted, r->due) : 0;
+        const double found = dynbc__max(depth * r->peak, DYNBC__PILOT_SHARE * coming);
         run->stepper.sizes.of[k].floor = given > 0 ? given : found;
     }
     dynbc__set_accuracies(&run->stepper);
@@ -8868,17 +8888,26 @@ static int dynbc__needs_pilot(const dynbc__run *run, int solved)
 }
 
 /* A pilot step is an implicit Euler step from the newest solution, with the data of the time t. It is shortened until
- * it can be solved, and raises `scales` to those of its result. */
-static void dynbc__pilot_step(dynbc__run *run, double t, double h, double *scales)
+ * it can be solved. Its result becomes the prediction for each species that it is worth more for. */
+static void dynbc__pilot_step(dynbc__run *run, double t, double h)
 {
     dynbc__stepper *s = &run->stepper;
     const double *from = s->history.y[0];
-    for (int attempt = 0; attempt < 8 && h > run->shortest + 1e-100; attempt++, h /= 30) {
+    double growth[DYNBC_MAX_SPECIES];
+    int solved = 0;
+    DYNBC__COPY(growth, s->jacobian.growth, DYNBC_MAX_SPECIES);
+    for (int attempt = 0; !solved && attempt < 8 && h > run->shortest + 1e-100; attempt++, h /= 30) {
         const dynbc__interval step = {t - h, t, h};
         DYNBC__COPY(run->spare[0], from, s->system->size);
-        if (!dynbc__rough_euler(s, step, 1, from, run->spare[0])) continue;
-        for (int k = 0; k < s->system->species.count; k++) scales[k] = dynbc__max(scales[k], s->sizes.of[k].scale);
-        return;
+        solved = dynbc__rough_euler(s, step, 1, from, run->spare[0]);
+    }
+    DYNBC__COPY(s->jacobian.growth, growth, DYNBC_MAX_SPECIES);
+    for (int k = 0; solved && k < s->system->species.count; k++) {
+        dynbc__scales *r = &run->scales[k];
+        const double scale = s->sizes.of[k].scale;
+        if (dynbc__discounted(run, k, scale, t) <= dynbc__discounted(run, k, r->predicted, r->due)) continue;
+        r->predicted = scale;
+        r->due = t;
     }
 }
 
@@ -8900,7 +8929,7 @@ static double dynbc__farthest_time(const dynbc__run *run, const dynbc__signal *s
     int next = dynbc__imax(run->passed, 1);
     for (double look = dynbc__min(attempt.t, t);;) {
         const double distance = fabs(dynbc__read_signal(&run->sampler, signal, look, NULL).sum - base);
-        if (distance > 0 && distance >= farthest) time = look;
+        if (distance > farthest) time = look;
         farthest = dynbc__max(farthest, distance);
         if (regular < t) {
             look = regular = dynbc__min(regular + 0.93 * dynbc__look_spacing(run, regular, t), t);
@@ -8923,7 +8952,11 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
     const dynbc__cause cause = s->system->cause;
     const double now = attempt.start, window_end = s->system->window[1];
     const double longest = 0.0471 * (t < DBL_MAX ? t - now : 1e3 * dynbc__max(now - run->origin, attempt.h));
-    double scales[DYNBC_MAX_SPECIES] = {0}, lasting = longest;
+    double lasting = longest;
+    dynbc_error ignored = DYNBC__ZERO;
+    for (int k = 0; k < s->system->species.count; k++) run->scales[k].predicted = 0;
+    if (!run->method.implicit || run->options.reactions != DYNBC_REACTIONS_IMPLICIT) /* else the attempt has done so */
+        dynbc__differentiate(&s->jacobian, now, s->history.y[0], &ignored);
     if (s->system->window[0] < window_end) s->system->window[1] = DBL_MAX;
     if (l->count) dynbc__hold_state(l, s->history.y[0]);
     for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
@@ -8933,16 +8966,15 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
         if (dynbc__is_nan(time)) continue;
         const double before = dynbc__duration(l, signal, time, base, -longest);
         const double after = dynbc__duration(l, signal, time, base, dynbc__min(longest, t - time));
-        dynbc__pilot_step(run, time, dynbc__max(before, after), scales);
+        dynbc__pilot_step(run, time, dynbc__max(before, after));
     }
-    dynbc__pilot_step(run, now + lasting, lasting, scales);
+    dynbc__pilot_step(run, now + lasting, lasting);
     s->system->window[1] = window_end;
     s->system->cause = cause;
     s->sizes = attempted;
     dynbc__linear_changed(s->jacobian.linear);
     for (int k = 0; k < s->system->species.count; k++) {
         dynbc__scales *r = &run->scales[k];
-        r->predicted = scales[k];
         r->is_rising = DYNBC__PILOT_SHARE * r->predicted > r->last;
         r->known = dynbc__max(r->predicted, attempted.of[k].scale);
         r->at_pilot = r->last;
@@ -8993,19 +9025,25 @@ static void dynbc__watch_regrowth(dynbc__run *run, double h)
     if (d->regrowth > log(100.0)) d->regrown_floor = s->sizes.of[d->regrown].floor;
 }
 
-/* Adds up the growth ahead of fronts, over the step on the sampler's path. */
-static void dynbc__watch_fronts(dynbc__run *run)
+/* Adds up the growth in empty regions, over the step on the sampler's path. Ahead of a front the values keep their
+ * digits for as long as the linear solves do. A region that had been filled has lost them to adaptive steps. */
+static void dynbc__watch_empty_regions(dynbc__run *run)
 {
     const dynbc__sampler *l = &run->sampler;
     dynbc__doubts *d = &run->doubts;
-    if (!run->method.implicit) return;
-    const double limit = dynbc__clean_growth(run->stepper.jacobian.linear);
-    for (const dynbc__signal *signal = l->signals; limit < DBL_MAX && signal < l->signals + l->count; signal++) {
+    const double clean = run->method.implicit ? dynbc__clean_growth(run->stepper.jacobian.linear) : DBL_MAX;
+    for (const dynbc__signal *signal = l->signals; signal < l->signals + l->count; signal++) {
         if (signal->effect != DYNBC__AS_LOAD || !signal->f->arguments || signal->set->domain->sites) continue;
         const int k = signal->f->own;
-        const double rate = dynbc__growth_where_empty(l, signal, 1e-8 * run->stepper.sizes.of[k].size);
-        d->front_growth[k] = dynbc__max(d->front_growth[k] + l->path.h * rate, 0);
-        if (d->front_growth[k] > limit) d->noisy_front = k;
+        const double size = run->stepper.sizes.of[k].size;
+        const dynbc__low_point low = dynbc__find_low_point(l, signal, 1e-3 * size);
+        dynbc__filling *filling = &d->fillings[k];
+        if (low.least > 1e-3 * size && run->options.step == 0) *filling = DYNBC__FILLED;
+        if (low.least < run->tolerance * size && *filling == DYNBC__FILLED) *filling = DYNBC__EMPTIED;
+        const double growth = *filling == DYNBC__FILLED ? 0 : d->empty_growth[k] + l->path.h * low.growth;
+        d->empty_growth[k] = dynbc__max(growth, 0);
+        if (*filling == DYNBC__EMPTIED && growth > log(100.0)) d->refilled = k;
+        if (*filling == DYNBC__NEVER_FILLED && growth > clean) d->noisy_front = k;
     }
 }
 
@@ -9068,8 +9106,9 @@ static void dynbc__start_doubts(dynbc__run *run)
     d->steps = d->is_current = 0;
     d->stride = 1;
     d->regrowth = d->regrown_floor = 0;
-    d->noisy_front = -1;
-    DYNBC__CLEAR(d->front_growth, DYNBC_MAX_SPECIES);
+    d->noisy_front = d->refilled = -1;
+    DYNBC__CLEAR(d->fillings, DYNBC_MAX_SPECIES);
+    DYNBC__CLEAR(d->empty_growth, DYNBC_MAX_SPECIES);
 }
 
 /* y = a user's values of all species, with the Dirichlet values of the time t. */
@@ -9162,7 +9201,7 @@ static void dynbc__count_step(dynbc__run *run, dynbc__interval step, int order)
     run->stats.step = step.h;
     run->stats.order = order;
     dynbc__note_scales(run);
-    dynbc__watch_fronts(run);
+    dynbc__watch_empty_regions(run);
     dynbc__keep_time(&run->doubts, dynbc__data_time(run->stepper.system, step.t));
 }
 
@@ -9716,16 +9755,16 @@ static dynbc__interval dynbc__propose_step(dynbc__run *run, double t, int may_pa
 /* ---- Adaptive steps ---- */
 
 /* A reaction with an infinite slope at 0 takes u there in a finite time, and Newton's method cannot find that root.
- * Returns whether u is tiny, and would get there at its last speed within the time h. */
+ * Returns whether u is tiny, and would get there within the time h, at its speed in a last step shorter than that. */
 static int dynbc__reaches_zero(const dynbc__run *run, double h)
 {
     const dynbc__stepper *s = &run->stepper;
     const dynbc__history *past = &s->history;
     const int n = s->system->size;
-    const double size = dynbc__rms(n, past->y[0]);
+    const double size = dynbc__rms(n, past->y[0]), last = past->t[0] - past->t[1];
     if (s->system->field_count > 1 || size == 0 || size > 1e-12 * run->scales[0].peak) return 0;
     dynbc__add(n, 1, past->y[0], -1, past->y[1], s->residuals);
-    return dynbc__rms(n, s->residuals) * h > size * (past->t[0] - past->t[1]);
+    return last < h && dynbc__rms(n, s->residuals) * h > size * last;
 }
 
 static void dynbc__put_at_zero(dynbc__run *run)
@@ -11062,6 +11101,11 @@ static void dynbc__find_warnings(dynbc__run *run)
                       "%s sank below %.2g, where its digits are not kept, and could then grow back; set its "
                       "problem.absolute_tolerance below the least value that it passes",
                       run->doubts.names[d->regrown], d->regrown_floor);
+    if (d->refilled >= 0)
+        dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
+                      "in a part of the mesh %s sank below its allowed error, and could then grow back; compare with a "
+                      "far lower options.tolerance",
+                      d->names[d->refilled]);
     if (d->noisy_front >= 0)
         dynbc__record(dynbc__next_warning(run), DYNBC_NOT_CONVERGED,
                       "the front of %s has run so far that errors of the iterative solves may have grown ahead of it; "

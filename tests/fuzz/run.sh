@@ -55,7 +55,7 @@ seed_formula() {
 
 seed_table() { cp "$root"/tests/cases/*.csv "$root"/tests/cases/*.txt "$corpus"; }
 seed_flags() { cp "$root"/tests/cases/*.flags "$corpus"; }
-seed_checkpoint() { cp "$root/tests/data/release_1.2/checkpoint.txt" "$root/tests/cases/late_table.csv" "$corpus"; }
+seed_checkpoint() { cp "$root"/tests/data/release_1.2/*.txt "$root/tests/cases/late_table.csv" "$corpus"; }
 
 "seed_$target"
 ${CC:-clang} -std=c99 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
