@@ -85,6 +85,7 @@
  *       1e-3 of the scale that it is about to have, until it outgrows that; less, if a reaction amplifies it meanwhile.
  * That last scale comes from pilot steps: long implicit Euler steps, with the data as they are now and as they will be
  * up to the end of the advance. They are taken when a species grows a thousandfold, as one does that starts from rest.
+ * So an advance that ends in the faint tail of a later pulse keeps the digits of that tail, unless you give a floor.
  * Values below the floor lose their digits: see dynbc_solver_warning. So do values that are tiny beside the rest of
  * their species; if a reaction lets them grow, compare with a far lower tolerance. The error in space is up to the
  * mesh.
@@ -8887,12 +8888,11 @@ static int dynbc__needs_pilot(const dynbc__run *run, int solved)
     return is_unknown || (still_count && has_dwindled);
 }
 
-/* A pilot step is an implicit Euler step from the newest solution, with the data of the time t. It is shortened until
- * it can be solved. Its result becomes the prediction for each species that it is worth more for. */
-static void dynbc__pilot_step(dynbc__run *run, double t, double h)
+/* A pilot step is an implicit Euler step with the data of the time t. It is shortened until it can be solved. Its
+ * result becomes the prediction for the time `due`, for each species that it is worth more for. */
+static void dynbc__pilot_step(dynbc__run *run, const double *from, double t, double h, double due)
 {
     dynbc__stepper *s = &run->stepper;
-    const double *from = s->history.y[0];
     double growth[DYNBC_MAX_SPECIES];
     int solved = 0;
     DYNBC__COPY(growth, s->jacobian.growth, DYNBC_MAX_SPECIES);
@@ -8905,9 +8905,9 @@ static void dynbc__pilot_step(dynbc__run *run, double t, double h)
     for (int k = 0; solved && k < s->system->species.count; k++) {
         dynbc__scales *r = &run->scales[k];
         const double scale = s->sizes.of[k].scale;
-        if (dynbc__discounted(run, k, scale, t) <= dynbc__discounted(run, k, r->predicted, r->due)) continue;
+        if (dynbc__discounted(run, k, scale, due) <= dynbc__discounted(run, k, r->predicted, r->due)) continue;
         r->predicted = scale;
-        r->due = t;
+        r->due = due;
     }
 }
 
@@ -8942,6 +8942,19 @@ static double dynbc__farthest_time(const dynbc__run *run, const dynbc__signal *s
     }
 }
 
+/* A species is known no better than the errors of those that feed it allow. So y = the newest solution, with each
+ * species raised by a millionth of its scale. Returns whether there are several. */
+static int dynbc__raise_by_errors(const dynbc__run *run, double *y)
+{
+    const dynbc__system *s = run->stepper.system;
+    for (int k = 0; k < s->species.count; k++) {
+        const dynbc__field *f = &s->fields[k];
+        const double error = 1e-6 * dynbc__max(run->scales[k].last, run->scales[k].predicted);
+        dynbc__add(f->count, 1, run->stepper.history.y[0] + f->offset, error, s->space.pieces.ones, y + f->offset);
+    }
+    return s->species.count > 1;
+}
+
 /* Finds what to expect of the species on the way to t. One pilot step takes the data as they are now, and one more each
  * signal where it has moved the most. Each is as long as those data last, and a twentieth of the way at most. */
 static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, double t)
@@ -8966,9 +8979,11 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
         if (dynbc__is_nan(time)) continue;
         const double before = dynbc__duration(l, signal, time, base, -longest);
         const double after = dynbc__duration(l, signal, time, base, dynbc__min(longest, t - time));
-        dynbc__pilot_step(run, time, dynbc__max(before, after));
+        dynbc__pilot_step(run, s->history.y[0], time, dynbc__max(before, after), time);
     }
-    dynbc__pilot_step(run, now + lasting, lasting);
+    dynbc__pilot_step(run, s->history.y[0], now + lasting, lasting, now + lasting);
+    if (dynbc__raise_by_errors(run, run->spare[1]))
+        dynbc__pilot_step(run, run->spare[1], now + lasting, lasting, 1e100);
     s->system->window[1] = window_end;
     s->system->cause = cause;
     s->sizes = attempted;
