@@ -7627,14 +7627,15 @@ static int dynbc__implicit_euler(dynbc__stepper *s, dynbc__interval step, double
     return dynbc__solve_stages(s, &e, err);
 }
 
-/* The same to two digits, which is enough for a guess. The scales are left as those of y. */
-static int dynbc__rough_euler(dynbc__stepper *s, dynbc__interval step, double delta, const double *from, double *y)
+/* The same to another tolerance. The scales are left as those of y. */
+static int dynbc__rough_euler(dynbc__stepper *s, dynbc__interval step, double delta, const double *from, double *y,
+                              double tolerance)
 {
-    const double tolerance = s->tolerance;
+    const double usual = s->tolerance;
     dynbc_error ignored = DYNBC__ZERO;
-    s->tolerance = 1e-2;
-    const int solved = dynbc__implicit_euler(s, step, delta, from, y, &ignored);
     s->tolerance = tolerance;
+    const int solved = dynbc__implicit_euler(s, step, delta, from, y, &ignored);
+    s->tolerance = usual;
     return solved;
 }
 
@@ -7673,7 +7674,7 @@ static int dynbc__relax(dynbc__stepper *s, dynbc__interval step, double delta, i
     int ok = 1;
     for (int k = gradually ? (int)dynbc__min(log10(*rate * step.h), 40) : 0; ok && k >= 0; k--) {
         e.step.h = step.h / pow(10, k);
-        ok = dynbc__rough_euler(s, e.step, delta, from, y);
+        ok = dynbc__rough_euler(s, e.step, delta, from, y, 1e-2); /* enough for a guess */
     }
     return dynbc__take_scale(s, ok ? y : from, &ignored) && ok;
 }
@@ -8888,19 +8889,16 @@ static int dynbc__needs_pilot(const dynbc__run *run, int solved)
     return is_unknown || (still_count && has_dwindled);
 }
 
-/* A pilot step is an implicit Euler step with the data of the time t. It is shortened until it can be solved. Its
- * result becomes the prediction for the time `due`, for each species that it is worth more for. */
-static void dynbc__pilot_step(dynbc__run *run, const double *from, double t, double h, double due)
+/* A pilot step is an implicit Euler step into run->spare[0], from the guess there. Its result becomes the prediction
+ * for the time `due`, for each species that it is worth more for. It needs several digits only to be sure that it is
+ * one. */
+static int dynbc__pilot_step(dynbc__run *run, const double *from, double t, double h, double due)
 {
     dynbc__stepper *s = &run->stepper;
+    const dynbc__interval step = {t - h, t, h};
     double growth[DYNBC_MAX_SPECIES];
-    int solved = 0;
     DYNBC__COPY(growth, s->jacobian.growth, DYNBC_MAX_SPECIES);
-    for (int attempt = 0; !solved && attempt < 8 && h > run->shortest + 1e-100; attempt++, h /= 30) {
-        const dynbc__interval step = {t - h, t, h};
-        DYNBC__COPY(run->spare[0], from, s->system->size);
-        solved = dynbc__rough_euler(s, step, 1, from, run->spare[0]);
-    }
+    const int solved = dynbc__rough_euler(s, step, 1, from, run->spare[0], 1e-5);
     DYNBC__COPY(s->jacobian.growth, growth, DYNBC_MAX_SPECIES);
     for (int k = 0; solved && k < s->system->species.count; k++) {
         dynbc__scales *r = &run->scales[k];
@@ -8909,6 +8907,19 @@ static void dynbc__pilot_step(dynbc__run *run, const double *from, double t, dou
         r->predicted = scale;
         r->due = due;
     }
+    return solved;
+}
+
+/* Takes one from the newest solution, with the data of the time t, and shortens it until it can be solved. Returns its
+ * length, or 0. */
+static double dynbc__predict(dynbc__run *run, double t, double h)
+{
+    const double *from = run->stepper.history.y[0];
+    for (int attempt = 0; attempt < 8 && h > run->shortest + 1e-100; attempt++, h /= 30) {
+        DYNBC__COPY(run->spare[0], from, run->stepper.system->size);
+        if (dynbc__pilot_step(run, from, t, h, t)) return h;
+    }
+    return 0;
 }
 
 /* The longest time between two looks at the data, at the time `now` on the way to t. */
@@ -8943,8 +8954,8 @@ static double dynbc__farthest_time(const dynbc__run *run, const dynbc__signal *s
 }
 
 /* A species is known no better than the errors of those that feed it allow. So y = the newest solution, with each
- * species raised by a millionth of its scale. Returns whether there are several. */
-static int dynbc__raise_by_errors(const dynbc__run *run, double *y)
+ * species raised by a millionth of its scale. */
+static void dynbc__raise_by_errors(const dynbc__run *run, double *y)
 {
     const dynbc__system *s = run->stepper.system;
     for (int k = 0; k < s->species.count; k++) {
@@ -8952,7 +8963,6 @@ static int dynbc__raise_by_errors(const dynbc__run *run, double *y)
         const double error = 1e-6 * dynbc__max(run->scales[k].last, run->scales[k].predicted);
         dynbc__add(f->count, 1, run->stepper.history.y[0] + f->offset, error, s->space.pieces.ones, y + f->offset);
     }
-    return s->species.count > 1;
 }
 
 /* Finds what to expect of the species on the way to t. One pilot step takes the data as they are now, and one more each
@@ -8979,11 +8989,13 @@ static void dynbc__take_pilot_steps(dynbc__run *run, dynbc__interval attempt, do
         if (dynbc__is_nan(time)) continue;
         const double before = dynbc__duration(l, signal, time, base, -longest);
         const double after = dynbc__duration(l, signal, time, base, dynbc__min(longest, t - time));
-        dynbc__pilot_step(run, s->history.y[0], time, dynbc__max(before, after), time);
+        dynbc__predict(run, time, dynbc__max(before, after));
     }
-    dynbc__pilot_step(run, s->history.y[0], now + lasting, lasting, now + lasting);
-    if (dynbc__raise_by_errors(run, run->spare[1]))
-        dynbc__pilot_step(run, run->spare[1], now + lasting, lasting, 1e100);
+    const double length = dynbc__predict(run, now + lasting, lasting);
+    if (length > 0 && s->system->species.count > 1) {
+        dynbc__raise_by_errors(run, run->spare[1]);
+        dynbc__pilot_step(run, run->spare[1], now + lasting, length, 1e100); /* of no worth to one that grows */
+    }
     s->system->window[1] = window_end;
     s->system->cause = cause;
     s->sizes = attempted;
