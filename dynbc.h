@@ -87,12 +87,11 @@
  * up to the end of the advance. They are taken when a species grows a thousandfold, as one does that starts from rest.
  * So an advance that ends in the faint tail of a later pulse keeps the digits of that tail, unless you give a floor.
  * Values below the floor lose their digits: see dynbc_solver_warning. So do values that are tiny beside the rest of
- * their species; if a reaction lets them grow, compare with a far lower tolerance. The error in space is up to the
- * mesh.
+ * their species; if a reaction lets them grow, compare with a far lower tolerance.
  *
  * The tolerance is for the end of an advance. On the way there BDF allows errors that diffusion will have damped,
  * unless there is an observer. By default adaptive steps solve their equations to a few hundredths of the error that
- * they allow.
+ * they allow. The error in space is up to the mesh.
  *
  * WHAT ADAPTIVE STEPS SEE
  *
@@ -704,7 +703,7 @@ DYNBC_API double dynbc_solver_time(const dynbc_solver *solver);
  * messages last until the next such call. It finds
  *   - a species that has sunk below its floor, or in a region below its allowed error, and could then grow back;
  *   - a front that has run further into an empty region than an iterative solve keeps that clean: to a growth by e^80
- *     there with multigrid, and e^40 with Jacobi or your own solver. A factorisation has no such limit;
+ *     there with multigrid, and e^30 with Jacobi or your own solver. A factorisation has no such limit;
  *   - with consistent mass: values at the end of an advance that the maximum principle forbids, amounts that are
  *     negative, and nodal values at which a reaction is not defined;
  *   - a component splitting that is more than 10% off the result of BDF. */
@@ -13439,7 +13438,7 @@ static int dynbc__found_indefinite(const dynbc__linear *s) { return s->indefinit
  * solves grow with the solution. This is the logarithm of the growth up to which they have not been seen to count. */
 static double dynbc__clean_growth(const dynbc__linear *s)
 {
-    if (s->is.callback || s->is.preconditioner == DYNBC_PRECONDITIONER_JACOBI) return 40;
+    if (s->is.callback || s->is.preconditioner == DYNBC_PRECONDITIONER_JACOBI) return 30;
     return dynbc__is_factor(s->own) && (s->strategy != DYNBC__BY_GMRES || s->by_fields) ? DBL_MAX : 80;
 }
 
