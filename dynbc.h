@@ -8846,7 +8846,7 @@ static void dynbc__set_floors(dynbc__run *run)
     const int count = run->stepper.system->species.count;
     double depth = run->depth;
     for (const dynbc__scales *r = run->scales; r < run->scales + count; r++)
-        if (r->peak > 0) depth = dynbc__max(depth, 1e-6 * r->last / r->peak); /* one species may not lag far behind */
+        if (r->peak > 0) depth = dynbc__max(depth, 1e-6 * r->last / r->peak); /* rounding in the others is near */
     for (int k = 0; k < count; k++) {
         const dynbc__scales *r = &run->scales[k];
         const double given = run->problems[k].absolute_tolerance / run->options.tolerance;
@@ -8889,8 +8889,8 @@ static int dynbc__needs_pilot(const dynbc__run *run, int solved)
 }
 
 /* A pilot step is an implicit Euler step into run->spare[0], from the guess there. Its result becomes the prediction
- * for the time `due`, for each species that it is worth more for. It needs several digits only to be sure that it is
- * one. */
+ * for the time `due`, for each species that it is worth more for. With fewer digits, Newton's method could stop
+ * at values far too large. */
 static int dynbc__pilot_step(dynbc__run *run, const double *from, double t, double h, double due)
 {
     dynbc__stepper *s = &run->stepper;
