@@ -8383,11 +8383,12 @@ static void dynbc__add_signal(dynbc__sampler *l, const dynbc__integrand *f, cons
     signal->species = field < s->species.count ? field : s->fields[field].balances;
 }
 
-static int dynbc__create_sampler(dynbc__pool *pool, dynbc__sampler *l, dynbc__system *s)
+/* One that is not needed has no signals. */
+static int dynbc__create_sampler(dynbc__pool *pool, dynbc__sampler *l, dynbc__system *s, int is_needed)
 {
     l->system = s;
     l->signals = DYNBC__NEW(pool, dynbc__signal, s->load_count + s->term_count + s->field_count);
-    if (!l->signals) return 0;
+    if (!l->signals || !is_needed) return dynbc__ok(pool);
     for (const dynbc__load *load = s->loads; load < s->loads + s->load_count; load++)
         dynbc__add_signal(l, &load->f, dynbc__choose_points(pool, l, load->region, s->space.lumped[load->region]),
                           DYNBC__AS_LOAD, load->row);
@@ -10018,7 +10019,7 @@ static int dynbc__equip(dynbc__pool *pool, dynbc__run *run, dynbc__system *sys)
     if (run->method.multistep && o->step == 0) dynbc__make_smooth(pool, run);
     if (run->method.estimator == DYNBC__NO_ESTIMATE) run->doubts.start = DYNBC__RAW(pool, double, sys->size);
     const int scans = (o->step == 0 && sys->window[0] < sys->window[1]) || dynbc__reaction_rows(sys) > 0;
-    return dynbc__ok(pool) && (!scans || dynbc__create_sampler(pool, &run->sampler, sys));
+    return dynbc__create_sampler(pool, &run->sampler, sys, scans);
 }
 
 /* Copies and checks the problems. The name of each becomes what messages call it. */
