@@ -14455,7 +14455,7 @@ static dynbc__propagator *dynbc__new_propagator(dynbc__pool *pool, dynbc__expone
     p->choice = e->options.lanczos;
     p->a = dynbc__matrix_like(pool, &e->a);
     p->work = DYNBC__RAW(pool, double, n);
-    if (!dynbc__ok(pool)) return NULL;
+    if (!p->a.values || !p->work) return NULL;
     dynbc__bound_spectrum(p, n);
     if (tau > 0 && !dynbc__inverts(p, tau)) p->choice = DYNBC_LANCZOS_PLAIN;
     const int plain = p->choice == DYNBC_LANCZOS_PLAIN;

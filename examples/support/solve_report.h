@@ -103,7 +103,7 @@ static int measure_errors(job *j, species *s, int level)
     const dynbc_exact solution = {exact, s->of[EXACT_GRADIENT] ? exact_gradient : NULL, j->end};
     const dynbc_problem on_surface = {.user = s}; /* the norms that are shown for it need no coefficients */
     const dynbc_problem *problem = s->region == DYNBC_BULK ? &j->problems[s->index] : &on_surface;
-    dynbc_norms e;
+    dynbc_norms e = {0};
     if (dynbc_error_norms(j->mesh, problem, &solution, values_of(s), &e, &j->err)) return went_well(j);
     s->errors[level] = (error_row){
         j->mesh->node_count,
