@@ -31,7 +31,7 @@ int main(void)
         .step = 2e-4, .mass = DYNBC_MASS_LUMPED, .reactions = DYNBC_REACTIONS_LINEARLY_IMPLICIT};
     dynbc_picture picture = {.width = 400, .min = -1, .max = 1, .name = "u", .show_time = 1};
     const double times[] = {0.01, 0.03, 0.09};
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *mesh = dynbc_mesh_disk(1, 48, &err);
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);
 

@@ -40,7 +40,7 @@ static dynbc_status run(const dynbc_mesh *mesh, dynbc_model model, const char *n
     const dynbc_options options = {.mass = DYNBC_MASS_LUMPED, .tolerance = 1e-2};
     const dynbc_picture picture = {.width = 400, .min = -1, .max = 1, .name = "u"};
     char path[64];
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);
     for (int k = 0; k <= 2; k++) {
         dynbc_measures m;

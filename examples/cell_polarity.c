@@ -31,7 +31,7 @@ int main(void)
     const double times[] = {1, 20, 400};
     dynbc_picture picture = {
         .width = 400, .name = "inactive", .surface_name = "active", .surface_max = 1.6, .show_time = 1};
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *mesh = dynbc_mesh_disk(5, 32, &err);
     dynbc_solver *solver = dynbc_solver_create_coupled(mesh, species, SPECIES, NULL, &err);
     const dynbc_solver *inactive = dynbc_solver_species(solver, INACTIVE);

@@ -27,7 +27,7 @@ int main(void)
                    .x_label = "rate of exchange k",
                    .y_label = "largest difference"};
     plot_curve *curve = plot_add_curve(&figure, "u at t = 0.5", -1);
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *mesh = dynbc_mesh_disk(1, 16, &err);
     dynbc_solver *limit = dynbc_solver_create(mesh, &dynamic, &options, &err);
     dynbc_solver_advance(limit, end, &err);

@@ -16,7 +16,7 @@ int main(int argc, char **argv)
 {
     const dynbc_problem problem = {.mu = 1, .beta = 0.1, .surface_source = sunshine};
     const dynbc_picture picture = {.title = "A body in the sun, at t = 0.5", .name = "u"};
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *mesh = dynbc_mesh_read(argc > 1 ? argv[1] : "meshes/disk.msh", &err);
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, NULL, &err);
 

@@ -95,7 +95,7 @@ static void flash(const char *name, const dynbc_mesh *mesh, double d, double h, 
 
 int main(void)
 {
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *section = dynbc_mesh_rectangle(0, radius, 0, thickness, 36, 12, &err);
     dynbc_mesh *mesh = dynbc_mesh_quadratic(section, &err);
     dynbc_mesh_set_symmetry(mesh, DYNBC_CYLINDRICAL, &err);

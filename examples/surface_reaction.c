@@ -23,7 +23,7 @@ static dynbc_status run(const dynbc_mesh *mesh, const char *name, dynbc_options 
     const dynbc_problem problem = {
         .diffusivity = 0.1, .mu = 1, .beta = 0.1, .initial = patch, .surface_reaction = reaction};
     const dynbc_picture picture = {.width = 400, .min = 0, .max = 1, .name = "u"};
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_measures m;
     dynbc_solver *solver = dynbc_solver_create(mesh, &problem, &options, &err);
     if (!dynbc_solver_advance(solver, end, &err) && !dynbc_solver_measure(solver, &m, &err)) {

@@ -31,7 +31,7 @@ int main(void)
     const dynbc_options options = {.tolerance = 1e-3};
     const dynbc_picture outside = {.width = 400, .name = "activator", .region = DYNBC_SURFACE};
     const dynbc_picture inside = {.width = 400, .name = "substrate"};
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *mesh = dynbc_mesh_ball(1, 14, &err);
     dynbc_solver *solver = dynbc_solver_create_coupled(mesh, species, SPECIES, &options, &err);
     const double *s = dynbc_solver_values(dynbc_solver_species(solver, SUBSTRATE));

@@ -32,7 +32,7 @@ int main(void)
                                    .dirichlet_count = 1};
     dynbc_picture picture = {
         .width = 560, .height = 300, .min = 0, .max = 1, .name = "u", .show_time = 1, .contours = 10, .dynamic = mu};
-    dynbc_error err;
+    dynbc_error err = {0};
     dynbc_mesh *mesh = dynbc_mesh_rectangle(0, 2, 0, 1, 80, 40, &err);
     dynbc_locator *locator = dynbc_locator_create(mesh, &err);
     dynbc_solver *solver = locator ? dynbc_solver_create(mesh, &problem, NULL, &err) : NULL;
