@@ -6305,7 +6305,6 @@ typedef struct dynbc__jacobian {
 
     int count, rows[DYNBC__MAX_FIELDS];    /* the fields whose equations are balances */
     double *directions[DYNBC__MAX_FIELDS]; /* their shifts, on the fields that they balance */
-    double *work;                          /* room for a field */
     unsigned char *anchored;               /* by balance and piece: whether Dirichlet values take its place */
     double *sums;                          /* by balance, kind and piece; see dynbc__sums_of */
     int is_constant[DYNBC__MAX_FIELDS];    /* by balance: whether its shift is */
@@ -6381,7 +6380,7 @@ static void dynbc__choose_shifts(const dynbc__jacobian *j, const double *y, cons
 
 /* The balances of the equations M rate + A y = b, whose residual is r. */
 static void dynbc__sum_equations(const dynbc__jacobian *j, const double *b, const double *rate, const double *y,
-                                 const double *r)
+                                 const double *r, double *room)
 {
     const dynbc__system *s = j->system;
     const dynbc__pieces *p = &s->space.pieces;
@@ -6397,8 +6396,8 @@ static void dynbc__sum_equations(const dynbc__jacobian *j, const double *b, cons
         }
         dynbc__sum_pieces(p, f->count, 1, b + f->offset, p->ones,
                           dynbc__sums_of(j, a, DYNBC__RIGHT_SIDE, DYNBC__REACTIVE_PART));
-        for (int i = 0; i < f->count; i++) j->work[i] = fabs(b[f->offset + i]);
-        dynbc__sum_pieces(p, f->count, 1, j->work, p->ones, sizes);
+        for (int i = 0; i < f->count; i++) room[i] = fabs(b[f->offset + i]);
+        dynbc__sum_pieces(p, f->count, 1, room, p->ones, sizes);
         DYNBC__FOR_TERMS (t, s) {
             const dynbc__product product = dynbc__product_of(s, t, rate, y);
             if (product.x) dynbc__add_to_balance(j, a, DYNBC__RIGHT_SIDE, t, product.weight, f->count, product.x);
@@ -6424,7 +6423,7 @@ static void dynbc__balances_of(const dynbc__jacobian *j, int piece, dynbc__balan
 }
 
 /* Takes the rounding out of the conserved sums of the residual r, since a solve would magnify it. */
-static void dynbc__clean_residual(const dynbc__jacobian *j, double *r)
+static void dynbc__clean_residual(const dynbc__jacobian *j, double *r, double *room)
 {
     const dynbc__pieces *p = &j->system->space.pieces;
     dynbc__balance rows[DYNBC__MAX_FIELDS];
@@ -6439,8 +6438,8 @@ static void dynbc__clean_residual(const dynbc__jacobian *j, double *r)
         double *missing = dynbc__sums_of(j, a, DYNBC__FOUND, 1), *mass = dynbc__sums_of(j, a, DYNBC__FOUND, 2);
         dynbc__sum_pieces(p, f->count, 1, f->diagonal, j->directions[a], mass);
         for (int k = 0; k < p->count; k++) missing[k] = mass[k] > DBL_MIN ? missing[k] / mass[k] : 0;
-        for (int i = 0; i < f->count; i++) j->work[i] = f->diagonal[i] * j->directions[a][i];
-        dynbc__shift_pieces(p, f->count, missing, j->work, r + f->offset);
+        for (int i = 0; i < f->count; i++) room[i] = f->diagonal[i] * j->directions[a][i];
+        dynbc__shift_pieces(p, f->count, missing, room, r + f->offset);
     }
     dynbc__clear_fixed(j->system, r);
 }
@@ -6652,8 +6651,8 @@ static int dynbc__solve_linearised(dynbc__jacobian *j, const double *b, const do
 {
     const dynbc__system *s = j->system;
     dynbc__residual(s, b, rate, y, r);
-    if (j->needs_balances) dynbc__sum_equations(j, b, rate, y, r);
-    if (j->needs_exact_sums) dynbc__clean_residual(j, r);
+    if (j->needs_balances) dynbc__sum_equations(j, b, rate, y, r, d);
+    if (j->needs_exact_sums) dynbc__clean_residual(j, r, d);
     for (const dynbc__field *f = s->fields; f < s->fields + s->field_count; f++)
         if (f->per_step) dynbc__scale(f->count, 1 / j->demand.alpha, r + f->offset, r + f->offset);
     if (!dynbc__linear_solve(j->linear, r, d, goal, err)) return 0;
@@ -6746,7 +6745,6 @@ static void dynbc__prepare_balances(dynbc__pool *pool, dynbc__jacobian *j)
     const dynbc__pieces *p = &s->space.pieces;
     for (int f = 0; f < s->field_count; f++)
         if (s->fields[f].balances >= 0) j->rows[j->count++] = f;
-    j->work = DYNBC__RAW(pool, double, s->space.counts[DYNBC_BULK]);
     j->anchored = DYNBC__NEW(pool, unsigned char, (int64_t)j->count * p->count);
     j->sums = DYNBC__NEW(pool, double, 3 * (int64_t)j->count * (j->count + 2) * p->count);
     for (int a = 0; a < j->count; a++) {
