@@ -14277,7 +14277,8 @@ static double dynbc__known_rate(dynbc__watch *w)
 {
     const dynbc__linear *s = w->linear;
     if (w->stages > 1 || w->iteration > 0 || w->rate == 0 || s->is.callback) return DBL_MAX;
-    if (s->last_alpha != w->rate_alpha && !w->nonlinear) return DBL_MAX;
+    const int is_of_reactions = w->nonlinear && !s->is.negative_count; /* such a rate grows with the step */
+    if (s->last_alpha != w->rate_alpha && !is_of_reactions) return DBL_MAX;
     w->rate *= dynbc__max(w->rate_alpha / s->last_alpha, 1);
     w->rate_alpha = s->last_alpha;
     if (!w->nonlinear)
